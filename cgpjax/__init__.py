@@ -1,0 +1,42 @@
+"""Convolved Gaussian processes, learnt by enhanced particle swarms, in functional JAX.
+
+Importing cgpjax turns on float64 in JAX for the whole process. Names load on first use, so that an
+entry point can lay out devices and threads before JAX starts.
+"""
+
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+_EXPORTS = {
+    "gp.data": ["Data"],
+    "gp.params": ["Params"],
+    "gp.kernel": ["covariance"],
+    "gp.exact": ["nll", "predict", "predict_covariance", "predict_mean", "sample"],
+    "gp.objectives": ["loo_mse", "mse"],
+    "optim.minimize": ["minimize"],
+    "optim.result": ["Result", "Status"],
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOME)
+
+if TYPE_CHECKING:
+    from cgpjax.gp.data import Data as Data
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'cgpjax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"cgpjax.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

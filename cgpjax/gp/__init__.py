@@ -1,0 +1,1 @@
+"""The convolved covariance, inference and objectives. Pure, and ignorant of optimisers."""

@@ -1,0 +1,91 @@
+"""Linear algebra of y ~ N(0, K), with derivative rules that cost little more than the values.
+
+Functions take the upper triangle of the bordered matrix [[K, y], [y^T, huge]]. Its transpose is
+LAPACK's layout, so nothing is copied, and the last row of its Cholesky factor is L^-1 y, so the
+likelihood needs no solve. The rules are JVPs, which serve both modes and Hessians.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import sequential_vmap
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+
+@jax.custom_jvp
+def _factor(bordered: Array) -> Array:
+    cholesky = partial(lax.linalg.cholesky, symmetrize_input=False)
+    # On jaxlib 0.10, two batched factorisations in flight at once can deadlock a CPU's threads.
+    return (sequential_vmap(cholesky) if jax.default_backend() == "cpu" else cholesky)(bordered.T)
+
+
+@_factor.defjvp
+def _factor_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    lower, (change,) = _factor(*primals), tangents
+    half = solve_triangular(lower, jnp.triu(change) + jnp.triu(change, 1).T, lower=True)
+    inner = solve_triangular(lower, half.T, lower=True)
+    return lower, lower @ (jnp.tril(inner) - 0.5 * jnp.diag(jnp.diagonal(inner)))
+
+
+def factor(bordered: Array) -> tuple[Array, Array]:
+    """The Cholesky factor L of K, and L^-1 y. NaN if K will not factor."""
+    lower = _factor(bordered)
+    return lower[:-1, :-1], lower[-1, :-1]
+
+
+def _half_misfit(lower: Array, whitened: Array) -> Array:
+    value = jnp.sum(0.5 * whitened**2 + jnp.log(jnp.diagonal(lower)))
+    return jnp.where(jnp.isfinite(value), value, jnp.inf)
+
+
+@jax.custom_jvp
+def energy(bordered: Array) -> Array:
+    """(y^T K^-1 y + log |K|) / 2, or inf (with zero gradient) if K will not factor."""
+    return _half_misfit(*factor(bordered))
+
+
+@energy.defjvp
+def _energy_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """d = <K^-1 - a a^T, dK> / 2 + a^T dy with a = K^-1 y, folded on to the upper triangle."""
+    lower, whitened = factor(*primals)
+    value = _half_misfit(lower, whitened)
+    a = jnp.append(solve_triangular(lower, whitened, lower=True, trans=1), -1)
+    slope = jnp.pad(inverse(lower), (0, 1)) - jnp.outer(a, a)
+    row, column = jnp.indices(slope.shape)
+    share = jnp.where(row == column, 0.5, 1.0)
+    slope = jnp.where((row <= column) & jnp.isfinite(value), share * slope, 0)
+    return value, jnp.sum(slope * tangents[0])
+
+
+@jax.custom_jvp
+def weights(bordered: Array) -> Array:
+    """K^-1 y."""
+    return solve_triangular(*factor(bordered), lower=True, trans=1)
+
+
+@weights.defjvp
+def _weights_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """d = K^-1 (dy - dK a): two solves, and no matrix product."""
+    lower, whitened = factor(*primals)
+    a = solve_triangular(lower, whitened, lower=True, trans=1)
+    (change,), extended = tangents, jnp.append(a, -1)
+    row, column = jnp.indices(change.shape)
+    above = jnp.sum(jnp.where(row <= column, change * extended[None], 0), axis=1)
+    below = jnp.sum(jnp.where(row < column, change * extended[:, None], 0), axis=0)
+    return a, -cho_solve((lower, True), (above + below)[:-1])
+
+
+def inverse(lower: Array, levels: int = 3) -> Array:
+    """(L L^T)^-1 by halves, which takes under a third of the work of forming L^-T L^-1 densely."""
+    half = len(lower) // 2
+    if half < 48 or not levels:
+        root = solve_triangular(lower, jnp.eye(len(lower)), lower=True)
+        return root.T @ root
+    first, coupling, second = lower[:half, :half], lower[half:, :half], lower[half:, half:]
+    gain = solve_triangular(first, coupling.T, lower=True, trans=1)
+    bottom = inverse(second, levels - 1)
+    side = -gain @ bottom
+    top = inverse(first, levels - 1) - side @ gain.T
+    return jnp.block([[top, side], [side.T, bottom]])

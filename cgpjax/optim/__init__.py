@@ -1,0 +1,1 @@
+"""Swarms and restarted descents for any function of a vector in a box. Pure."""

@@ -1,0 +1,98 @@
+"""Gradient descent inside a box.
+
+The descent moves freely in z, with x = centre + radius sin(z / radius). Unlike a sigmoid, this
+reaches the walls at a finite z; unlike a projection, it leaves the line search a smooth function.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cgpjax.optim.directions import DIRECTIONS, line_search
+from cgpjax.optim.result import Progress
+from cgpjax.optim.settings import Box, Settings
+
+Function = Callable[[Array], Array]
+_HOPELESS = 1e300  # stands for a value that is not finite, so that the line search backs off
+
+
+class State(NamedTuple):
+    z: Array
+    value: Array
+    gradient: Array
+    memory: Any
+    steps: Array
+    done: Array
+
+
+def init(x: Array, box: Box, settings: Settings) -> State:
+    centre, radius = _centre_and_radius(box)
+    sine = (x - centre) / radius
+    sine = jnp.where(jnp.abs(sine) < 1, sine, 0.9999 * jnp.sign(sine))  # a wall has no slope in z
+    z = radius * jnp.arcsin(sine)
+    memory = DIRECTIONS[settings.refiner]().init(z)
+    unknown = jnp.array(jnp.inf, z.dtype)
+    return State(z, unknown, jnp.zeros_like(z), memory, jnp.zeros((), int), jnp.array(False))
+
+
+def step(
+    f: Function, box: Box, settings: Settings, state: State, progress: Progress
+) -> tuple[State, Progress]:
+    """One line search. The first has no direction and only evaluates the starting point."""
+
+    def inside(z: Array) -> Array:
+        value = f(_point(z, box))
+        return jnp.where(jnp.isfinite(value), value, _HOPELESS)
+
+    direction, memory = DIRECTIONS[settings.refiner]().update(state.gradient, state.memory, state.z)
+    first = state.steps == 0
+    memory = jax.tree.map(lambda old, new: jnp.where(first, old, new), state.memory, memory)
+    direction = jnp.where(first | ~jnp.isfinite(direction), 0, direction)
+    search = line_search(settings.refiner)
+    found: Any
+    move, found = search.update(
+        direction,
+        search.init(state.z),
+        state.z,
+        value=state.value,
+        grad=state.gradient,
+        value_fn=_with_finite_gradient(inside),
+    )
+    z, value = state.z + move, jnp.where(found.value < _HOPELESS, found.value, jnp.inf)
+    gained = state.value - value > settings.descent_tolerance * jnp.abs(value)
+    done = ~gained | (state.steps >= settings.descent_steps) | (value <= settings.target)
+    calls = found.info.num_linesearch_steps
+    progress = progress.offer(_point(z, box), value).spend(calls, calls)
+    return State(z, value, found.grad, memory, state.steps + 1, done), progress
+
+
+def refine(f: Function, box: Box, settings: Settings, progress: Progress) -> Progress:
+    """Descend from the best point, and keep the outcome if it is no worse."""
+    _, progress = lax.while_loop(
+        lambda carry: ~carry[0].done,
+        lambda carry: step(f, box, settings, *carry),
+        (init(progress.x, box, settings), progress),
+    )
+    return progress._replace(refinements=progress.refinements + 1)
+
+
+def _with_finite_gradient(f: Function) -> Function:
+    @jax.custom_vjp
+    def guard(z: Array) -> Array:
+        return z
+
+    guard.defvjp(lambda z: (z, None), lambda _, g: (jnp.where(jnp.isfinite(g), g, 0),))
+    return lambda z: f(guard(z))
+
+
+def _centre_and_radius(box: Box) -> tuple[Array, Array]:
+    radius = (box.upper - box.lower) / 2
+    return box.lower + radius, jnp.where(radius > 0, radius, 1)
+
+
+def _point(z: Array, box: Box) -> Array:
+    centre, radius = _centre_and_radius(box)
+    return box.clip(centre + (box.upper - centre) * jnp.sin(z / radius))

@@ -1,0 +1,139 @@
+"""The one entry point: checks the arguments, then jits a scan over any method's steps."""
+
+from dataclasses import fields, replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from cgpjax.optim import restarted, swarm
+from cgpjax.optim.batching import sequentially
+from cgpjax.optim.descent import Function
+from cgpjax.optim.directions import DIRECTIONS
+from cgpjax.optim.result import Result, finish
+from cgpjax.optim.settings import Box, Settings
+
+METHODS = (*swarm.METHODS, *DIRECTIONS)
+
+
+def minimize(
+    f: Any,
+    lower: Any,
+    upper: Any,
+    key: Array | int = 0,
+    method: str = "hybrid",
+    *,
+    args: tuple[Any, ...] = (),
+    start: Any = None,
+    **options: Any,
+) -> Result:
+    """Minimise `f(x, *args)` over the box lower <= x <= upper. Works under `jit` and `vmap`.
+
+    Args:
+        f: a scalar JAX function of a (D,) vector. Where it is NaN or infinite it counts as worst.
+        lower: finite bounds; a scalar is broadcast.
+        upper: likewise. A coordinate with equal bounds is pinned.
+        key: a PRNG key or a seed, which alone decides the result.
+        method: the swarms "standard", "multistart", "gradient" and "hybrid" (Algorithms 1-4), or
+            the restarted descents "cg", "bfgs" and "lbfgs".
+        args: arrays or pytrees for `f`. New values of the same shapes do not compile again.
+        start: (D,) or (k, D) points for the first particles or descents.
+        **options: `particles`, `iterations` and the other fields of `Settings`.
+
+    Example:
+        >>> result = minimize(lambda x: jnp.sum((x - 0.25) ** 2), 0, [1, 1], iterations=100)
+        >>> result.x.round(4).tolist()
+        [0.25, 0.25]
+    """
+    settings = _settings(method, options)
+    box, starts = _box_and_starts(lower, upper, start)
+    if method in swarm.METHODS and len(starts) > settings.particles:
+        raise ValueError(f"{len(starts)} starting points for {settings.particles} particles")
+    function = f if isinstance(f, Partial) else Partial(f)
+    return _run(function, tuple(args), box, as_key(key), starts, settings, method)
+
+
+def as_key(key: Any) -> Array:
+    """A PRNG key from a key or a seed."""
+    return jax.random.key(int(key)) if isinstance(key, Integral) else key
+
+
+@partial(jax.jit, static_argnames="method")
+def _run(
+    function: Partial,
+    args: tuple[Any, ...],
+    box: Box,
+    key: Array,
+    starts: Array,
+    settings: Settings,
+    method: str,
+) -> Result:
+    def f(x: Array) -> Array:
+        value = jnp.asarray(function(x, *args), x.dtype)
+        if value.shape:
+            raise ValueError(f"expected f to return a scalar, got shape {value.shape}")
+        return value
+
+    search = partial(_search, method, f, box, settings, key, starts)
+    return search() if settings.in_batches else sequentially(search)
+
+
+def _search(
+    method: str, f: Function, box: Box, settings: Settings, key: Array, starts: Array
+) -> Result:
+    algorithm: Any = swarm if method in swarm.METHODS else restarted
+    step = partial(swarm.step, method) if algorithm is swarm else restarted.step
+
+    def iterate(state: Any, key: Array) -> tuple[Any, Array]:
+        state = step(f, box, settings, key, state)
+        return state, state.progress.value
+
+    keys = jax.random.split(key, settings.iterations + 1)
+    state, history = lax.scan(iterate, algorithm.init(f, box, settings, keys[0], starts), keys[1:])
+    return finish(state.progress, history, settings.target)
+
+
+def _settings(method: str, options: dict[str, Any]) -> Settings:
+    if method not in METHODS:
+        raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    known = [field.name for field in fields(Settings)]
+    if unknown := sorted(set(options) - set(known)):
+        raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+    settings = Settings(**options)
+    if settings.refiner not in DIRECTIONS:
+        raise ValueError(f"unknown refiner {settings.refiner!r}; choose from {list(DIRECTIONS)}")
+    for name in ("particles", "iterations", "stall_iterations", "descent_steps", "descents"):
+        count = getattr(settings, name)
+        known_now = count is not None and not isinstance(count, jax.core.Tracer)
+        if known_now and (count != int(count) or count < 1):
+            raise ValueError(f"{name} must be a positive whole number, got {count!r}")
+    if method in DIRECTIONS:
+        return replace(settings, refiner=method)
+    if settings.descents is not None:
+        raise ValueError(f"descents is an option of {', '.join(DIRECTIONS)}, not of {method}")
+    return settings
+
+
+def _box_and_starts(lower: Any, upper: Any, start: Any) -> tuple[Box, Array]:
+    given = [lower, upper] if start is None else [lower, upper, start]
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given))
+    xp: Any = jnp if traced else np
+    lower, upper, *starts = (xp.atleast_1d(xp.asarray(part, float)) for part in given)
+    widths = {part.shape[-1] for part in (lower, upper, *starts)}
+    if lower.ndim > 1 or upper.ndim > 1 or len(widths - {1}) > 1 or 0 in widths:
+        shapes = ", ".join(str(part.shape) for part in (lower, upper, *starts))
+        raise ValueError(f"expected bounds and starting points of one length D, got {shapes}")
+    lower, upper = (xp.broadcast_to(wall, (max(widths),)) for wall in (lower, upper))
+    points = xp.atleast_2d(starts[0]) if starts else xp.zeros((0, len(lower)))
+    if not traced:
+        if not np.isfinite([lower, upper, *points]).all():
+            raise ValueError(f"bounds and starting points must be finite, got {lower} to {upper}")
+        if (lower > upper).any():
+            raise ValueError(f"lower exceeds upper at coordinate {np.argmax(lower > upper)}")
+    box = Box(jnp.asarray(lower), jnp.asarray(upper))
+    return box, box.clip(jnp.asarray(points))

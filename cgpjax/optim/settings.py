@@ -1,0 +1,73 @@
+"""Everything that tunes a search. Only sizes and names are static under `jit`."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+GRADIENT_COST = 4  # evaluations that one value-and-gradient counts as, in a budget
+_STATIC = {"static": True}
+
+
+class Box(NamedTuple):
+    lower: Array
+    upper: Array
+
+    def uniform(self, key: Array, count: int) -> Array:
+        """(count, D) random points."""
+        shape = (count, len(self.lower))
+        return jax.random.uniform(key, shape, minval=self.lower[None], maxval=self.upper[None])
+
+    def clip(self, x: Array) -> Array:
+        return jnp.clip(x, *(jnp.broadcast_to(wall, x.shape) for wall in self))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Settings:
+    """The keyword options of `minimize`, with the paper's symbols.
+
+    Attributes:
+        particles: N_p.
+        iterations: T_max.
+        refiner: the descent that refines the best point: "cg", "bfgs" or "lbfgs".
+        batched: evaluate particles and vmapped runs as true batches. By default only on
+            accelerators: a CPU is faster with one matrix at a time in its cache.
+        cognitive: c_1.
+        social: c_2.
+        inertia_start: omega_start.
+        inertia_end: omega_end.
+        inertia_shape: k.
+        stall_tolerance: eta; an iteration that gains no more than this is a stalled one.
+        stall_iterations: N_G stalled iterations in a row set off a restart or a refinement.
+        switch: tau; the hybrid restarts up to this share of the iterations, and then refines.
+        target: xi; a search stops at or below this value.
+        descent_steps: line searches that one descent may take.
+        descent_tolerance: a descent ends at a step that gains less than this share of the value.
+        descents: how many descents "cg", "bfgs" and "lbfgs" make. By default they restart until
+            they have spent particles x iterations evaluations.
+    """
+
+    particles: int = field(default=20, metadata=_STATIC)
+    iterations: int = field(default=500, metadata=_STATIC)
+    refiner: str = field(default="cg", metadata=_STATIC)
+    batched: bool | None = field(default=None, metadata=_STATIC)
+    cognitive: float = 1.5
+    social: float = 1.5
+    inertia_start: float = 0.9
+    inertia_end: float = 0.4
+    inertia_shape: float = 3.0
+    stall_tolerance: float = 1e-5
+    stall_iterations: int = 25
+    switch: float = 0.5
+    target: float = -inf
+    descent_steps: int = 100
+    descent_tolerance: float = 1e-9
+    descents: int | None = None
+
+    @property
+    def in_batches(self) -> bool:
+        return jax.default_backend() != "cpu" if self.batched is None else self.batched

@@ -1,0 +1,128 @@
+"""Algorithms 1-4 of the paper: one swarm step, and a choice of what to do on a stall.
+
+Departures from the print: the second random factor of the velocity rule is its own lambda_2, and G
+is updated once all particles have moved.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cgpjax.optim.batching import sequentially, when
+from cgpjax.optim.descent import Function, refine
+from cgpjax.optim.result import Progress
+from cgpjax.optim.settings import Box, Settings
+
+METHODS = ("standard", "multistart", "gradient", "hybrid")
+
+
+class Particles(NamedTuple):
+    position: Array  # (N_p, D)
+    velocity: Array
+    best: Array  # each particle's own best position, P_i
+    best_value: Array  # (N_p,)
+
+
+class State(NamedTuple):
+    particles: Particles
+    progress: Progress
+    stalls: Array  # N_eta
+    iteration: Array  # t
+
+
+def init(f: Function, box: Box, settings: Settings, key: Array, starts: Array) -> State:
+    """A random swarm whose first particles are put at `starts` (k, D)."""
+    particles = scatter(box, settings, key)
+    position = particles.position.at[: len(starts)].set(starts)
+    particles = particles._replace(position=position, best=position)
+    zero = jnp.zeros((), int)
+    return State(*evaluate(f, settings, particles, Progress.before(position[0])), zero, zero)
+
+
+def step(method: str, f: Function, box: Box, settings: Settings, key: Array, state: State) -> State:
+    """One iteration: fly, or after N_G stalled iterations restart or refine, as `method` says."""
+    running = state.progress.value > settings.target
+    stalled = running & (state.stalls >= settings.stall_iterations)
+    early = state.iteration <= settings.switch * settings.iterations
+    never = jnp.array(False)
+    restarting, refining = {
+        "standard": (never, never),
+        "multistart": (stalled, never),
+        "gradient": (never, stalled),
+        "hybrid": (stalled & early, stalled & ~early),
+    }[method]
+
+    def move(state: State) -> State:
+        particles = lax.cond(
+            restarting,
+            lambda: scatter(box, settings, key),
+            lambda: fly(box, settings, key, state),
+        )
+        particles, progress = evaluate(f, settings, particles, state.progress)
+        gained = state.progress.value - progress.value > settings.stall_tolerance
+        return state._replace(
+            particles=particles,
+            progress=progress._replace(restarts=progress.restarts + restarting),
+            stalls=jnp.where(gained | restarting, 0, state.stalls + 1),
+        )
+
+    def descend(state: State) -> State:
+        progress = refine(f, box, settings, state.progress)
+        return state._replace(progress=progress, stalls=jnp.zeros_like(state.stalls))
+
+    state = lax.cond(running & ~refining, move, lambda same: same, state)
+    if method in ("gradient", "hybrid"):  # the others never ask f for a gradient
+        state = when(refining, descend, state)
+    return state._replace(iteration=state.iteration + 1)
+
+
+def scatter(box: Box, settings: Settings, key: Array) -> Particles:
+    """New particles with no memory, each heading half way to another random point."""
+    position, aim = jnp.split(box.uniform(key, 2 * settings.particles), 2)
+    unknown = jnp.full(settings.particles, jnp.inf, position.dtype)
+    return Particles(position, (aim - position) / 2, position, unknown)
+
+
+def inertia(settings: Settings, iteration: Array) -> Array:
+    """omega(t) = omega_end + (omega_start - omega_end) exp(-k t / T_max)."""
+    decay = jnp.exp(-settings.inertia_shape * iteration / settings.iterations)
+    return settings.inertia_end + (settings.inertia_start - settings.inertia_end) * decay
+
+
+def fly(box: Box, settings: Settings, key: Array, state: State) -> Particles:
+    """v <- omega v + c_1 lambda_1 (P_i - x) + c_2 lambda_2 (G - x), and x <- x + v.
+
+    A particle that would leave the box stops on the wall, where an optimum may lie, and turns back
+    at half speed, so that it does not stay there.
+    """
+
+    def one(x: Array, v: Array, own_best: Array, lambdas: Array) -> tuple[Array, Array]:
+        v = (
+            inertia(settings, state.iteration) * v
+            + settings.cognitive * lambdas[0] * (own_best - x)
+            + settings.social * lambdas[1] * (state.progress.x - x)
+        )
+        outside = (x + v < box.lower) | (x + v > box.upper)
+        return box.clip(x + v), jnp.where(outside, -v / 2, v)
+
+    old = state.particles
+    lambdas = jax.random.uniform(key, (settings.particles, 2, len(box.lower)))
+    position, velocity = jax.vmap(one)(old.position, old.velocity, old.best, lambdas)
+    return old._replace(position=position, velocity=velocity)
+
+
+def evaluate(
+    f: Function, settings: Settings, particles: Particles, progress: Progress
+) -> tuple[Particles, Progress]:
+    """Update every P_i and G. A value that is not finite counts as the worst."""
+    values = jax.vmap(f if settings.in_batches else partial(sequentially, f))(particles.position)
+    values = jnp.where(jnp.isfinite(values), values, jnp.inf)
+    better = values <= particles.best_value
+    best = jnp.where(better[:, None], particles.position, particles.best)
+    best_value = jnp.minimum(values, particles.best_value)
+    leader = jnp.argmin(best_value)
+    progress = progress.offer(best[leader], best_value[leader]).spend(settings.particles)
+    return particles._replace(best=best, best_value=best_value), progress

@@ -1,0 +1,1 @@
+"""The plants, tables, figures and claims of Cao, Lai & Alam."""

@@ -1,0 +1,45 @@
+"""The settings of a reproduction: by default the paper's, or our reading where it is silent."""
+
+from dataclasses import asdict, dataclass, field, fields
+from math import inf
+from typing import Any
+
+
+def _setting(default: Any, meaning: str, paper: Any = None, allowed: tuple = (1, inf)) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "paper": paper, "allowed": allowed})
+
+
+@dataclass(frozen=True)
+class Protocol:
+    runs: int = _setting(50, "Repetitions, each with its own data and split", 50)
+    seed: int = _setting(0, "Seed of all data, splits and searches", allowed=(0, 2**31))
+    particles: int = _setting(20, "Population N_p", 20)
+    iterations: int = _setting(500, "Iterations T_max", 500)
+    acceleration: float = _setting(1.5, "Acceleration factors c_1 and c_2", 1.5, (0, inf))
+    inertia_start: float = _setting(0.4, "Inertia omega_start", 0.4, (0, inf))
+    inertia_end: float = _setting(0.9, "Inertia omega_end", 0.9, (0, inf))
+    inertia_shape: float = _setting(0.8, "Shape factor k", 0.8, (0, inf))
+    stall_tolerance: float = _setting(1e-5, "Least gain eta that is no stall", 1e-5, (0, inf))
+    stall_iterations: int = _setting(10, "Stalled iterations N_G before acting")
+    switch: float = _setting(0.5, "Share tau of the hybrid that restarts", allowed=(0, 1))
+    refine_steps: int = _setting(50, "Line searches in one CG refinement of a swarm")
+    descent_steps: int = _setting(100, "Line searches in one descent of CG or BFGS")
+    restarts: int = _setting(0, "Descents of CG and BFGS; 0 is the swarm's budget", 2000, (0, inf))
+    latents: int = _setting(1, "Latent functions Q")
+    least_noise: float = _setting(
+        -10.0, "Least log10 noise variance; the most is 0", None, (-99, 0)
+    )
+    validation: int = _setting(50, "Records on which the MSE fitness is taken")
+    slow_curve: int = _setting(0, "1 samples Curve slowly enough to be tracked", allowed=(0, 1))
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value, (least, most) = getattr(self, setting.name), setting.metadata["allowed"]
+            if not least <= value <= most:
+                raise ValueError(f"{setting.name} must be from {least} to {most}, got {value}")
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The settings that differ from the defaults. A run with any is a reduced run."""
+        defaults = asdict(Protocol())
+        return {name: value for name, value in asdict(self).items() if value != defaults[name]}

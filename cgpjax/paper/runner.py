@@ -1,0 +1,111 @@
+"""Runs experiments on all devices, saving each finished run so that none is ever done twice.
+
+A run is filed under a hash of its compiler input (the whole program, as StableHLO) and of its
+arguments. Any change to code, settings or data that could alter the result thus changes the name.
+"""
+
+import hashlib
+import io
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental import multihost_utils
+from tqdm import tqdm
+
+from cgpjax import atomic
+from cgpjax.paper.experiment import FIT, Experiment, draw_run, program
+from cgpjax.paper.protocol import Protocol
+from cgpjax.parallel import prepare_runs
+
+Outcome = dict[str, np.ndarray]  # each array has one run on each index of its leading axis
+RUNS_PER_DEVICE = 5  # between saves: enough to even out the devices' loads
+
+
+def run_all(
+    experiments: Sequence[Experiment], protocol: Protocol, work: Path, title: str
+) -> dict[Experiment, Outcome]:
+    """Every run of every experiment, with a bar on standard error that shows the time left."""
+    work.mkdir(parents=True, exist_ok=True)
+    total = sum(_effort(each, protocol) * each.settle(protocol).runs for each in experiments)
+    layout = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}, {remaining} left{postfix}"
+    quiet = jax.process_index() != 0
+    with tqdm(total=total, desc=title, bar_format=layout, smoothing=0, disable=quiet) as bar:
+        return {each: _run(each, protocol, work, bar) for each in experiments}
+
+
+def _run(experiment: Experiment, protocol: Protocol, work: Path, bar: tqdm) -> Outcome:
+    bar.set_postfix_str(experiment.name)
+    effort, protocol = _effort(experiment, protocol), experiment.settle(protocol)
+    runs = [draw_run(experiment.problem, protocol, index) for index in range(protocol.runs)]
+    runs = jax.tree.map(np.asarray, runs)
+    function, shared = program(experiment, protocol, runs[0][1])
+    code = _program_hash(function, runs[0], shared)
+    paths = [work / f"{_hash(code, *jax.tree.leaves((run, shared)))}.npz" for run in runs]
+    done = [_load(path) for path in paths]
+    absent = np.array([outcome is None for outcome in done])
+    if jax.process_count() > 1:  # only the first process saves, and all must make the same calls
+        absent = multihost_utils.process_allgather(absent).any(axis=0)
+    missing = np.flatnonzero(absent)
+    bar.total -= effort * (len(runs) - len(missing))
+
+    devices = jax.device_count()
+    size = devices * min(RUNS_PER_DEVICE, -(-protocol.runs // devices))
+    for first in range(0, len(missing), size):
+        batch = missing[first : first + size]
+        execute = prepare_runs(function, _stack([runs[index] for index in batch]), *shared)
+        started = time.process_time()
+        outcome = execute()
+        computed_here = -(-len(batch) // devices) * jax.local_device_count()
+        outcome["seconds"] = np.full(len(batch), (time.process_time() - started) / computed_here)
+        for place, index in enumerate(batch):
+            done[index] = finished = {name: values[place] for name, values in outcome.items()}
+            if jax.process_index() == 0:
+                _save(paths[index], finished)
+        bar.update(effort * len(batch))
+    return _stack(done) | {"program": np.array(code)}
+
+
+def _effort(experiment: Experiment, protocol: Protocol) -> int:
+    """A rough cost of one run, only to estimate the time left."""
+    protocol, (plant, training) = experiment.settle(protocol), experiment.problem
+    values = training * (1 if plant == "narx" else 2)
+    evaluations = 3000 if experiment.method == FIT else protocol.particles * protocol.iterations
+    if experiment.method in ("cg", "bfgs"):
+        evaluations = 300 * protocol.restarts or evaluations // 2
+    return evaluations * (values**2 + 4000)
+
+
+def _program_hash(function: Callable[..., Any], run: Any, shared: tuple[Any, ...]) -> str:
+    text = jax.jit(function).lower(run, *shared).as_text()
+    return _hash(text, jax.__version__, jaxlib.__version__, jax.default_backend())
+
+
+def _hash(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part.encode() if isinstance(part, str) else np.asarray(part).tobytes())
+    return digest.hexdigest()[:24]
+
+
+def _stack(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
+def _save(path: Path, outcome: dict[str, Any]) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, **outcome)
+    atomic.write(path, buffer.getvalue())
+
+
+def _load(path: Path) -> Outcome | None:
+    try:
+        with np.load(io.BytesIO(path.read_bytes())) as saved:
+            return dict(saved)
+    except (OSError, ValueError, EOFError, BadZipFile):  # absent or damaged: compute it
+        return None

@@ -1,0 +1,163 @@
+"""The paper's tables, and our two studies of Table 8, as data."""
+
+from typing import NamedTuple
+
+from cgpjax.paper.experiment import FIT, Experiment
+from cgpjax.paper.problems import Problem
+
+
+class Cell(NamedTuple):
+    row: str
+    column: str
+    experiment: Experiment
+    measure: str  # "y1" or "y2" for that output's test MSE, "fitness" or "seconds"
+    paper: float | None = None
+
+
+class Table(NamedTuple):
+    title: str
+    cells: list[Cell]
+
+    @property
+    def experiments(self) -> list[Experiment]:
+        return list(dict.fromkeys(cell.experiment for cell in self.cells))
+
+
+NARX, LTV = Problem("narx", 200), Problem("ltv", 60)
+SWARMS = {
+    "Standard": "standard",
+    "Gradient-based": "gradient",
+    "Multi-start": "multistart",
+    "Hybrid": "hybrid",
+}
+DESCENTS = {"CG": "cg", "BFGS": "bfgs"}
+SIX, THREE = SWARMS | DESCENTS, {"PSO/2": "standard"} | DESCENTS
+RANGE = {"ltv": 100, "step": 100, "curve": 1}
+
+
+def _compare(base: Experiment, methods: dict[str, str], rows: dict[str, list[float]]) -> list[Cell]:
+    """One row for each output, with the paper's figure for each method, then the defaults."""
+    cells = []
+    for output, (row, figures) in enumerate(rows.items(), start=1):
+        for (column, method), paper in zip(methods.items(), figures, strict=True):
+            cells.append(Cell(row, column, base._replace(method=method), f"y{output}", paper))
+        cells.append(Cell(row, FIT, Experiment(base.problem), f"y{output}"))
+    return cells
+
+
+def _beside(column: str, experiment: Experiment) -> list[Cell]:
+    return [Cell(output, column, experiment, output) for output in ("y1", "y2")]
+
+
+def _mse(problem: Problem, method: str = "standard", upper: float | None = None) -> Experiment:
+    return Experiment(problem, method, "mse", upper or RANGE.get(problem.plant, 100))
+
+
+def _six(plant: str, fitness: str, y1: list[float], y2: list[float]) -> list[Cell]:
+    problem, prefix = (LTV, "") if plant == "ltv" else (Problem(plant, 40), f"{plant.title()} ")
+    base = Experiment(problem, fitness=fitness, upper=RANGE[plant])
+    return _compare(base, SIX, {f"{prefix}y1": y1, f"{prefix}y2": y2})
+
+
+def _population(size: int, *paper: float) -> list[Cell]:
+    row, overrides = f"N_p = {size}", (("particles", size),)
+    by_nll, by_mse = (Experiment(NARX, "standard", f, overrides=overrides) for f in ("nll", "mse"))
+    return [
+        Cell(row, "PSO/1", by_nll, "y1", paper[0]),
+        Cell(row, "PSO/2", by_mse, "y1", paper[1]),
+        Cell(row, FIT, Experiment(NARX), "y1"),
+        Cell(row, "PSO/1 seconds", by_nll, "seconds", paper[2]),
+        Cell(row, "PSO/2 seconds", by_mse, "seconds", paper[3]),
+    ]
+
+
+def _size(plant: str, size: int, y1: float, y2: float, seconds: float) -> list[Cell]:
+    row, hybrid = f"{plant.title()} {size}", _mse(Problem(plant, size), "hybrid")
+    errors = _compare(hybrid, {"Hybrid": "hybrid"}, {f"{row} y1": [y1], f"{row} y2": [y2]})
+    return [*errors, Cell(f"{row} y1", "Hybrid seconds", hybrid, "seconds", seconds)]
+
+
+def _variant(
+    suffix: str, methods: dict[str, str], most_runs: int | None = None, **changes: float
+) -> list[Cell]:
+    """Methods of Table 8, each beside itself under a changed protocol."""
+    cells = []
+    for column, method in methods.items():
+        usual = _mse(LTV, method)._replace(most_runs=most_runs)
+        changed = usual._replace(overrides=tuple(changes.items()))
+        cells += _beside(column, usual) + _beside(f"{column}, {suffix}", changed)
+    return cells
+
+
+_WIDE, _NARROW = (Experiment(NARX, "standard", "nll", upper) for upper in (100, 1))
+_NEGATED = _mse(Problem("narx-negated", 200))
+
+# fmt: off
+TABLES = {
+    "table-1": Table("NLL and test MSE of standard PSO with NLL fitness, in two ranges", [
+        Cell("NLL", "Model 1, [0, 100]", _WIDE, "fitness", 51),
+        Cell("NLL", "Model 2, [0, 1]", _NARROW, "fitness", 242269),
+        Cell("MSE", "Model 1, [0, 100]", _WIDE, "y1", 0.5313),
+        Cell("MSE", "Model 2, [0, 1]", _NARROW, "y1", 0.0101),
+        Cell("MSE", FIT, Experiment(NARX), "y1"),
+    ]),
+    "table-2": Table("The settings in use", []),
+    "table-3": Table("Test MSE and time by population; PSO/1 has NLL fitness, PSO/2 MSE fitness", [
+        *_population(10, 0.2297, 0.2355, 9.21, 9.95),
+        *_population(20, 0.0054, 0.0047, 20.24, 21.18),
+        *_population(50, 0.0022, 0.0021, 25.21, 27.69),
+        *_population(100, 0.0011, 0.0012, 46.33, 47.67),
+    ]),
+    "table-4": Table("Test MSE with two outputs, y2 = -y1, and MSE fitness", [
+        *_compare(_NEGATED._replace(signed=True), THREE, {
+            "y1": [6.4587e-08, 8.2713e-04, 6.9378e-05],
+            "y2": [2.3900e-08, 2.6176e-05, 1.8735e-04]}),
+        *_beside("PSO/2, nu >= 0", _NEGATED),
+    ]),
+    "table-5": Table("Test MSE with two outputs, y2 = exp(y1), and MSE fitness", [
+        *_compare(_mse(Problem("narx-exp", 200)), THREE, {
+            "y1": [2.3141e-08, 2.2108e-05, 1.9892e-04],
+            "y2": [3.7233e-08, 5.7204e-05, 1.8949e-04]}),
+    ]),
+    "table-6": Table("Test MSE by search range, with one output and MSE fitness", [
+        *_compare(_mse(NARX, upper=1), THREE, {
+            "case 1, [0, 1]": [3.9951e-08, 1.4360e-07, 1.3666e-07]}),
+        *_compare(_mse(NARX), THREE, {
+            "case 2, [0, 100]": [3.9951e-08, 1.4135e-05, 2.7007e-05]}),
+    ]),
+    "table-7": Table("Test MSE on the LTV plant with NLL fitness", [
+        *_six("ltv", "nll", [5.9673, 3.3801, 3.8991, 0.9717, 9.0515, 10.8738],
+                            [6.6911, 2.9001, 4.2333, 1.1231, 8.6434, 9.8989]),
+    ]),
+    "table-8": Table("Test MSE on the LTV plant with MSE fitness", [
+        *_six("ltv", "mse", [4.6271, 1.7861, 2.0847, 0.2703, 10.9735, 9.8711],
+                            [3.7600, 2.9174, 3.2472, 0.5074, 9.0660, 9.9366]),
+    ]),
+    "table-9": Table("Test MSE on the NLTV plant with MSE fitness", [
+        *_six("step", "mse", [0.0837, 0.0084, 0.0179, 6.1475e-04, 0.1221, 0.5896],
+                             [0.0218, 0.0062, 0.0337, 7.6111e-04, 0.1273, 0.7785]),
+        *_six("curve", "mse", [0.3083, 0.0417, 0.1594, 0.0031, 0.1541, 0.9657],
+                              [0.1627, 0.0402, 0.1098, 0.0032, 0.2333, 0.8811]),
+    ]),
+    "table-10": Table("Test MSE on the NLTV plant with NLL fitness", [
+        *_six("step", "nll", [0.0131, 9.7544e-04, 0.0098, 5.6981e-04, 0.8763, 1.2001],
+                             [0.0087, 9.5770e-04, 0.0012, 2.1458e-04, 0.8001, 0.9899]),
+        *_six("curve", "nll", [0.4681, 0.1257, 0.3877, 0.0977, 0.3048, 0.3008],
+                              [0.5002, 0.1366, 0.4102, 0.0854, 0.1130, 0.1339]),
+    ]),
+    "table-11": Table("Test MSE and time by training size on the NLTV plant, with MSE fitness", [
+        *_size("step", 20, 0.0377, 0.0511, 12),
+        *_size("step", 40, 6.1475e-04, 7.6111e-04, 17),
+        *_size("step", 100, 1.1292e-04, 1.3543e-04, 31),
+        *_size("step", 200, 1.3411e-05, 1.8854e-05, 110),
+        *_size("curve", 25, 0.0562, 0.0665, 14),
+        *_size("curve", 50, 0.0031, 0.0032, 18),
+        *_size("curve", 75, 0.0012, 0.0011, 23),
+        *_size("curve", 100, 1.1712e-04, 1.9201e-04, 29),
+    ]),
+    "study-inertia": Table("Table 8 with the inertia rising, as printed, and falling",
+        _variant("falling", SWARMS, inertia_start=0.9, inertia_end=0.4)),
+    "study-restarts": Table("Table 8 with the swarm's budget, and with the literal 2000 restarts",
+        _variant("2000 restarts", DESCENTS, most_runs=4, restarts=2000)),
+}
+# fmt: on
