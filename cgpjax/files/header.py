@@ -1,0 +1,193 @@
+"""Find where the data start, and which row above them names the columns."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from cgpjax.files.cells import Missing, is_value
+from cgpjax.files.delimited import Grid
+
+_TOP = 500  # rows searched for the start of the data
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[°%µμ^²³].*|[a-z1]{1,5}/[a-z]{1,4}\d?|-|1|deg.*|units?|sec(ond)?s?|min|hours?"
+    r"|[mkn]?(s|m|g|v|w|pa|hz|bar)|cm|h|k|c|ma|rpm|pp[mb]|volts?|rad",
+    re.IGNORECASE,
+)
+_NEAR_NUMBER = re.compile(r"(?<![\w^/(\[-])-?\d+(?![\d/^])")  # "ca. 5" or "<0.1", but not "m2"
+
+
+@dataclass(frozen=True)
+class Head:
+    start: int  # index in the grid of the first data row
+    names: list[str] | None = None
+    row: int = 0  # the file's row that holds the names
+
+
+def find_head(grid: Grid, missing: Missing, header: int | None) -> Head:
+    if header is None and (known := _gslib(grid)):
+        return known
+    top = grid.cells[:_TOP]
+    if header:
+        at = int(np.searchsorted(grid.rows, header))
+        if header in grid.comments:
+            return Head(_Rows(grid, missing, at).start_below(), grid.comments[header], header)
+        if header not in grid.rows:
+            raise ValueError(f"--header {header}: that row is empty or past the end of the file")
+        return Head(_Rows(grid, missing, at + 1).start_below(), _names(grid, at), header)
+    # The preambles of LabVIEW and Campbell Scientific files look like data, but mark themselves.
+    marks = [i for i, cell in enumerate(top[:-1, 0]) if cell == "***End_of_Header***"][:2]
+    if header is None and (marks or top[0, 0] == "TOA5") and len(top) > 1:
+        return find_head(grid, missing, int(grid.rows[max(marks, default=0) + 1]))
+    rows = _Rows(grid, missing, 0)
+    return Head(rows.start_below()) if header == 0 else rows.guess()
+
+
+def _names(grid: Grid, i: int) -> list[str]:
+    return list(grid.cells[i, : grid.widths[i]])
+
+
+def _gslib(grid: Grid) -> Head | None:
+    """A title, the number of columns, then one name on each row."""
+    if len(grid.cells) < 4 or not re.fullmatch(r"[1-9]\d{0,3}", grid.cells[1, 0]):
+        return None
+    start = 2 + int(grid.cells[1, 0])
+    if not 3 < start < len(grid.cells) or any(map(is_value, grid.cells[2:start, 0])):
+        return None
+    if sum(map(is_value, grid.cells[start])) != start - 2:
+        return None
+    return Head(start, [" ".join(row).strip() for row in grid.cells[2:start]], int(grid.rows[2]))
+
+
+class _Rows:
+    """The rows from `base` down, each cell marked as a value, a word or neither."""
+
+    def __init__(self, grid: Grid, missing: Missing, base: int) -> None:
+        self.grid, self.base = grid, base
+        count = min(_TOP, max(20, 50_000 // grid.cells.shape[1]))
+        self.cells = grid.cells[base : base + count]
+        self.value = np.vectorize(is_value, otypes=[bool])(self.cells)
+        self.word = ~self.value & ~np.vectorize(missing.__contains__, otypes=[bool])(self.cells)
+        valued = np.flatnonzero(self.value.any(axis=1))
+        low = valued[len(valued) // 2 :]  # well clear of any preamble
+        self.numeric = self.value[low].sum(axis=0) >= self.word[low].sum(axis=0)
+        self.numeric &= self.value.any(axis=0)
+        self.used = 2 * (self.cells[low] != "").sum(axis=0) > len(low)
+        self.values = self.value[:, self.numeric].sum(axis=1)
+        self.words = self.word[:, self.numeric].sum(axis=1)
+
+    def start_below(self, first: int = 0) -> int:
+        """The first data row from `first` on, past any rows of units."""
+        while first < len(self.cells) and self._is_label(first):
+            first += 1
+        return self.base + first
+
+    def _is_label(self, i: int) -> bool:
+        """Words where the numbers go, and no sign of being a data row with a fault in it."""
+        words = self.cells[i, self.numeric & self.word[i]]
+        values = self.cells[i, self.numeric & self.value[i]]
+        if len(values):  # 1 is the unit of a pure number
+            return set(values) == {"1"} and len(words) > 1 and all(map(_UNIT.fullmatch, words))
+        if not len(words):
+            return bool(re.fullmatch("-+", "".join(self.cells[i])))  # a dash for "no unit"
+        return not all(_NEAR_NUMBER.match(w.split()[-1].lstrip("<>~")) for w in words)
+
+    def _covers(self, i: int) -> bool:
+        """Whether a row could name the columns. An index column may have no name."""
+        filled = self.cells[i] != ""
+        need = self.used.copy()
+        need[need.argmax()] &= need.sum() == 1
+        if self.grid.separator == " " and filled.sum() != self.used.sum():
+            return False
+        key = self.cells[i, 0].endswith((":", "=")) and not self.cells[i, -1].endswith(":")
+        return bool(filled[need].all() and self.words[i] and not self.values[i] and not key)
+
+    def guess(self) -> Head:
+        clean = np.flatnonzero((self.values > 0) & (self.words == 0))
+        if not self.values.any():  # nothing but words and gaps
+            return Head(1, _names(self.grid, 0), int(self.grid.rows[0]))
+        first = int(clean[0] if len(clean) else self.values.argmax())
+        above = [i for i in range(first) if self._covers(i)]
+        if not above:
+            # Settings such as "Rate,10" pass for data, but are narrower than the header below.
+            narrow = (self.cells != "").sum(axis=1) < self.used.sum()
+            apart = np.diff(self.grid.rows[: len(self.cells)], prepend=0) > 1
+            for i in range(first + 1, min(len(self.cells) - 1, 100)):
+                keyed = apart[i] and self.word[:i, 0].all()
+                if self._covers(i) and (keyed or narrow[clean[clean < i]].all()):
+                    above = [i]
+                    break
+        if above:
+            best = self._best(above)
+            return self._named(best, _names(self.grid, best))
+        return self._odd_header(first)
+
+    def _best(self, rows: list[int]) -> int:
+        """Tell the names from a title or group names above them, and from units below."""
+        plain = [i for i in rows if not self._units(i)] or rows[:1]
+        while len(plain) > 1 and self.grid.rows[plain[-1]] - self.grid.rows[plain[0]] >= len(rows):
+            plain = plain[1:]  # set off from the table by an empty row
+        settings = self.used.sum() <= 2 and self.value[: plain[-1]].any()
+        if self.grid.separator == " " or settings:
+            return plain[-1]
+        return max(plain, key=lambda i: len(set(self.cells[i]) - {""}))
+
+    def _units(self, i: int) -> bool:
+        cells = self.cells[i, self.cells[i] != ""]
+        return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
+
+    def _named(self, i: int, names: list[str]) -> Head:
+        return Head(self.start_below(i + 1), names, int(self.grid.rows[i]))
+
+    def _odd_header(self, first: int) -> Head:
+        """Names that are numbers, in a comment or too few; or no names at all."""
+        grid, width = self.grid, int(self.used.sum())
+        filled = (self.cells != "").sum(axis=1)
+        while first and (filled[first - 1] >= width or grid.widths[first - 1] > 1):
+            i = first - 1
+            if self.values[i] and filled[i] >= width and self.word[i, 0]:
+                if not _NEAR_NUMBER.search(self.cells[i, 0]) and self._numbered(i):
+                    return self._named(i, _names(grid, i))
+            elif self.word[i].any() and not (self.values[i] and self.value[i, 0]):
+                break
+            first = i  # a data row of gaps, or with a fault in it
+        wordy = [i for i in range(first) if not self.values[i] and filled[i] > 1]
+        if grid.separator == " " and wordy:
+            for i in wordy[::-1]:  # names with spaces in them: "Time (s)  Heater 1"
+                line = grid.lines[grid.rows[i] - 1]
+                for gap in (r"\s{2,}|\t", r"\s+(?![\s(\[\d])", r"\s*[,;]\s*"):
+                    if len(names := re.split(gap, line)) == width:
+                        return self._named(i, names)
+        comments = [r for r, c in grid.comments.items() if r < grid.rows[first] and len(c) >= width]
+        for row in comments[::-1]:
+            names = grid.comments[row]
+            if len(names) == width > 1 and not any(map(is_value, names)):
+                return Head(first, names, row)
+        if first - 1 in wordy and grid.rows[first] - grid.rows[first - 1] == 1:
+            return self._named(
+                first - 1, _names(grid, first - 1)
+            )  # the rows are checked against it
+        return self._counted(first)
+
+    def _numbered(self, i: int) -> bool:
+        numbers = self.cells[i, self.value[i]]
+        return self.words[i] > self.values[i] or (
+            self.numeric[0] and all(map(str.isdigit, numbers))
+        )
+
+    def _counted(self, first: int) -> Head:
+        """Names that count up, as 0, 1, 2 from pandas or as years, could as well be data."""
+        columns = self.used & self.numeric
+        row, below = list(self.cells[first, columns]), self.cells[first + 1 : first + 2, columns]
+        if len(row) < 2 or not below.size:
+            return Head(first)
+        if row == ["", *map(str, range(len(row) - 1))] and below[0, 0] == "0":
+            return self._named(first, _names(self.grid, first))
+        counts = all(map(str.isdecimal, row)) and set(np.diff(list(map(float, row)))) == {1}
+        if counts and all("." in cell or "," in cell for cell in below[0]):
+            number = self.grid.rows[first]
+            raise ValueError(
+                f"row {number} ({', '.join(row[:4])}) may be names or data: "
+                f"give --header {number} for names or --header 0 for data"
+            )
+        return Head(first)
