@@ -18,18 +18,25 @@ else:
 
 _EXPORTS = {
     "gp.data": ["Data"],
-    "gp.params": ["Params"],
+    "gp.inference": ["nll", "predict", "predict_covariance", "predict_mean", "sample"],
     "gp.kernel": ["covariance"],
-    "gp.exact": ["nll", "predict", "predict_covariance", "predict_mean", "sample"],
     "gp.objectives": ["loo_mse", "mse"],
+    "gp.params": ["Params"],
+    "gp.sparse": ["Sparse"],
+    "loading": ["load"],
     "optim.minimize": ["minimize"],
     "optim.result": ["Result", "Status"],
+    "parallel": ["map_runs"],
+    "regression.fit": ["fit"],
+    "regression.model": ["Model"],
+    "regression.search": ["learn"],
+    "runtime": ["configure"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)
 
 if TYPE_CHECKING:
-    from cgpjax.gp.data import Data as Data
+    pass
 
 
 def __getattr__(name: str) -> Any:

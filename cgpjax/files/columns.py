@@ -21,7 +21,7 @@ from cgpjax.files.layout import Body
 from cgpjax.files.times import Stamps, midnights, split_stamps
 from cgpjax.files.write import unguard
 
-_SAMPLE = 200
+_SAMPLE = 100  # cells that decide a column's kind and decimal mark; all are checked afterwards
 
 
 def parse_columns(

@@ -71,7 +71,7 @@ class _Rows:
         valued = np.flatnonzero(self.value.any(axis=1))
         low = valued[len(valued) // 2 :]  # well clear of any preamble
         self.numeric = self.value[low].sum(axis=0) >= self.word[low].sum(axis=0)
-        self.numeric &= self.value.any(axis=0)
+        self.numeric &= self.value.any(axis=0) & (self.cells[low] != "").any(axis=0)
         self.used = 2 * (self.cells[low] != "").sum(axis=0) > len(low)
         self.values = self.value[:, self.numeric].sum(axis=1)
         self.words = self.word[:, self.numeric].sum(axis=1)
@@ -142,17 +142,19 @@ class _Rows:
     def _odd_header(self, first: int) -> Head:
         """Names that are numbers, in a comment or too few; or no names at all."""
         grid, width = self.grid, int(self.used.sum())
-        filled = (self.cells != "").sum(axis=1)
+        filled, spaced = (self.cells != "").sum(axis=1), grid.separator == " "
         while first and (filled[first - 1] >= width or grid.widths[first - 1] > 1):
             i = first - 1
+            if spaced and filled[i] != width and self.word[i, 0]:
+                break
             if self.values[i] and filled[i] >= width and self.word[i, 0]:
                 if not _NEAR_NUMBER.search(self.cells[i, 0]) and self._numbered(i):
                     return self._named(i, _names(grid, i))
             elif self.word[i].any() and not (self.values[i] and self.value[i, 0]):
                 break
             first = i  # a data row of gaps, or with a fault in it
-        wordy = [i for i in range(first) if not self.values[i] and filled[i] > 1]
-        if grid.separator == " " and wordy:
+        wordy = [i for i in range(first) if (spaced or not self.values[i]) and filled[i] > 1]
+        if spaced:
             for i in wordy[::-1]:  # names with spaces in them: "Time (s)  Heater 1"
                 line = grid.lines[grid.rows[i] - 1]
                 for gap in (r"\s{2,}|\t", r"\s+(?![\s(\[\d])", r"\s*[,;]\s*"):
@@ -163,10 +165,10 @@ class _Rows:
             names = grid.comments[row]
             if len(names) == width > 1 and not any(map(is_value, names)):
                 return Head(first, names, row)
-        if first - 1 in wordy and grid.rows[first] - grid.rows[first - 1] == 1:
-            return self._named(
-                first - 1, _names(grid, first - 1)
-            )  # the rows are checked against it
+        title = spaced and filled[first - 1] != width - 1
+        if first - 1 in wordy and grid.rows[first] - grid.rows[first - 1] == 1 and not title:
+            # Too few names, or some blank: the rows are checked against them later.
+            return self._named(first - 1, _names(grid, first - 1))
         return self._counted(first)
 
     def _numbered(self, i: int) -> bool:

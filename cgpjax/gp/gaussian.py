@@ -13,25 +13,32 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import cho_solve, solve_triangular
 
+HUGE = 1e300  # keeps the bordered matrix positive definite
+
 
 @jax.custom_jvp
-def _factor(bordered: Array) -> Array:
-    cholesky = partial(lax.linalg.cholesky, symmetrize_input=False)
+def cholesky(upper: Array) -> Array:
+    """The lower factor of a symmetric matrix, from its upper triangle."""
+    factorise = partial(lax.linalg.cholesky, symmetrize_input=False)
     # On jaxlib 0.10, two batched factorisations in flight at once can deadlock a CPU's threads.
-    return (sequential_vmap(cholesky) if jax.default_backend() == "cpu" else cholesky)(bordered.T)
+    return (sequential_vmap(factorise) if jax.default_backend() == "cpu" else factorise)(upper.T)
 
 
-@_factor.defjvp
-def _factor_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    lower, (change,) = _factor(*primals), tangents
+@cholesky.defjvp
+def _cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    lower, (change,) = cholesky(*primals), tangents
     half = solve_triangular(lower, jnp.triu(change) + jnp.triu(change, 1).T, lower=True)
     inner = solve_triangular(lower, half.T, lower=True)
     return lower, lower @ (jnp.tril(inner) - 0.5 * jnp.diag(jnp.diagonal(inner)))
 
 
+def border(matrix: Array, y: Array) -> Array:
+    return jnp.block([[matrix, y[:, None]], [y[None], jnp.full((1, 1), HUGE)]])
+
+
 def factor(bordered: Array) -> tuple[Array, Array]:
     """The Cholesky factor L of K, and L^-1 y. NaN if K will not factor."""
-    lower = _factor(bordered)
+    lower = cholesky(bordered)
     return lower[:-1, :-1], lower[-1, :-1]
 
 

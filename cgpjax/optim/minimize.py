@@ -1,6 +1,6 @@
 """The one entry point: checks the arguments, then jits a scan over any method's steps."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -16,7 +16,7 @@ from cgpjax.optim.batching import sequentially
 from cgpjax.optim.descent import Function
 from cgpjax.optim.directions import DIRECTIONS
 from cgpjax.optim.result import Result, finish
-from cgpjax.optim.settings import Box, Settings
+from cgpjax.optim.settings import Box, Settings, check_names
 
 METHODS = (*swarm.METHODS, *DIRECTIONS)
 
@@ -101,9 +101,7 @@ def _search(
 def _settings(method: str, options: dict[str, Any]) -> Settings:
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    known = [field.name for field in fields(Settings)]
-    if unknown := sorted(set(options) - set(known)):
-        raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+    check_names(Settings, options)
     settings = Settings(**options)
     if settings.refiner not in DIRECTIONS:
         raise ValueError(f"unknown refiner {settings.refiner!r}; choose from {list(DIRECTIONS)}")

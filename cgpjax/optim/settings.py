@@ -1,8 +1,8 @@
 """Everything that tunes a search. Only sizes and names are static under `jit`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -71,3 +71,10 @@ class Settings:
     @property
     def in_batches(self) -> bool:
         return jax.default_backend() != "cpu" if self.batched is None else self.batched
+
+
+def check_names(kind: Any, options: dict[str, Any]) -> None:
+    """Refuse an option that the dataclass `kind` does not have, and list those that it has."""
+    known = [each.name for each in fields(kind)]
+    if unknown := sorted(set(options) - set(known)):
+        raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")

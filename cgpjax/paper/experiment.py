@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.gp.data import Data
-from cgpjax.gp.exact import nll, predict_mean
+from cgpjax.gp.inference import nll, predict_mean
 from cgpjax.gp.objectives import mse
 from cgpjax.gp.params import Params
 from cgpjax.optim import swarm
@@ -19,6 +19,7 @@ from cgpjax.optim.batching import sequentially
 from cgpjax.optim.minimize import minimize
 from cgpjax.paper.problems import Problem, Split, draw
 from cgpjax.paper.protocol import Protocol
+from cgpjax.regression.search import learn
 
 FIT = "cgpjax.fit"
 Run = tuple[Array, Split]  # the bits of the search's key, and the data
@@ -126,7 +127,12 @@ def _search_run(
 
 
 def _fit_run(run: Run) -> dict[str, Array]:
-    raise NotImplementedError
+    """`fit` with its defaults, given the training records and nothing else."""
+    key, split = jax.random.wrap_key_data(run[0]), run[1]
+    learnt = learn(training_data(split), key)
+    counts = {"evaluations": learnt.evaluations, "gradients": learnt.gradients}
+    errors = sequentially(lambda: _errors(learnt.predict(split.X)[0], split))
+    return {"fitness": learnt.value, **counts, **errors}
 
 
 def _errors(mean: Array, split: Split) -> dict[str, Array]:

@@ -1,0 +1,69 @@
+"""The container of a model file: a NumPy .npz of plain arrays, with a JSON header and no pickle."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from cgpjax import __version__, atomic
+
+FORMAT_VERSION = 1
+MOST_BYTES = 2**31  # unpacked
+Path = str | os.PathLike[str]
+
+
+def pack(arrays: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(path: Path) -> dict[str, np.ndarray]:
+    """Every array of an .npz file, or a ValueError that says why not."""
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as bundle:
+                if sum(member.file_size for member in bundle.infolist()) > MOST_BYTES:
+                    raise ValueError(f"it unpacks to more than the limit of {MOST_BYTES >> 30} GiB")
+                contents = {name: io.BytesIO(bundle.read(name)) for name in bundle.namelist()}
+            return {
+                name.removesuffix(".npy"): np.lib.format.read_array(content, allow_pickle=False)
+                for name, content in contents.items()
+            }
+        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError) as error:
+            raise ValueError(f"it is cut short, damaged or no .npz file ({error})") from None
+
+
+def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    header = {"format": "cgpjax", "version": FORMAT_VERSION, "written_by": __version__, **header}
+    atomic.write(path, pack({"header": np.array(json.dumps(header)), **arrays}))
+
+
+def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    arrays = unpack(path)
+    header = json.loads(str(arrays.pop("header", "{}")))
+    if not isinstance(header, dict) or header.get("format") != "cgpjax":
+        raise ValueError("it has no cgpjax header")
+    if header["version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {header['version']}, which is newer than the "
+            f"{FORMAT_VERSION} that cgpjax {__version__} reads; upgrade cgpjax"
+        )
+    for name, array in arrays.items():
+        if not np.isfinite(array).all():
+            raise ValueError(f"it is damaged: {name} is not finite")
+    return header, arrays
+
+
+def flatten(prefix: str, record: Any) -> dict[str, Any]:
+    """The fields of a named tuple, as prefix.field."""
+    return {f"{prefix}.{name}": value for name, value in record._asdict().items()}
+
+
+def gather(prefix: str, kind: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """The named tuple that `flatten` took apart."""
+    return kind(*(arrays[f"{prefix}.{name}"] for name in kind._fields))

@@ -1,0 +1,111 @@
+"""Checking users' arrays, data frames and options, once, before anything is traced."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_LARGEST = 1e150  # its square is still a float64
+
+
+class Columns(NamedTuple):
+    values: np.ndarray  # (rows, columns) float64, NaN for a gap
+    names: tuple[str, ...]
+    label: str  # what the user calls it, such as "X"
+
+    def require(self, holds: np.ndarray, complaint: str) -> None:
+        """Name the first cell where `holds` is false."""
+        for row, column in np.argwhere(~holds)[:1]:
+            raise ValueError(
+                f"{self.label} has {self.values[row, column]} in column {self.names[column]!r}, "
+                f"row {row} (counting from 0): {complaint}"
+            )
+
+    def require_complete(self) -> None:
+        self.require(~np.isnan(self.values), "inputs cannot have gaps; fill or drop that row")
+
+    def require_values(self, least: int) -> None:
+        for name, count in zip(self.names, np.sum(~np.isnan(self.values), axis=0), strict=True):
+            if count < least:
+                has = f"only {count} of the {least} values that it needs" if count else "no values"
+                raise ValueError(f"column {name!r} of {self.label} has {has}")
+
+
+def read(table: Any, label: str, expected: Sequence[str] | None = None) -> Columns:
+    """From an array, a list, a series or a data frame. A vector is one column.
+
+    With `expected`, a data frame's columns are taken by those names, and an array's by position.
+    """
+    if hasattr(table, "to_frame"):
+        by_position = expected is not None and len(expected) == 1
+        table = table.to_frame() if table.name is not None and not by_position else table.to_numpy()
+    if hasattr(table, "columns") and any(isinstance(name, str) for name in table.columns):
+        columns = _from_frame(table, label, expected)
+    else:
+        values = _floats(table, label)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or not values.shape[1]:
+            raise ValueError(f"expected {label} of shape (rows, columns), got {values.shape}")
+        columns = Columns(values, tuple(expected or _numbered(label, values.shape[1])), label)
+    if columns.values.shape[1] != len(expected or columns.names):
+        raise ValueError(
+            f"expected {label} with {len(columns.names)} columns ({', '.join(columns.names)}), "
+            f"got shape {columns.values.shape}"
+        )
+    columns.require(~(np.abs(columns.values) > _LARGEST), "values must be below 1e150 in size")
+    return columns
+
+
+def require_same_rows(first: Columns, second: Columns) -> None:
+    if len(first.values) != len(second.values):
+        raise ValueError(
+            f"{first.label} has {len(first.values)} rows but {second.label} has {len(second.values)}"
+        )
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def _numbered(label: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{label[0].lower()}{place + 1}" for place in range(count))
+
+
+def _from_frame(frame: Any, label: str, expected: Sequence[str] | None) -> Columns:
+    own = {str(name): name for name in frame.columns}
+    if len(own) < len(frame.columns):
+        raise ValueError(f"{label} has two columns of one name: {', '.join(map(str, frame.columns))}")
+    names = tuple(own)
+    if expected is not None:
+        absent = [name for name in expected if name not in own]
+        if not absent:
+            names = tuple(expected)
+        elif tuple(expected) != _numbered(label, len(expected)):  # or the model has no names
+            raise ValueError(f"{label} has no column {absent[0]!r}; it has {', '.join(own)}")
+    values = [_floats(frame[own[name]], f"column {name!r} of {label}") for name in names]
+    return Columns(np.column_stack(values), tuple(expected or names), label)
+
+
+def _floats(array: Any, label: str) -> np.ndarray:
+    """Times become seconds since 1970. Masked and missing values become NaN."""
+    try:
+        if getattr(getattr(array, "dtype", None), "tz", None):
+            array = array.dt.tz_convert(None)
+        values = np.asarray(array)
+        if values.dtype.kind in "mM":
+            start = np.datetime64(0, "s") if values.dtype.kind == "M" else np.timedelta64(0, "s")
+            return (values - start) / np.timedelta64(1, "s")
+        if values.dtype.kind == "c":
+            raise ValueError("it is complex")
+        if values.dtype == object and hasattr(array, "isna"):
+            values = np.where(np.asarray(array.isna()), np.nan, values)
+        return np.where(np.ma.getmask(array), np.nan, values.astype(np.float64))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{label} must hold real numbers: {error}") from None

@@ -1,0 +1,21 @@
+"""Opening a model file of any kind."""
+
+import os
+from typing import Any
+
+from cgpjax import archive
+from cgpjax.regression.model import Model
+
+_KINDS: dict[str, Any] = {"regression": Model}
+
+
+def load(path: archive.Path) -> Any:
+    """The model that `model.save(path)` wrote. A ValueError says why a file cannot be used."""
+    try:
+        header, arrays = archive.read(path)
+        return _KINDS[header["kind"]].restore(header, arrays)
+    except ValueError as error:
+        cause = str(error).splitlines()[0]
+    except (KeyError, IndexError, TypeError) as error:
+        cause = f"it is damaged ({type(error).__name__}: {str(error).splitlines()[0]})"
+    raise ValueError(f"cannot load the model {os.fspath(path)}: {cause}")

@@ -1,0 +1,160 @@
+"""A fitted regression model, in the data's own units and names."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from cgpjax import archive, checks, text
+from cgpjax.gp import inference
+from cgpjax.gp.data import Data
+from cgpjax.gp.kernel import output_gaussians
+from cgpjax.gp.params import Params
+from cgpjax.gp.sparse import Sparse
+from cgpjax.optim.minimize import as_key
+from cgpjax.regression.scaling import Scale
+from cgpjax.regression.search import Learnt
+
+_CHUNK_ENTRIES = 2**23  # of a cross-covariance, which bounds the memory of a prediction
+_MOST_JOINT = 10_000  # values whose joint covariance is formed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """What `fit` returns. Print it for a summary.
+
+    Attributes:
+        learnt: the parameters, data and scales, for the pure functions.
+        input_names: the columns of X.
+        output_names: the columns of Y.
+        log: whether the GP models the logarithms of the outputs.
+        objective: what the search minimised.
+    """
+
+    learnt: Learnt
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    log: bool
+    objective: str
+
+    @property
+    def inference(self) -> str:
+        """The word "exact", or the name of the sparse method."""
+        return "exact" if self.learnt.sparse is None else self.learnt.sparse.method
+
+    def predict(self, X_new: Any, *, noise: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """(T, m) mean and variance of a new measurement, or without `noise` of the true value."""
+        mean, variance = self._gaussian(X_new, noise)
+        if not self.log:
+            return mean, variance
+        mean = np.exp(mean + variance / 2)
+        return mean, np.expm1(variance) * mean**2
+
+    def quantile(self, X_new: Any, level: float, *, noise: bool = True) -> np.ndarray:
+        """(T, m) values below which a share `level` falls. 0.5 is the median."""
+        if not 0 < level < 1:
+            raise ValueError(f"level must be between 0 and 1, got {level}")
+        mean, variance = self._gaussian(X_new, noise)
+        return self._unlog(mean + NormalDist().inv_cdf(level) * np.sqrt(variance))
+
+    def sample(self, X_new: Any, samples: int = 1, key: Array | int = 0) -> np.ndarray:
+        """(samples, T, m) joint draws of the true values."""
+        checks.check_count("samples", samples, 1)
+        X, scale = self._scaled(X_new), self.learnt.outputs
+        if len(X) * len(self.output_names) > _MOST_JOINT:
+            raise ValueError(f"joint draws are limited to {_MOST_JOINT} values; use fewer rows")
+        draws = inference.draw(as_key(key), *inference.joint(self._posterior, X), samples)
+        return self._unlog(np.asarray(draws) * scale.spread + scale.centre)
+
+    def save(self, path: archive.Path) -> None:
+        """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
+        params, data, sparse, inputs, outputs, *counts = self.learnt
+        header = {"kind": "regression", "inputs": self.input_names, "outputs": self.output_names}
+        header |= {"log": self.log, "objective": self.objective, "inference": self.inference}
+        arrays = {"x": data.x, "y": data.y, "sizes": data.sizes, "search": np.array(counts)}
+        for prefix, record in {"params": params, "inputs": inputs, "outputs": outputs}.items():
+            arrays |= archive.flatten(prefix, record)
+        if sparse is not None:
+            arrays |= {"inducing": sparse.inducing, "block": sparse.block}
+        archive.write(path, header, arrays)
+
+    @classmethod
+    def restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> "Model":
+        sparse = None
+        if header["inference"] != "exact":
+            sparse = Sparse(arrays["inducing"], header["inference"], int(arrays["block"]))
+        data = Data(arrays["x"], arrays["y"], tuple(arrays["sizes"].tolist()))
+        scales = [archive.gather(prefix, Scale, arrays) for prefix in ("inputs", "outputs")]
+        parts = archive.gather("params", Params, arrays), data, sparse, *scales, *arrays["search"]
+        learnt, names = Learnt(*parts), (tuple(header["inputs"]), tuple(header["outputs"]))
+        mean, _ = jax.eval_shape(Learnt.predict, learnt, np.zeros((1, len(names[0]))))
+        if mean.shape[1] != len(names[1]):
+            raise ValueError("its names do not match its arrays")
+        return cls(learnt, *names, header["log"], header["objective"])
+
+    def summary(self) -> str:
+        """Noise, correlations and length scales, in the data's units."""
+        params, data, sparse, inputs, outputs, _, evaluations, gradients = self.learnt
+        amplitude, rate = map(np.asarray, output_gaussians(params))
+        covariance, names = amplitude.sum(axis=-1), self.output_names
+        signal, noise = np.sqrt(np.diagonal(covariance)), np.sqrt(params.noise)
+        correlation = np.round(covariance / np.outer(signal, signal), 2) + 0.0
+        levels = zip(data.sizes, signal * outputs.spread, noise * outputs.spread, strict=True)
+        levels_table = text.table(
+            ["output", "values", "signal std", "noise std", *(f"corr. {name}" for name in names)],
+            [[name, *row, *correlation[d]] for d, (name, row) in enumerate(zip(names, levels, strict=True))],
+        )
+        shares = np.einsum("ddc->dc", amplitude) / signal[:, None] ** 2
+        lengths = np.einsum("ddck->dck", 2 * rate) ** -0.5 * inputs.spread
+        lengths_table = text.table(
+            ["output", "share of variance", *(f"length in {name}" for name in self.input_names)],
+            [
+                [name, f"{shares[d, term]:.0%}", *lengths[d, term]]
+                for d, name in enumerate(names)
+                for term in np.argsort(-shares[d])
+                if shares[d, term] >= 0.02
+            ],
+        )
+        how = "exact inference"
+        if sparse is not None:
+            how = f"sparse inference ({sparse.method}, {sparse.inducing.shape[-2]} inducing points)"
+        return (
+            f"Convolved GP of {'the logarithms of ' * self.log}{len(data.y)} values, with {how}.\n"
+            f"Learnt by {self.objective} in {evaluations:.0f} evaluations, {gradients:.0f} with "
+            f"gradients.\n\n{levels_table}\n\n{lengths_table}"
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @cached_property
+    def _posterior(self) -> Any:
+        return inference.condition(*self.learnt[:3])
+
+    def _scaled(self, X_new: Any) -> Any:
+        X = checks.read(X_new, "X_new", self.input_names)
+        X.require_complete()
+        return self.learnt.inputs.apply(X.values)
+
+    def _unlog(self, values: np.ndarray) -> np.ndarray:
+        return np.exp(values) if self.log else values
+
+    def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and variance on the scale where the model is Gaussian."""
+        X, outputs, scale = self._scaled(X_new), len(self.output_names), self.learnt.outputs
+        # Rounding a chunk up to a power of two lets most calls share a compiled program.
+        size = min(max(len(X), 16), max(_CHUNK_ENTRIES // (outputs * len(self._posterior.lower)), 1))
+        size = 1 << (size - 1).bit_length()
+        moments = np.empty((2, len(X), outputs))
+        for start in range(0, len(X), size):
+            chunk = np.resize(X[start : start + size], (size, X.shape[1]))
+            found = np.array(inference.marginals(self._posterior, chunk))
+            moments[:, start : start + size] = found[:, : len(X) - start]
+        if not np.isfinite(moments).all():
+            raise ValueError("the prediction is not finite: the model's covariance does not factor")
+        variance = moments[1] + noise * self.learnt.params.noise
+        return scale.undo(moments[0]), variance * scale.spread**2
