@@ -43,3 +43,9 @@ class Protocol:
         """The settings that differ from the defaults. A run with any is a reduced run."""
         defaults = asdict(Protocol())
         return {name: value for name, value in asdict(self).items() if value != defaults[name]}
+
+    @property
+    def warning(self) -> str:
+        """A paragraph to head whatever a reduced run writes; empty for the full protocol."""
+        changes = ", ".join(f"{name}={value}" for name, value in self.changes.items())
+        return f"REDUCED RUN ({changes}).\n\n" if changes else ""

@@ -5,12 +5,10 @@ arguments. Any change to code, settings or data that could alter the result thus
 """
 
 import hashlib
-import io
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import jax
 import jaxlib
@@ -18,36 +16,49 @@ import numpy as np
 from jax.experimental import multihost_utils
 from tqdm import tqdm
 
-from cgpjax import atomic
+from cgpjax import archive, atomic, progress
+from cgpjax.paper import saved
 from cgpjax.paper.experiment import FIT, Experiment, draw_run, program
 from cgpjax.paper.protocol import Protocol
+from cgpjax.paper.saved import Outcome
 from cgpjax.parallel import prepare_runs
 
-Outcome = dict[str, np.ndarray]  # each array has one run on each index of its leading axis
 RUNS_PER_DEVICE = 5  # between saves: enough to even out the devices' loads
 
 
 def run_all(
-    experiments: Sequence[Experiment], protocol: Protocol, work: Path, title: str
+    experiments: Sequence[Experiment],
+    protocol: Protocol,
+    work: Path,
+    title: str,
+    reuse: Path | None = None,
 ) -> dict[Experiment, Outcome]:
-    """Every run of every experiment, with a bar on standard error that shows the time left."""
+    """Every run of every experiment, with a bar on standard error that shows the time left.
+
+    An experiment saved in the results folder `reuse` is taken from there, if its hash still matches.
+    """
     work.mkdir(parents=True, exist_ok=True)
     total = sum(_effort(each, protocol) * each.settle(protocol).runs for each in experiments)
-    layout = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}, {remaining} left{postfix}"
-    quiet = jax.process_index() != 0
-    with tqdm(total=total, desc=title, bar_format=layout, smoothing=0, disable=quiet) as bar:
-        return {each: _run(each, protocol, work, bar) for each in experiments}
+    with progress.bar(total, title, show=jax.process_index() == 0 and total > 0) as bar:
+        return {each: _run(each, protocol, work, reuse, bar) for each in experiments}
 
 
-def _run(experiment: Experiment, protocol: Protocol, work: Path, bar: tqdm) -> Outcome:
+def _run(
+    experiment: Experiment, protocol: Protocol, work: Path, reuse: Path | None, bar: tqdm
+) -> Outcome:
     bar.set_postfix_str(experiment.name)
     effort, protocol = _effort(experiment, protocol), experiment.settle(protocol)
     runs = [draw_run(experiment.problem, protocol, index) for index in range(protocol.runs)]
     runs = jax.tree.map(np.asarray, runs)
     function, shared = program(experiment, protocol, runs[0][1])
     code = _program_hash(function, runs[0], shared)
-    paths = [work / f"{_hash(code, *jax.tree.leaves((run, shared)))}.npz" for run in runs]
-    done = [_load(path) for path in paths]
+    names = [_hash(code, *jax.tree.leaves((run, shared))) for run in runs]
+    earlier = saved.find(reuse, experiment) if reuse and jax.process_count() == 1 else None
+    if earlier and earlier["hash"] == _hash(*names):
+        bar.total -= effort * len(runs)
+        return earlier
+    paths = [work / f"{name}.npz" for name in names]
+    done = [saved.read(path) for path in paths]
     absent = np.array([outcome is None for outcome in done])
     if jax.process_count() > 1:  # only the first process saves, and all must make the same calls
         absent = multihost_utils.process_allgather(absent).any(axis=0)
@@ -66,9 +77,9 @@ def _run(experiment: Experiment, protocol: Protocol, work: Path, bar: tqdm) -> O
         for place, index in enumerate(batch):
             done[index] = finished = {name: values[place] for name, values in outcome.items()}
             if jax.process_index() == 0:
-                _save(paths[index], finished)
+                atomic.write(paths[index], archive.pack(finished))
         bar.update(effort * len(batch))
-    return _stack(done) | {"program": np.array(code)}
+    return saved.thin(_stack(done)) | {"hash": np.array(_hash(*names))}
 
 
 def _effort(experiment: Experiment, protocol: Protocol) -> int:
@@ -95,17 +106,3 @@ def _hash(*parts: Any) -> str:
 
 def _stack(trees: list[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
-
-
-def _save(path: Path, outcome: dict[str, Any]) -> None:
-    buffer = io.BytesIO()
-    np.savez(buffer, **outcome)
-    atomic.write(path, buffer.getvalue())
-
-
-def _load(path: Path) -> Outcome | None:
-    try:
-        with np.load(io.BytesIO(path.read_bytes())) as saved:
-            return dict(saved)
-    except (OSError, ValueError, EOFError, BadZipFile):  # absent or damaged: compute it
-        return None

@@ -77,7 +77,7 @@ def follow(plan: Plan, data: Data, key: Array, scan: Scan) -> Learnt:
     family, objective, method = plan.family, plan.options.objective, plan.options.method
     sparse = None
     split_key, key = jax.random.split(key)
-    best = _Best(jnp.zeros(family.size), jnp.array(jnp.inf), *jnp.zeros(2, int))
+    best = _Best(jnp.zeros(family.size), jnp.array(jnp.inf, float), *jnp.zeros(2, int))
     for place, stage in enumerate(plan.stages):
         part = _part(data, min(stage.values / len(data.y), 1), objective, split_key)
         if stage.sparse:
@@ -197,7 +197,7 @@ def _descend(family: Family, objective: str, args: tuple, best: _Best, budget: A
         iterations=1,
         **_descent(budget),
     )
-    return best._replace(value=jnp.array(jnp.inf)).after(found)  # the old value is of other data
+    return best._replace(value=jnp.array(jnp.inf, float)).after(found)  # the old value is of other data
 
 
 @partial(jax.jit, static_argnums=(0, 1))

@@ -1,0 +1,73 @@
+# Every target makes its own virtual environment first. `make help` lists them.
+PYTHON ?= python3
+VENV ?= .venv
+PEERS ?= .venv-peers
+DATA ?= ../shared/data
+
+# Each of these, given to make, becomes the option of the same name: RUNS=4 is --runs=4.
+SETTINGS := RUNS SEED PARTICLES ITERATIONS ACCELERATION INERTIA_START INERTIA_END INERTIA_SHAPE \
+	STALL_TOLERANCE STALL_ITERATIONS SWITCH REFINE_STEPS DESCENT_STEPS RESTARTS LATENTS \
+	LEAST_NOISE VALIDATION SLOW_CURVE REUSE RESULTS WORK
+option = $(if $($(1)),"--$(shell echo $(1) | tr A-Z_ a-z-)=$($(1))")
+options = $(strip $(foreach name,$(1),$(call option,$(name))))
+PAPER = $(VENV)/bin/python -m scripts.paper $(call options,$(SETTINGS))
+TABLES := $(addprefix table-,1 2 3 4 5 6 7 8 9 10 11)
+FIGURES := $(addprefix figure-,1 2 3 4 5 6)
+STUDIES := study-inertia study-restarts
+
+.PHONY: help install test lint format tables figures claims gap jura bench benchmarks \
+	$(TABLES) $(FIGURES) $(STUDIES)
+
+help:
+	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
+	@echo 'figure-N, figures   draw Figure 1 to 6, or all, from the saved runs'
+	@echo 'study-inertia       Table 8 with a falling inertia'
+	@echo 'study-restarts      Table 8 with the literal 2000 restarts'
+	@echo 'claims              write docs/claims.md from the saved runs'
+	@echo 'gap                 fill a gap in one sensor, against an independent GP'
+	@echo 'jura                fit the Jura soil data in DATA with the defaults'
+	@echo 'bench               measure speed against other libraries'
+	@echo 'benchmarks          measure accuracy on the public data in DATA'
+	@echo 'test, lint, format  run the tests; run ruff and mypy; reformat'
+	@echo 'install             only make the virtual environment'
+	@echo
+	@echo 'Settings: $(SETTINGS)'
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(PEERS)/installed: pyproject.toml scripts/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --requirement scripts/peers.txt --editable .
+	touch $@
+
+test: install
+	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: install
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/ruff format --check
+	$(VENV)/bin/mypy
+
+format: install
+	$(VENV)/bin/ruff check --fix-only
+	$(VENV)/bin/ruff format
+
+$(TABLES) $(FIGURES) $(STUDIES) claims gap: install
+	@$(PAPER) $@
+
+tables: install
+	@$(PAPER) $(TABLES)
+
+figures: install
+	@$(PAPER) $(FIGURES)
+
+jura: install
+	@$(VENV)/bin/python -m scripts.jura "$(DATA)"
+
+bench: $(PEERS)/installed
+	@$(PEERS)/bin/python -m scripts.speed $(call options,RESULTS)

@@ -1,0 +1,48 @@
+"""What all figures share: colour-blind-safe colours, bands, and writing the file whole."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cgpjax import atomic
+from cgpjax.scores import Z95
+
+# Okabe and Ito's palette, each colour with a dash pattern for print in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (2, 2)))
+
+
+def panels(rows: int, columns: int, height: float = 3, width: float = 5.5) -> tuple[Figure, Any]:
+    """A figure that needs no screen, and its (rows, columns) axes."""
+    figure = Figure((width * columns, height * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False)
+    for each in axes.flat:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def literal(name: str) -> str:
+    """A user's name as a label, where `$` would otherwise start mathematics."""
+    return name.replace("$", r"\$")
+
+
+def band(axes: Axes, x: Any, low: Any, middle: Any, high: Any, style: int, label: str) -> None:
+    axes.fill_between(x, low, high, color=COLOURS[style], alpha=0.2, linewidth=0)
+    axes.plot(x, middle, color=COLOURS[style], linestyle=DASHES[style], label=label)
+
+
+def gaussian_band(axes: Axes, x: Any, mean: Any, variance: Any, style: int, label: str) -> None:
+    reach = Z95 * np.sqrt(variance)
+    band(axes, x, mean - reach, mean, mean + reach, style, label)
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """The extension chooses the format; without one it is PNG."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=Path(path).suffix[1:] or "png", dpi=110)
+    atomic.write(path, buffer.getvalue())

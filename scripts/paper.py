@@ -1,0 +1,96 @@
+"""Make the paper's tables, figures and claims."""
+
+import argparse
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import cgpjax
+from cgpjax import atomic
+from cgpjax.paper.protocol import Protocol
+
+
+def parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m scripts.paper", description=__doc__)
+    add = parser.add_argument
+    add("targets", nargs="+", help="table-N, figure-N, study-inertia, study-restarts, claims, gap")
+    add("--results", type=Path, default=Path("results"), help="a reduced run goes in its reduced/")
+    add("--docs", type=Path, default=Path("docs"), help="where the full run's claims.md goes")
+    add("--work", type=Path, default=Path(".work"), help="finished runs, for resuming")
+    add("--reuse", type=int, default=0, help="1 keeps saved experiments whose hash still matches")
+    for setting in fields(Protocol):
+        name, meaning = setting.name.replace("_", "-"), setting.metadata["meaning"]
+        add(f"--{name}", type=type(setting.default), default=setting.default, help=meaning)
+    return parser
+
+
+def make(arguments: argparse.Namespace) -> None:
+    import jax
+
+    from cgpjax import drawing
+    from cgpjax.paper import claims, gap, saved
+    from cgpjax.paper.experiment import Experiment
+    from cgpjax.paper.figures import FIGURES
+    from cgpjax.paper.report import Outcomes, Report
+    from cgpjax.paper.runner import run_all
+    from cgpjax.paper.tables import TABLES
+
+    protocol = Protocol(**{each.name: getattr(arguments, each.name) for each in fields(Protocol)})
+    known = [*TABLES, *FIGURES, "claims", "gap"]
+    if unknown := [name for name in arguments.targets if name not in known]:
+        raise ValueError(f"there is no {unknown[0]}; choose from {', '.join(known)}")
+    reduced, leader = bool(protocol.changes), jax.process_index() == 0
+    folder = arguments.results / "reduced" if reduced else arguments.results
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def compute(name: str, experiments: list[Experiment]) -> Outcomes:
+        reuse = folder if arguments.reuse else None
+        outcomes = run_all(experiments, protocol, arguments.work, name, reuse)
+        for experiment in experiments if leader and not reduced else ():
+            saved.write(folder, experiment, outcomes[experiment])
+        return outcomes
+
+    def recall(name: str, experiments: list[Experiment]) -> Outcomes:
+        found = {each: runs for each in experiments if (runs := saved.find(folder, each))}
+        return {**found, **compute(name, [each for each in experiments if each not in found])}
+
+    for name in arguments.targets:
+        files, picture = {}, None
+        if name in TABLES:
+            report = Report(name, protocol, compute(name, TABLES[name].experiments))
+            shown = report.overview()
+            forms = {"md": report.markdown(), "json": report.json(), "tex": report.latex()}
+            files = {folder / f"{name}.{suffix}": content for suffix, content in forms.items()}
+        elif name in FIGURES:
+            experiments, draw = FIGURES[name]
+            shown, picture = "", draw(protocol, recall(name, experiments))
+        elif name == "claims":
+            experiments = list({each: 0 for table in TABLES.values() for each in table.experiments})
+            shown = protocol.warning + claims.page(recall(name, experiments))
+            files = {(folder if reduced else arguments.docs) / "claims.md": shown}
+        else:
+            runs = gap.run(protocol.runs, protocol.seed)
+            shown, picture = protocol.warning + gap.report(runs), gap.figure(runs)
+            files = {folder / "gap.md": shown}
+        if not leader:
+            continue
+        for path, content in files.items():
+            atomic.write(path, content)
+        if picture:
+            if reduced:
+                picture.supxlabel(protocol.warning.strip())
+            drawing.save(picture, folder / f"{name}.png")
+        print(shown, end="", flush=True)
+        written = [*files, *([folder / f"{name}.png"] if picture else [])]
+        print("Wrote", ", ".join(map(str, written)), file=sys.stderr)
+
+
+if __name__ == "__main__":
+    given = parser().parse_args()
+    cgpjax.configure()
+    try:
+        make(given)
+    except (ValueError, OSError) as error:
+        parser().exit(2, f"error: {error}\n")
+    except KeyboardInterrupt:
+        parser().exit(130, "\nInterrupted. The same command carries on from here.\n")
