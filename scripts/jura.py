@@ -1,0 +1,38 @@
+"""Fit the Jura soil data with the defaults, and score cadmium at the 100 held-out sites."""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+import cgpjax
+from cgpjax import text
+from cgpjax.runtime import use_compilation_cache
+from cgpjax.scores import score
+from scripts import datasets
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m scripts.jura", description=__doc__)
+    parser.add_argument("data", type=Path, help="a folder that holds jura/")
+    parser.add_argument("--keys", type=int, default=3)
+    arguments = parser.parse_args()
+    try:
+        X, training, test = datasets.jura(arguments.data)
+    except OSError as error:
+        parser.exit(2, f"error: {error} docs/benchmarks.md says where to get it.\n")
+    use_compilation_cache()
+    rows = []
+    for key in range(arguments.keys):
+        started = time.perf_counter()
+        scores = score(test, *cgpjax.fit(X, training, key).predict(X))
+        seconds = time.perf_counter() - started
+        rows.append([key, scores.mae[0], scores.nlpd[0], scores.coverage[0], round(seconds)])
+    rows.append(["median", *np.median(rows, axis=0)[1:]])
+    print(text.table(["Key", "Cd MAE", "NLPD", "In the 95% band, %", "Seconds"], rows))
+    print("\nThe published convolved GP has an MAE of 0.4552.")
+
+
+if __name__ == "__main__":
+    main()

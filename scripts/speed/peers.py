@@ -1,0 +1,161 @@
+"""The other libraries on the same problem. Each imports its own, so that none disturbs another."""
+
+import contextlib
+import logging
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from scripts.speed import problem
+from scripts.speed.problem import DIMENSIONS, ITERATIONS, PARTICLES, POINT, Task
+
+
+def conv_model(size: int) -> Any:
+    """MOGPTK's CONV at POINT. Its weight includes the latent covariance's height."""
+    import torch
+    from mogptk import gpr
+
+    x, y = problem.data(size)
+    nu, precision, upsilon, latent, noise = problem.split(np.exp(POINT))
+    kernel = gpr.GaussianConvolutionProcessKernel(2, 3)
+    X = np.column_stack([np.repeat([0, 1], size // 2), x.reshape(size, 3)])
+    model = gpr.Exact(kernel, torch.tensor(X), torch.tensor(y.ravel()), variance=noise, jitter=0)
+    for parameter, wanted in [
+        (kernel.weight, nu[:, 0] * np.sqrt(upsilon * np.sqrt(np.prod(latent / (2 * np.pi))))),
+        (kernel.variance, 1 / precision),
+        (kernel.base_variance, 1 / latent[0]),
+        (model.likelihood.scale, np.sqrt(noise)),
+    ]:
+        parameter.assign(wanted)
+        parameter.assign(2 * wanted - parameter().detach().numpy())  # `assign` is off by 1e-7
+    return model
+
+
+def mogptk_value(size: int) -> Task:
+    import torch
+
+    return Task(torch.inference_mode()(conv_model(size).log_marginal_likelihood))
+
+
+def mogptk_gradient(size: int) -> Task:
+    return Task(conv_model(size).loss)
+
+
+def _icm(size: int) -> Any:
+    import GPy
+
+    x, y = problem.data(size)
+    kernel = GPy.util.multioutput.ICM(3, 2, GPy.kern.RBF(3, ARD=True))
+    return GPy.models.GPCoregionalizedRegression(list(x), list(y[..., None]), kernel=kernel)
+
+
+def gpy_value(size: int) -> Task:
+    """GPy has no value without the gradient, so this is its kernel and its linear algebra."""
+    from GPy.util.linalg import dtrtrs, jitchol
+
+    model = _icm(size)
+    model.kern.disable_caching()
+
+    def value() -> float:
+        lower = jitchol(model.kern.K(model.X) + 0.05 * np.eye(size))
+        return 0.5 * np.sum(dtrtrs(lower, model.Y)[0] ** 2) + np.log(np.diagonal(lower)).sum()
+
+    return Task(value)
+
+
+def gpy_gradient(size: int) -> Task:
+    model, random = _icm(size), np.random.default_rng(0)
+    start = model.optimizer_array.copy()
+    return Task(lambda: model._objective_grads(start + 0.01 * random.random(len(start))))
+
+
+def numpy_likelihood(size: int) -> Callable[[np.ndarray], float]:
+    """Squared differences taken once, three of the four blocks, and LAPACK in place."""
+    x, y = problem.data(size)
+    half, blocks = size // 2, [(0, 0), (0, 1), (1, 1)]
+    squares = [((x[d][:, None] - x[e][None]) ** 2).reshape(-1, 3).T.copy() for d, e in blocks]
+    first, second = np.array(blocks).T
+    K, y = np.zeros((size, size)), y.ravel()
+    views = [K[d * half : (d + 1) * half, e * half : (e + 1) * half] for d, e in blocks]
+
+    def nll(particle: np.ndarray) -> float:
+        nu, precision, upsilon, latent, noise = problem.split(np.exp(particle))
+        variance = 1 / precision[first] + 1 / precision[second] + 1 / latent
+        height = nu[first, 0] * nu[second, 0] * upsilon / np.sqrt((2 * np.pi * variance).prod(1))
+        for view, square, rate, scale in zip(views, squares, -0.5 / variance, height, strict=True):
+            exponent = rate @ square
+            np.multiply(np.exp(exponent, out=exponent).reshape(half, half), scale, out=view)
+        K.ravel()[:: size + 1] += np.repeat(noise, half)
+        lower, _ = lapack.dpotrf(K.T, lower=1, clean=0, overwrite_a=1)
+        whitened, _ = lapack.dtrtrs(lower, y, lower=1)
+        return 0.5 * (whitened @ whitened + size * np.log(2 * np.pi)) + np.log(lower.diagonal()).sum()
+
+    return nll
+
+
+def pyswarms(size: int) -> Task:
+    nll, box = numpy_likelihood(size), (-np.ones(DIMENSIONS), np.ones(DIMENSIONS))
+    flights = ITERATIONS[size] + 1  # its first iteration is our initial evaluation
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # it writes a log
+        from pyswarms.single import GlobalBestPSO
+
+        search = GlobalBestPSO(PARTICLES, DIMENSIONS, {"c1": 1.5, "c2": 1.5, "w": 0.7}, box)
+    logging.disable()
+
+    def run() -> Any:
+        return search.optimize(lambda xs: np.array([nll(x) for x in xs]), flights, verbose=False)
+
+    return Task(run, PARTICLES * flights, search.reset)
+
+
+def evosax(size: int) -> Task:
+    """Its PSO in a compiled scan, over our likelihood one matrix at a time, the faster way."""
+    import jax
+    from evosax.algorithms import PSO
+
+    from scripts.speed import ours
+
+    algorithm = PSO(PARTICLES, jax.numpy.zeros(DIMENSIONS))
+    settings = algorithm.default_params
+
+    @jax.jit
+    def search(key: jax.Array, data: Any) -> jax.Array:
+        def fitness(swarm: jax.Array) -> jax.Array:
+            return jax.lax.map(lambda x: ours.likelihood(x.clip(-1, 1), data), swarm)
+
+        def step(state: Any, key: jax.Array) -> tuple[Any, None]:
+            swarm, state = algorithm.ask(key, state, settings)
+            return algorithm.tell(key, swarm, fitness(swarm), state, settings)[0], None
+
+        swarm = jax.random.uniform(key, (PARTICLES, DIMENSIONS), minval=-1)
+        state = algorithm.init(key, swarm, fitness(swarm), settings)
+        return jax.lax.scan(step, state, jax.random.split(key, ITERATIONS[size]))[0].best_fitness
+
+    arguments = jax.random.key(0), ours.dataset(size)
+    program = search.lower(*arguments).compile()
+    return Task(lambda: program(*arguments).block_until_ready(), PARTICLES * (ITERATIONS[size] + 1))
+
+
+def dpotrf(size: int) -> Task:
+    root = np.random.default_rng(0).normal(size=(size, size))
+    matrix = np.asfortranarray(root @ root.T + np.eye(size))
+    work = matrix.copy(order="F")
+    return Task(
+        lambda: lapack.dpotrf(work, lower=1, clean=0, overwrite_a=1),
+        prepare=lambda: np.copyto(work, matrix),
+    )
+
+
+def parity() -> float:
+    """The largest relative difference of MOGPTK's and the NumPy likelihood from ours."""
+    from scripts.speed import ours
+
+    differences = []
+    for size in ITERATIONS:
+        own = float(ours.likelihood(POINT, ours.dataset(size)))
+        others = -conv_model(size).log_marginal_likelihood().item(), numpy_likelihood(size)(POINT)
+        differences += [abs(other / own - 1) for other in others]
+    return max(differences)
