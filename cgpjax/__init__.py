@@ -36,7 +36,26 @@ _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)
 
 if TYPE_CHECKING:
-    pass
+    from cgpjax.gp.data import Data as Data
+    from cgpjax.gp.inference import nll as nll
+    from cgpjax.gp.inference import predict as predict
+    from cgpjax.gp.inference import predict_covariance as predict_covariance
+    from cgpjax.gp.inference import predict_mean as predict_mean
+    from cgpjax.gp.inference import sample as sample
+    from cgpjax.gp.kernel import covariance as covariance
+    from cgpjax.gp.objectives import loo_mse as loo_mse
+    from cgpjax.gp.objectives import mse as mse
+    from cgpjax.gp.params import Params as Params
+    from cgpjax.gp.sparse import Sparse as Sparse
+    from cgpjax.loading import load as load
+    from cgpjax.optim.minimize import minimize as minimize
+    from cgpjax.optim.result import Result as Result
+    from cgpjax.optim.result import Status as Status
+    from cgpjax.parallel import map_runs as map_runs
+    from cgpjax.regression.fit import fit as fit
+    from cgpjax.regression.model import Model as Model
+    from cgpjax.regression.search import learn as learn
+    from cgpjax.runtime import configure as configure
 
 
 def __getattr__(name: str) -> Any:

@@ -34,7 +34,14 @@ def unpack(path: Path) -> dict[str, np.ndarray]:
                 name.removesuffix(".npy"): np.lib.format.read_array(content, allow_pickle=False)
                 for name, content in contents.items()
             }
-        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+            RuntimeError,
+            MemoryError,
+        ) as error:
             raise ValueError(f"it is cut short, damaged or no .npz file ({error})") from None
 
 

@@ -59,9 +59,8 @@ def read(table: Any, label: str, expected: Sequence[str] | None = None) -> Colum
 
 def require_same_rows(first: Columns, second: Columns) -> None:
     if len(first.values) != len(second.values):
-        raise ValueError(
-            f"{first.label} has {len(first.values)} rows but {second.label} has {len(second.values)}"
-        )
+        rows, others = len(first.values), len(second.values)
+        raise ValueError(f"{first.label} has {rows} rows but {second.label} has {others}")
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
@@ -81,7 +80,9 @@ def _numbered(label: str, count: int) -> tuple[str, ...]:
 def _from_frame(frame: Any, label: str, expected: Sequence[str] | None) -> Columns:
     own = {str(name): name for name in frame.columns}
     if len(own) < len(frame.columns):
-        raise ValueError(f"{label} has two columns of one name: {', '.join(map(str, frame.columns))}")
+        raise ValueError(
+            f"{label} has two columns of one name: {', '.join(map(str, frame.columns))}"
+        )
     names = tuple(own)
     if expected is not None:
         absent = [name for name in expected if name not in own]

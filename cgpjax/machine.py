@@ -12,7 +12,9 @@ from cgpjax.runtime import cores
 
 
 def versions(*peers: str) -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in ("jax", "jaxlib", "optax", "numpy", *peers)}
+    packages = {
+        name: metadata.version(name) for name in ("jax", "jaxlib", "optax", "numpy", *peers)
+    }
     return {"cgpjax": __version__, "python": platform.python_version(), **packages}
 
 

@@ -40,7 +40,9 @@ def exchange_rates(folder: Path) -> Gaps:
 
 def air_temperature(folder: Path) -> Gaps:
     """Four weather stations over days 10 to 15."""
-    stations = [loadmat(folder / "weather" / f"{name}.mat") for name in ("bra", "cam", "chi", "sot")]
+    stations = [
+        loadmat(folder / "weather" / f"{name}.mat") for name in ("bra", "cam", "chi", "sot")
+    ]
     day = stations[0]["x"][:, 0]
     rows = (day >= 10) & (day <= 15)
     day, Y = day[rows], np.column_stack([station["y"][rows, 3] for station in stations])

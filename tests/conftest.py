@@ -1,5 +1,49 @@
-import jax
+import os
+import subprocess
+import sys
+from pathlib import Path
 
-import cgpjax  # noqa: F401  (turns on float64)
+ROOT = Path(__file__).parent.parent
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
+# Compiling is most of a test's time. `python(..., optimised=True)` runs what users run.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+
+import jax  # noqa: E402
+import pytest  # noqa: E402
+
+import cgpjax  # noqa: E402, F401  (turns on float64)
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session")
+def start_python():
+    def start(*arguments, optimised=False, cwd=ROOT, **variables):
+        variables |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": str(int(not optimised))}
+        return subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            env=os.environ | {"PYTHONPATH": str(ROOT)} | variables,
+            cwd=cwd,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+        )
+
+    return start
+
+
+@pytest.fixture(scope="session")
+def python(start_python):
+    """Runs a new interpreter to its end, checks its exit status and returns both its outputs."""
+
+    def run(*arguments, status=0, timeout=400, **options):
+        with start_python(*arguments, **options) as process:
+            try:
+                out, err = process.communicate(timeout=timeout)
+            finally:
+                process.kill()
+        assert process.returncode == status, err
+        return out, err
+
+    return run

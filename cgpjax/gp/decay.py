@@ -5,6 +5,7 @@ from math import factorial, log
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high is exact
 
@@ -15,6 +16,8 @@ def decay(x: Array) -> Array:
     x = jnp.minimum(x, 709.0)
     k = jnp.floor(x * (1 / log(2)) + 0.5)
     r = (k * _LOG2_HIGH - x) + k * _LOG2_LOW
+    even: ArrayLike
+    odd: ArrayLike
     square, even, odd = r * r, 1 / factorial(12), 1 / factorial(13)
     for power in range(10, 0, -2):  # two chains of Horner's rule keep the processor's units busy
         even, odd = even * square + 1 / factorial(power), odd * square + 1 / factorial(power + 1)

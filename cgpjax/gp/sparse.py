@@ -107,7 +107,9 @@ def mean_at(params: Params, data: Data, places: Data, sparse: Sparse) -> Array:
 
     @jax.checkpoint
     def mean(block: _Block) -> Array:
-        return basis.features(block.output, block.x).reshape(len(block.x), -1) @ weights[block.output]
+        return (
+            basis.features(block.output, block.x).reshape(len(block.x), -1) @ weights[block.output]
+        )
 
     blocks, real = _blocks(places, sparse.block)
     return lax.map(mean, blocks)[real]
@@ -138,7 +140,9 @@ def make_basis(params: Params, inducing: Array) -> Basis:
     nu, precision, *_ = general_form(params)
     (m, Q, R), n, points = nu.shape, precision.shape[-1], jnp.asarray(inducing, jnp.float64)
     if points.ndim not in (2, 3) or points.shape[-1] != n or points.shape[:-2] not in ((), (Q,)):
-        raise ValueError(f"expected inducing of shape (M, {n}) or ({Q}, M, {n}), got {points.shape}")
+        raise ValueError(
+            f"expected inducing of shape (M, {n}) or ({Q}, M, {n}), got {points.shape}"
+        )
     points = jnp.broadcast_to(points, (Q, *points.shape[-2:]))
     M = points.shape[1]
 
@@ -148,7 +152,7 @@ def make_basis(params: Params, inducing: Array) -> Basis:
         lower = gaussian.cholesky(matrix + JITTER * jnp.sum(amplitude) * jnp.eye(M))
         return solve_triangular(lower, jnp.eye(M), lower=True)
 
-    if R > m:  # only nu nu^T matters, and m latent functions can supply it
+    if m < R:  # only nu nu^T matters, and m latent functions can supply it
         gram = jnp.einsum("dqr,eqr->qde", nu, nu) * (1 + 1e-14 * jnp.eye(m)[None])
         nu = lax.map(gaussian.cholesky, gram + 1e-200 * jnp.eye(m)[None]).swapaxes(0, 1)
     whitening = lax.map(whiten, (kernel.latent_gaussians(params), points))

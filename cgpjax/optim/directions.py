@@ -13,7 +13,7 @@ from jax import Array
 class Memory(NamedTuple):
     """The last point and gradient, and the last direction (CG) or inverse Hessian (BFGS)."""
 
-    count: Array
+    steps: Array
     x: Array
     gradient: Array
     model: Array
@@ -27,12 +27,12 @@ def scale_by_cg() -> optax.GradientTransformation:
 
     def update(gradient: Any, last: Any, params: Any = None) -> tuple[Array, Memory]:
         beta = gradient @ (gradient - last.gradient) / (last.gradient @ last.gradient)
-        direction = jnp.where(last.count > 0, jnp.maximum(beta, 0), 0) * last.model - gradient
+        direction = jnp.where(last.steps > 0, jnp.maximum(beta, 0), 0) * last.model - gradient
         direction = jnp.where(direction @ gradient < 0, direction, -gradient)
         # Expect the first-order gain of the last step again.
         step = last.gradient @ (params - last.x) / (direction @ gradient)
-        step = jnp.where(last.count > 0, step, 1 / jnp.linalg.norm(direction))
-        return step * direction, Memory(last.count + 1, params, gradient, direction)
+        step = jnp.where(last.steps > 0, step, 1 / jnp.linalg.norm(direction))
+        return step * direction, Memory(last.steps + 1, params, gradient, direction)
 
     return optax.GradientTransformation(init, update)
 
@@ -46,12 +46,12 @@ def scale_by_bfgs() -> optax.GradientTransformation:
     def update(gradient: Any, last: Any, params: Any = None) -> tuple[Array, Memory]:
         s, y, identity = params - last.x, gradient - last.gradient, jnp.eye(len(params))
         curved = s @ y > 0
-        inverse = jnp.where(last.count == 0, identity / jnp.linalg.norm(gradient), last.model)
-        inverse = jnp.where((last.count == 1) & curved, identity * (s @ y) / (y @ y), inverse)
+        inverse = jnp.where(last.steps == 0, identity / jnp.linalg.norm(gradient), last.model)
+        inverse = jnp.where((last.steps == 1) & curved, identity * (s @ y) / (y @ y), inverse)
         projection = identity - jnp.outer(s, y) / (s @ y)
         updated = projection @ inverse @ projection.T + jnp.outer(s, s) / (s @ y)
         inverse = jnp.where(curved, updated, inverse)
-        return -inverse @ gradient, Memory(last.count + 1, params, gradient, inverse)
+        return -inverse @ gradient, Memory(last.steps + 1, params, gradient, inverse)
 
     return optax.GradientTransformation(init, update)
 

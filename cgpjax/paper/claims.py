@@ -82,6 +82,9 @@ def _paper_claims(runs: Runs) -> dict[str, list[Comparison]]:
             for a, b in pairs
         ]
 
+    def seconds(size: str) -> np.ndarray:
+        return runs(11, f"{size} y1", "Hybrid seconds")
+
     wide, narrow = "Model 1, [0, 100]", "Model 2, [0, 1]"
     errors = runs(1, "MSE", narrow), runs(1, "MSE", wide)
     by_nll = np.where(runs(1, "NLL", narrow) > runs(1, "NLL", wide), errors, errors[::-1])
@@ -116,13 +119,14 @@ def _paper_claims(runs: Runs) -> dict[str, list[Comparison]]:
             for y in ("y1", "y2")
         ],
         "Error falls with more data (Table 11)": [
-            Comparison(f"{b} / {a}", y, *(runs(11, f"{size} {y}", "Hybrid") for size in (b, a)))
+            Comparison(
+                f"{b} / {a}", y, runs(11, f"{b} {y}", "Hybrid"), runs(11, f"{a} {y}", "Hybrid")
+            )
             for a, b in sizes
             for y in ("y1", "y2")
         ],
         "Time grows with more data (Table 11)": [
-            Comparison(f"{a} / {b}", "Seconds", *(runs(11, f"{s} y1", "Hybrid seconds") for s in (a, b)))
-            for a, b in sizes
+            Comparison(f"{a} / {b}", "Seconds", seconds(a), seconds(b)) for a, b in sizes
         ],
     }
 
@@ -179,6 +183,6 @@ def _defaults(outcomes: Outcomes) -> str:
     header = ["Table", "Row", "Paper's best", "Best rerun", "Mean", "Median", "Below the paper"]
     return (
         f"## `{FIT}` against the paper's best figure\n\nIts mean is below the paper's best in "
-        f"{sum(row[-1] == 'yes' for row in rows)} of {len(rows)} rows. \"Best rerun\" is the least "
+        f'{sum(row[-1] == "yes" for row in rows)} of {len(rows)} rows. "Best rerun" is the least '
         f"mean of the paper's methods here.\n\n{text.table(header, rows)}\n"
     )

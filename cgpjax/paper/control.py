@@ -66,5 +66,6 @@ def track(reference: Array, key: Array) -> tuple[Array, Array]:
 
     given = start[None, ::2] + noise[:2]
     first = nltv_step(start, rest[1], 2), pfdl_start(given[1])
-    _, (u, y) = lax.scan(step, first, (jnp.arange(3, steps + 1), noise[2:], wanted))
+    series: tuple[Array, Array, Array] = jnp.arange(3, steps + 1), noise[2:], wanted
+    _, (u, y) = lax.scan(step, first, series)
     return jnp.concatenate([rest, u]), jnp.concatenate([given, y])

@@ -95,7 +95,9 @@ class Report:
 
     def latex(self) -> str:
         header, rows = self._grid()
-        lines = [" & ".join(f"{{{_tex(cell)}}}" for cell in row) + r" \\" for row in [header, *rows]]
+        lines = [
+            " & ".join(f"{{{_tex(cell)}}}" for cell in row) + r" \\" for row in [header, *rows]
+        ]
         return "\n".join(
             [
                 r"\begin{table*}",
@@ -132,7 +134,9 @@ class Report:
         for cell in self.cells:
             runs = values(cell, self.outcomes)
             marks = np.quantile(runs, [0.5, 0, 0.25, 0.75, 1], method="inverted_cdf")
-            rows.append([cell.row, cell.column, cell.paper, runs.mean(), *marks, sum(runs == np.inf)])
+            rows.append(
+                [cell.row, cell.column, cell.paper, runs.mean(), *marks, sum(runs == np.inf)]
+            )
         names = ["Paper", "Mean", "Median", "Least", "25%", "75%", "Most", "Failed"]
         return text.table(["Row", "Column", *names], rows)
 

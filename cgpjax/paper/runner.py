@@ -35,7 +35,7 @@ def run_all(
 ) -> dict[Experiment, Outcome]:
     """Every run of every experiment, with a bar on standard error that shows the time left.
 
-    An experiment saved in the results folder `reuse` is taken from there, if its hash still matches.
+    An experiment saved in the results folder `reuse` is taken from there if its hash matches.
     """
     work.mkdir(parents=True, exist_ok=True)
     total = sum(_effort(each, protocol) * each.settle(protocol).runs for each in experiments)

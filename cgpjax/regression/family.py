@@ -51,7 +51,9 @@ class Family(NamedTuple):
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         m, n, Q = self.outputs, self.inputs, self.groups
-        return dict(zip(RANGES, [(Q, n), (Q,), (m, n), (m, Q), (m, Q, self.rank), (m,)], strict=True))
+        return dict(
+            zip(RANGES, [(Q, n), (Q,), (m, n), (m, Q), (m, Q, self.rank), (m,)], strict=True)
+        )
 
     @property
     def size(self) -> int:

@@ -58,5 +58,7 @@ def search(data: Data, key: Array, options: Options, progress: bool | None) -> L
 
         learnt = jax.tree.map(np.asarray, follow(plan, data, key, loop))
     if not np.isfinite(learnt.value):
-        raise ValueError(f"the search failed: {options.objective} was not finite at any point tried")
+        raise ValueError(
+            f"the search failed: {options.objective} was not finite at any point tried"
+        )
     return learnt

@@ -73,6 +73,7 @@ class Model:
     def save(self, path: archive.Path) -> None:
         """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
         params, data, sparse, inputs, outputs, *counts = self.learnt
+        header: dict[str, Any]
         header = {"kind": "regression", "inputs": self.input_names, "outputs": self.output_names}
         header |= {"log": self.log, "objective": self.objective, "inference": self.inference}
         arrays = {"x": data.x, "y": data.y, "sizes": data.sizes, "search": np.array(counts)}
@@ -90,7 +91,7 @@ class Model:
         data = Data(arrays["x"], arrays["y"], tuple(arrays["sizes"].tolist()))
         scales = [archive.gather(prefix, Scale, arrays) for prefix in ("inputs", "outputs")]
         parts = archive.gather("params", Params, arrays), data, sparse, *scales, *arrays["search"]
-        learnt, names = Learnt(*parts), (tuple(header["inputs"]), tuple(header["outputs"]))
+        learnt, names = Learnt._make(parts), (tuple(header["inputs"]), tuple(header["outputs"]))
         mean, _ = jax.eval_shape(Learnt.predict, learnt, np.zeros((1, len(names[0]))))
         if mean.shape[1] != len(names[1]):
             raise ValueError("its names do not match its arrays")
@@ -106,7 +107,10 @@ class Model:
         levels = zip(data.sizes, signal * outputs.spread, noise * outputs.spread, strict=True)
         levels_table = text.table(
             ["output", "values", "signal std", "noise std", *(f"corr. {name}" for name in names)],
-            [[name, *row, *correlation[d]] for d, (name, row) in enumerate(zip(names, levels, strict=True))],
+            [
+                [name, *row, *correlation[d]]
+                for d, (name, row) in enumerate(zip(names, levels, strict=True))
+            ],
         )
         shares = np.einsum("ddc->dc", amplitude) / signal[:, None] ** 2
         lengths = np.einsum("ddck->dck", 2 * rate) ** -0.5 * inputs.spread
@@ -147,7 +151,9 @@ class Model:
         """Mean and variance on the scale where the model is Gaussian."""
         X, outputs, scale = self._scaled(X_new), len(self.output_names), self.learnt.outputs
         # Rounding a chunk up to a power of two lets most calls share a compiled program.
-        size = min(max(len(X), 16), max(_CHUNK_ENTRIES // (outputs * len(self._posterior.lower)), 1))
+        size = min(
+            max(len(X), 16), max(_CHUNK_ENTRIES // (outputs * len(self._posterior.lower)), 1)
+        )
         size = 1 << (size - 1).bit_length()
         moments = np.empty((2, len(X), outputs))
         for start in range(0, len(X), size):

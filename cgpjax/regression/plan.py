@@ -149,7 +149,11 @@ def _bytes(family: Family, values: int, inducing: int) -> float:
 def _check_memory(family: Family, values: int, inducing: int) -> None:
     needed = _bytes(family, values, inducing)
     if needed > memory():
-        what = f"{inducing} inducing points need" if inducing else f"exact inference on {values} values needs"
+        what = (
+            f"{inducing} inducing points need"
+            if inducing
+            else f"exact inference on {values} values needs"
+        )
         way_out = "fewer inducing points or outputs" if inducing else 'inference "vfe" or "auto"'
         raise MemoryError(
             f"{what} about {needed / 1e9:.0f} GB, and there are {memory() / 1e9:.0f}; use {way_out}"

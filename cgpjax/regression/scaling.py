@@ -1,7 +1,7 @@
 """Standardising data, and choosing parts of it. Pure, so that `learn` can be traced."""
 
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,10 +23,10 @@ class Scale(NamedTuple):
         spread = jnp.std(values / size[None], axis=0, where=seen)
         return cls(centre, size * jnp.where(spread > 1e-14, spread, 1))  # or it is a constant
 
-    def apply(self, values: Array) -> Array:
+    def apply(self, values: Any) -> Any:
         return (values - self.centre[None]) / self.spread[None]
 
-    def undo(self, values: Array) -> Array:
+    def undo(self, values: Any) -> Any:
         return values * self.spread[None] + self.centre[None]
 
 
@@ -37,7 +37,11 @@ def standardise(data: Data) -> tuple[Data, Scale, Scale]:
     own = seen & (data.output[:, None] == jnp.arange(len(data.sizes))[None])
     inputs, outputs = Scale.of(data.x, seen), Scale.of(data.y[:, None] * own, own)
     y = data.masked((data.y - outputs.centre[data.output]) / outputs.spread[data.output])
-    return Data(jnp.where(seen, inputs.apply(data.x), 0), y, data.sizes, data.observed), inputs, outputs
+    return (
+        Data(jnp.where(seen, inputs.apply(data.x), 0), y, data.sizes, data.observed),
+        inputs,
+        outputs,
+    )
 
 
 def divide(data: Data, share: float, key: Array) -> tuple[Data, Data]:

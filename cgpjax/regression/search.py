@@ -17,7 +17,7 @@ from cgpjax.gp.sparse import Sparse
 from cgpjax.optim.batching import sequentially
 from cgpjax.optim.minimize import as_key, minimize
 from cgpjax.optim.result import Result
-from cgpjax.optim.settings import GRADIENT_COST, Settings
+from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
 from cgpjax.regression.family import Family
 from cgpjax.regression.plan import Options, Plan, Stage, make_plan
 from cgpjax.regression.scaling import Scale, divide, spread_out, standardise
@@ -156,7 +156,7 @@ def _descent(budget: Array) -> dict[str, Any]:
 def _round(family: Family, objective: str, args: tuple, best: _Best, item: tuple) -> _Best:
     """A short hybrid. Every flight counts as stalled, so it flies, restarts, flies and refines."""
     key, budget, last = item
-    box = jax.tree.map(partial(jnp.where, last), family.box(wide=True), family.box(wide=False))
+    box: Box = jax.tree.map(partial(jnp.where, last), family.box(True), family.box(False))
     found = minimize(
         _loss(family, objective),
         *box,
@@ -197,7 +197,9 @@ def _descend(family: Family, objective: str, args: tuple, best: _Best, budget: A
         iterations=1,
         **_descent(budget),
     )
-    return best._replace(value=jnp.array(jnp.inf, float)).after(found)  # the old value is of other data
+    return best._replace(value=jnp.array(jnp.inf, float)).after(
+        found
+    )  # the old value is of other data
 
 
 @partial(jax.jit, static_argnums=(0, 1))

@@ -25,6 +25,7 @@ GRADIENTS = {
     "peers.mogptk_gradient": "MOGPTK CONV",
     "peers.gpy_gradient": "GPy ICM",
 }
+PACKAGES = ("mogptk", "torch", "GPy", "pyswarms", "evosax")
 Timings = dict[tuple[str, int], Timing]
 
 
@@ -91,9 +92,9 @@ def report(timings: Timings, difference: float) -> str:
     compiled["ours.gradient"] = "cgpjax, gradient"
     sections = [
         "# Speed",
-        f"From one `make bench` on {machine.describe('mogptk', 'torch', 'GPy', 'pyswarms', 'evosax')}"
+        f"From one `make bench` on {machine.describe(*PACKAGES)}"
         " [Speed and many devices](../docs/speed.md) gives the method and the limits.",
-        f"MOGPTK's NLL and the NumPy one differ from ours by at most {difference:.0e} of its value.",
+        f"MOGPTK's NLL and the NumPy one differ from ours by a relative {difference:.0e} at most.",
         text.table(["Measure", "Measured", "Target", "Met"], targets(timings)),
         "![Time for one likelihood against the number of values](speed.png)",
         "## Microseconds for one likelihood",
@@ -108,7 +109,9 @@ def report(timings: Timings, difference: float) -> str:
 
 def plot(timings: Timings, path: Path) -> None:
     figure, (axes,) = drawing.panels(1, 2, height=4)
-    for panel, names, title in zip(axes, (VALUES, GRADIENTS), ("Value", "Value and gradient"), strict=True):
+    for panel, names, title in zip(
+        axes, (VALUES, GRADIENTS), ("Value", "Value and gradient"), strict=True
+    ):
         for style, (name, label) in enumerate(names.items()):
             look = {"color": drawing.COLOURS[style], "linestyle": drawing.DASHES[style]}
             microseconds = [1e6 * timings[name, size].seconds for size in SIZES]

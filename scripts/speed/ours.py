@@ -22,7 +22,7 @@ def dataset(*shape: int) -> cgpjax.Data:
     return cgpjax.Data.from_outputs(list(x), list(y))
 
 
-def likelihood(x: Array, data: cgpjax.Data) -> Array:
+def likelihood(x: Any, data: cgpjax.Data) -> Array:
     return cgpjax.nll(cgpjax.Params(*problem.split(jnp.exp(x))), data)
 
 
@@ -68,7 +68,7 @@ def compile_seconds() -> list[float]:
     """Of the gradient on 390 values: 2 outputs and 3 inputs, then 13 and 20."""
     seconds = []
     for m, n in [(1, 1), (2, 3), (13, 20)]:  # the first only warms the compiler up
-        params = cgpjax.Params(*map(np.ones, [(m, 1), (m, n), 1, (1, n), m]))
+        params = cgpjax.Params(*map(jnp.ones, [(m, 1), (m, n), 1, (1, n), m]))
         data, started = dataset(390, m, n), time.perf_counter()
         jax.jit(jax.value_and_grad(cgpjax.nll)).lower(params, data).compile()
         seconds.append(time.perf_counter() - started)

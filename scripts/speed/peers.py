@@ -91,7 +91,9 @@ def numpy_likelihood(size: int) -> Callable[[np.ndarray], float]:
         K.ravel()[:: size + 1] += np.repeat(noise, half)
         lower, _ = lapack.dpotrf(K.T, lower=1, clean=0, overwrite_a=1)
         whitened, _ = lapack.dtrtrs(lower, y, lower=1)
-        return 0.5 * (whitened @ whitened + size * np.log(2 * np.pi)) + np.log(lower.diagonal()).sum()
+        return (
+            0.5 * (whitened @ whitened + size * np.log(2 * np.pi)) + np.log(lower.diagonal()).sum()
+        )
 
     return nll
 

@@ -1,0 +1,181 @@
+"""Every table and figure at a tiny size, the runner's cache, and the statistics of the claims."""
+
+import json
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+import reference
+from numpy.testing import assert_allclose, assert_array_equal
+
+from cgpjax import atomic
+from cgpjax.paper import claims, experiment, runner, saved, tables
+from cgpjax.paper.experiment import FIT, Experiment, decode, draw_run
+from cgpjax.paper.figures import FIGURES
+from cgpjax.paper.problems import Problem
+from cgpjax.paper.protocol import Protocol
+from cgpjax.paper.report import Report
+from scripts import paper
+
+ROOT = Path(__file__).parent.parent
+TINY = Protocol(runs=2, particles=4, iterations=5, stall_iterations=1)
+SMALL = Experiment(Problem("narx-exp", 8), "standard", "mse")
+
+
+def run(work, protocol=TINY, reuse=None):
+    return runner.run_all([SMALL], protocol, work, "", reuse)[SMALL]
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The sizes of the batches that the runner computes."""
+    batches, prepare = [], runner.prepare_runs
+
+    def counting(function, runs, *shared):
+        batches.append(len(runs[0]))
+        return prepare(function, runs, *shared)
+
+    monkeypatch.setattr(runner, "prepare_runs", counting)
+    return batches
+
+
+def test_the_reported_errors_are_those_of_the_saved_point(tmp_path):
+    outcome = run(tmp_path)
+    _, split = jax.tree.map(np.asarray, draw_run(SMALL.problem, TINY, 1))
+    params = jax.tree.map(np.asarray, decode(outcome["x"][1], 2, 3, 1))
+    xs, ys = list(split.X[split.training]), [split.Y[split.training[d], d] for d in range(2)]
+
+    def error(rows):
+        mean, _ = reference.posterior(params, xs, ys, [split.X[rows]] * 2)
+        return np.mean((mean.reshape(2, -1).T - split.Y[rows]) ** 2, axis=0)
+
+    assert_allclose(outcome["test_mse"][1], error(split.test), rtol=1e-6)
+    assert_allclose(outcome["fitness"][1], error(split.validation).mean(), rtol=1e-6)
+
+
+def test_an_interrupted_table_carries_on_to_the_same_numbers(tmp_path, monkeypatch, computed):
+    whole, write = run(tmp_path / "whole"), atomic.write
+
+    def interrupted(path, content):
+        write(path, content)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(atomic, "write", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            run(tmp_path / "parts")
+    assert_array_equal(run(tmp_path / "parts")["x"], whole["x"])
+    next((tmp_path / "parts").iterdir()).write_bytes(b"damaged")
+    run(tmp_path / "parts")
+    run(tmp_path / "parts")
+    assert computed == [2, 2, 1, 1]
+
+
+def test_changed_settings_or_code_never_reuse_work(tmp_path, monkeypatch, computed):
+    saved.write(tmp_path, SMALL, run(tmp_path / "work"))
+    run(tmp_path / "empty", reuse=tmp_path)
+    assert computed == [2]
+    run(tmp_path / "work", replace(TINY, seed=1), tmp_path)
+    run(tmp_path / "work", replace(TINY, inertia_end=0.1), tmp_path)
+    mse = experiment.mse
+    monkeypatch.setattr(experiment, "mse", lambda *given: 2 * mse(*given))
+    monkeypatch.setattr(experiment, "_search_of", experiment._search_of.__wrapped__)
+    run(tmp_path / "work", reuse=tmp_path)
+    assert computed == [2, 2, 2, 2]
+
+
+def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
+    """Real runs on each cell's own plant. Methods share one search, or compiling takes minutes."""
+    run_all = runner.run_all
+
+    def shrunk(experiments, protocol, *rest):
+        def small(each):
+            return each._replace(method="standard", fitness="mse", overrides=())
+
+        outcomes = run_all(list(dict.fromkeys(map(small, experiments))), protocol, *rest)
+        return {each: outcomes[small(each)] for each in experiments}
+
+    def draw_few(problem, *rest):
+        return draw_run(problem._replace(training=6), *rest)
+
+    monkeypatch.setattr(runner, "run_all", shrunk)
+    monkeypatch.setattr(runner, "draw_run", draw_few)
+    monkeypatch.setattr("cgpjax.paper.figures.draw_run", draw_few)
+    options = ["--runs=2", "--particles=4", "--iterations=5", f"--work={tmp_path / 'work'}"]
+    targets = [*tables.TABLES, *FIGURES, "claims"]
+    paper.make(paper.parser().parse_args([*targets, *options, f"--results={tmp_path}"]))
+
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["reduced", "work"]
+    assert capsys.readouterr().out.count("REDUCED RUN (runs=2, particles=4, iterations=5)") == 14
+    for name, table in tables.TABLES.items():
+        cells = json.loads((tmp_path / "reduced" / f"{name}.json").read_text())["cells"]
+        if table.cells:
+            assert [cell["paper"] for cell in cells] == [cell.paper for cell in table.cells]
+            assert np.isfinite([cell["runs"] for cell in cells]).all()
+        else:
+            assert {cell["row"]: cell["runs"] for cell in cells}["iterations"] == [5]
+    for name in FIGURES:
+        assert (tmp_path / "reduced" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_hybrid_a_descent_and_the_defaults_run_through_the_runner(tmp_path):
+    chosen = [SMALL._replace(method=name, fitness="nll") for name in ("hybrid", "cg")]
+    hybrid, cg, fit = runner.run_all(
+        [*chosen, Experiment(SMALL.problem)], TINY, tmp_path, ""
+    ).values()
+    for outcome in (hybrid, cg, fit):
+        assert np.isfinite(outcome["test_mse"]).all()
+    assert hybrid["restarts"].sum() + hybrid["refinements"].sum() > 0
+    assert (4 * cg["gradients"] >= TINY.particles * TINY.iterations).all()
+    assert (fit["test_mse"] < hybrid["test_mse"]).all()
+
+
+def committed(name):
+    found = {each: saved.find(ROOT / "results", each) for each in tables.TABLES[name].experiments}
+    assert all(found.values())
+    return found
+
+
+@pytest.mark.parametrize("name", [name for name, table in tables.TABLES.items() if table.cells])
+def test_committed_tables_are_those_of_the_committed_runs(name):
+    report = Report(name, Protocol(), committed(name))
+    published = json.loads((ROOT / "results" / f"{name}.json").read_text())
+    assert published["cells"] == json.loads(report.json())["cells"]
+    assert (ROOT / "results" / f"{name}.md").read_text().startswith(report.overview())
+
+
+def test_the_claims_page_is_that_of_the_committed_runs():
+    outcomes = {each: runs for name in tables.TABLES for each, runs in committed(name).items()}
+    assert (ROOT / "docs" / "claims.md").read_text() == claims.page(outcomes)
+
+
+def test_a_failed_run_is_counted_and_never_dropped():
+    outcomes = committed("table-8")
+    next(runs for each, runs in outcomes.items() if each.method == FIT)["test_mse"][3, 0] = np.nan
+    report = Report("table-8", Protocol(), outcomes)
+    assert report.overview().count("1 failed") == report.latex().count("1 failed") == 1
+    runs = json.loads(report.json())["cells"][6]["runs"]
+    assert (len(runs), runs[3]) == (50, None)
+
+
+def test_paired_intervals_cover_the_true_median_and_decide_the_verdict():
+    first = 0.5 * np.exp(np.random.default_rng(0).standard_t(2, size=(2000, 50)).clip(-50, 50))
+    intervals = np.array([claims.Comparison("", "", a, np.ones(50)).interval() for a in first])
+    assert 0.95 < np.mean((intervals[:, 1] < 0.5) & (intervals[:, 2] > 0.5)) < 0.98
+    one = np.ones(50)
+    lower, same, higher = (claims.Comparison("", "", ratio * one, one) for ratio in (0.9, 1, 3))
+    assert [each.supported() for each in (lower, same, higher)] == [True, None, False]
+    assert [each._replace(alike=True).supported() for each in (lower, higher)] == [True, False]
+    assert claims.Comparison("", "", 0.1 * one[:5], one[:5]).supported() is None
+    assert claims.verdict([lower, same, higher]) == "**Mixed**: 1 for, 1 against, 1 undecided"
+
+
+def test_make_passes_settings_on_and_bad_ones_get_one_line(python):
+    command = ["make", "--dry-run", "table-8", "RUNS=4", "INERTIA_END=0.4"]
+    printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert '-m scripts.paper "--runs=4" "--inertia-end=0.4" table-8' in printed
+    _, err = python("-m", "scripts.paper", "table-8", "--runs=0", status=2)
+    assert err == "error: runs must be from 1 to inf, got 0\n"
