@@ -1,7 +1,6 @@
 # Every target makes its own virtual environment first. `make help` lists them.
 PYTHON ?= python3
 VENV ?= .venv
-PEERS ?= .venv-peers
 DATA ?= ../shared/data
 
 # Each of these, given to make, becomes the option of the same name: RUNS=4 is --runs=4.
@@ -40,9 +39,10 @@ $(VENV)/installed: pyproject.toml
 	$(VENV)/bin/python -m pip install --quiet --editable '.[dev]'
 	touch $@
 
-$(PEERS)/installed: pyproject.toml scripts/peers.txt
-	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install --quiet --requirement scripts/peers.txt --editable .
+# Each benchmark's peers have an environment of their own: GPy and SysIdentPy disagree on NumPy.
+.venv-%/installed: scripts/%/requirements.txt pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --requirement $< --editable .
 	touch $@
 
 test: install
@@ -69,5 +69,8 @@ figures: install
 jura: install
 	@$(VENV)/bin/python -m scripts.jura "$(DATA)"
 
-bench: $(PEERS)/installed
-	@$(PEERS)/bin/python -m scripts.speed $(call options,RESULTS)
+bench: .venv-speed/installed
+	@.venv-speed/bin/python -m scripts.speed $(call options,RESULTS)
+
+benchmarks: .venv-accuracy/installed
+	@.venv-accuracy/bin/python -m scripts.accuracy "$(DATA)" $(call options,RESULTS WORK KEYS SIDE_KEYS)

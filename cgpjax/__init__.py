@@ -17,6 +17,8 @@ else:
     os.environ["JAX_ENABLE_X64"] = "1"
 
 _EXPORTS = {
+    "dynamics.identify": ["identify"],
+    "dynamics.model": ["DynamicModel"],
     "gp.data": ["Data"],
     "gp.inference": ["nll", "predict", "predict_covariance", "predict_mean", "sample"],
     "gp.kernel": ["covariance"],
@@ -36,6 +38,8 @@ _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)
 
 if TYPE_CHECKING:
+    from cgpjax.dynamics.identify import identify as identify
+    from cgpjax.dynamics.model import DynamicModel as DynamicModel
     from cgpjax.gp.data import Data as Data
     from cgpjax.gp.inference import nll as nll
     from cgpjax.gp.inference import predict as predict

@@ -9,6 +9,10 @@ import numpy as np
 _LARGEST = 1e150  # its square is still a float64
 
 
+class TooFewValues(ValueError):
+    """The data is sound, but too short to learn from."""
+
+
 class Columns(NamedTuple):
     values: np.ndarray  # (rows, columns) float64, NaN for a gap
     names: tuple[str, ...]
@@ -29,7 +33,7 @@ class Columns(NamedTuple):
         for name, count in zip(self.names, np.sum(~np.isnan(self.values), axis=0), strict=True):
             if count < least:
                 has = f"only {count} of the {least} values that it needs" if count else "no values"
-                raise ValueError(f"column {name!r} of {self.label} has {has}")
+                raise TooFewValues(f"column {name!r} of {self.label} has {has}")
 
 
 def read(table: Any, label: str, expected: Sequence[str] | None = None) -> Columns:

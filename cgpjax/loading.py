@@ -4,9 +4,10 @@ import os
 from typing import Any
 
 from cgpjax import archive
+from cgpjax.dynamics.model import DynamicModel
 from cgpjax.regression.model import Model
 
-_KINDS: dict[str, Any] = {"regression": Model}
+_KINDS: dict[str, Any] = {"regression": Model, "dynamic": DynamicModel}
 
 
 def load(path: archive.Path) -> Any:

@@ -6,9 +6,14 @@ docs/benchmarks.md gives the credits and where each file comes from.
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from scipy.io import loadmat
+
+from cgpjax.paper import examples
+from cgpjax.paper.plants import nltv
 
 
 class Gaps(NamedTuple):
@@ -17,6 +22,16 @@ class Gaps(NamedTuple):
     X: np.ndarray
     training: np.ndarray
     test: np.ndarray
+
+
+class Plant(NamedTuple):
+    """Inputs and outputs to train on, and those of a free run that `start` rows begin."""
+
+    u: np.ndarray
+    y: np.ndarray
+    u_test: np.ndarray
+    y_test: np.ndarray
+    start: int = 10
 
 
 def jura(folder: Path) -> Gaps:
@@ -49,6 +64,61 @@ def air_temperature(folder: Path) -> Gaps:
     held = np.zeros(Y.shape, bool)
     held[:, 1], held[:, 2] = (day >= 10.2) & (day <= 10.8), (day >= 13.5) & (day <= 14.2)
     return _hold_out(day[:, None], np.where(Y == -1, np.nan, Y), held)
+
+
+def cascaded_tanks(folder: Path) -> Plant:
+    table = pd.read_csv(folder / "cascaded_tanks" / "dataBenchmark.csv")
+    u, y, u_test, y_test = (table[[name]].to_numpy() for name in ("uEst", "yEst", "uVal", "yVal"))
+    return Plant(u, y, u_test, y_test)
+
+
+def tclab_random(folder: Path) -> Plant:
+    return _tclab(folder / "tclab_random")
+
+
+def tclab_steps(folder: Path) -> Plant:
+    return _tclab(folder / "tclab_steps")
+
+
+def gas_furnace(folder: Path) -> Plant:
+    return _split(pd.read_csv(folder / "gas_furnace" / "gas_furnace.csv").to_numpy(), 1)
+
+
+def cd_arm(folder: Path) -> Plant:
+    return _split(loadmat(folder / "daisy_cdplayer" / "cdplayer.mat")["cdplayer"], 2)
+
+
+def dryer(folder: Path) -> Plant:
+    return _split(loadmat(folder / "daisy_industrial_dryer" / "dryer2.mat")["dryer2"][:, 1:], 3)
+
+
+def silverbox(folder: Path) -> Plant:
+    """The multisine part, in millivolts."""
+    signals = loadmat(folder / "silverbox" / "SNLS80mV.mat")
+    record = 1000 * np.vstack([signals["V1"], signals["V2"]]).T[40650:127400]
+    return _split(record, 1, share=0.75)._replace(start=50)
+
+
+def nonlinear_plant(_: Path, seed: int = 0) -> Plant:
+    """The paper's NLTV plant. Training and test each cover one period of its varying gains."""
+    return _split(examples.plant(3000, seed).to_numpy()[:, 1:], 2, share=0.5)
+
+
+def with_frozen_gains(plant: Plant) -> np.ndarray:
+    """The test outputs of `nonlinear_plant`, had its gains stayed at their mean."""
+    u = np.vstack([plant.u, plant.u_test])
+    phase = 2 * np.pi * (1 + np.arange(len(u))) / 1500
+    gains = 1 + 0.1 * np.column_stack([np.sin(phase), np.cos(phase)])
+    return np.asarray(nltv(jnp.asarray(u / gains), jax.random.key(1)))[len(plant.u) :]
+
+
+def _tclab(folder: Path) -> Plant:
+    return _split(pd.read_csv(folder / "data.txt").to_numpy()[:, 1:5], 2)
+
+
+def _split(record: np.ndarray, inputs: int, share: float = 0.7) -> Plant:
+    first, rest = np.split(record.astype(float), [int(share * len(record))])
+    return Plant(first[:, :inputs], first[:, inputs:], rest[:, :inputs], rest[:, inputs:])
 
 
 def _hold_out(X: np.ndarray, Y: np.ndarray, held: np.ndarray) -> Gaps:

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -8,6 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
 # Compiling is most of a test's time. `python(..., optimised=True)` runs what users run.
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+if metadata.version("jaxlib").startswith("0.10."):
+    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
 
 import jax  # noqa: E402
 import pytest  # noqa: E402
@@ -20,7 +23,8 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 @pytest.fixture(scope="session")
 def start_python():
     def start(*arguments, optimised=False, cwd=ROOT, **variables):
-        variables |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": str(int(not optimised))}
+        if optimised:
+            variables |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": ""}
         return subprocess.Popen(
             [sys.executable, *map(str, arguments)],
             env=os.environ | {"PYTHONPATH": str(ROOT)} | variables,

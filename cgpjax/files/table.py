@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,10 @@ class Table:
         self._check(columns)
         return np.array([c.values for c in columns], float).reshape(-1, len(self)).T.copy()
 
+    def cells(self, name: str) -> Any:
+        """A column as it is written to CSV, with dates and times as text."""
+        return _cells(self._columns[self._index(name)])
+
     def describe(self) -> str:
         """How the file was read, and a line on each column."""
         lines = [("#", "name", "kind", "gaps", "range")]
@@ -78,10 +83,7 @@ class Table:
         """The file's own columns as plain CSV, the same however the file was saved."""
         columns = self._columns[: self._in_file]
         self._check([column for column in columns if column.kind != "text"])
-        cells = [
-            format_times(c.values, c.clock) if c.kind == "time" else c.values.tolist()
-            for c in columns
-        ]
+        cells = map(_cells, columns)
         return format_rows([self._written[: self._in_file], *zip(*cells, strict=True)])
 
     def _check(self, columns: list[Column]) -> None:
@@ -106,6 +108,12 @@ class Table:
         listed += ", ..." if len(self.names) > 60 else ""
         what = "several columns match" if found else "no column"
         raise ValueError(f"{self.path}: {what} {name.strip()!r}; the columns are {listed}")
+
+
+def _cells(column: Column) -> Any:
+    if column.kind == "time":
+        return format_times(column.values, column.clock)
+    return column.values.tolist()
 
 
 def _fold(name: str) -> str:

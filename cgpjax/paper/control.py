@@ -4,7 +4,7 @@ The paper only cites the controller. Its constants here are those of the multiva
 Hou & Jin's 2013 book on model-free adaptive control.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -59,7 +59,7 @@ def track(reference: Array, key: Array) -> tuple[Array, Array]:
 
     def step(
         state: tuple[Array, Controller], now: tuple[Array, Array, Array]
-    ) -> tuple[tuple[Array, Controller], tuple[Array, Array]]:
+    ) -> tuple[tuple[Array, Controller], Any]:
         (x, controller), (k, noise, wanted) = state, now
         controller = pfdl_step(controller, x[::2] + noise, wanted)
         return (nltv_step(x, controller.u, k), controller), (controller.u, controller.y)

@@ -15,15 +15,12 @@ from matplotlib.figure import Figure
 from cgpjax import drawing, text
 from cgpjax.gp.data import Data
 from cgpjax.optim.batching import sequentially
-from cgpjax.paper import plants
 from cgpjax.paper.claims import Comparison
+from cgpjax.paper.examples import GAP, TIME, readings
 from cgpjax.parallel import map_runs
 from cgpjax.regression.search import learn
 from cgpjax.scores import score
 
-TIME = np.arange(100.0)
-GAP = (TIME >= 40) & (TIME < 65)
-NOISE = 0.05  # as a share of each signal's standard deviation
 MODELS = ("Convolved GP", "Independent GP")
 
 
@@ -37,13 +34,8 @@ def run(runs: int, seed: int) -> Runs:
 
 
 def _one(key: Array) -> tuple[Array, Array]:
-    wave_key, noise_key, search_key = jax.random.split(key, 3)
-    rate, phase = jax.random.uniform(wave_key, (2, 1, 6))
-    k = jnp.arange(50 + len(TIME))[:, None]  # the first 50 steps settle the plant
-    u = 0.5 * jnp.sin((0.08 + 0.4 * rate) * k + 2 * jnp.pi * phase).sum(axis=1)
-    y = plants.narx(u)[50:]
-    Y = jnp.stack([y, jnp.exp(y)], axis=1)
-    Y += NOISE * Y.std(axis=0, keepdims=True) * jax.random.normal(noise_key, Y.shape)
+    data_key, search_key = jax.random.split(key)
+    Y = readings(data_key)
     times, values = [TIME, TIME[~GAP]], [Y[:, 0], Y[~GAP, 1]]
 
     def second_sensor(first: int) -> Array:
@@ -74,13 +66,13 @@ def report(runs: Runs) -> str:
 def figure(runs: Runs) -> Figure:
     """The first run."""
     drawn, ((top,), (bottom,)) = drawing.panels(2, 1, height=2.3, width=9)
-    readings = runs.readings[0]
-    top.plot(TIME, readings[:, 0], ".", color="black")
+    Y = runs.readings[0]
+    top.plot(TIME, Y[:, 0], ".", color="black")
     for style in (1, 0):
         mean, variance = runs.moments[0, style]
         drawing.gaussian_band(bottom, TIME, mean, variance, style, f"{MODELS[style]}, 95% band")
-    bottom.plot(TIME[~GAP], readings[~GAP, 1], ".", color="black", label="Readings")
-    bottom.plot(TIME[GAP], readings[GAP, 1], "x", color="black", markersize=4, label="Hidden")
+    bottom.plot(TIME[~GAP], Y[~GAP, 1], ".", color="black", label="Readings")
+    bottom.plot(TIME[GAP], Y[GAP, 1], "x", color="black", markersize=4, label="Hidden")
     top.set(ylabel="Sensor 1")
     bottom.set(xlabel="Time step", ylabel="Sensor 2")
     drawn.legend(loc="outside upper center", ncols=4, frameon=False)

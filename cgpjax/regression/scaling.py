@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from cgpjax.gp.data import Data
@@ -22,6 +23,12 @@ class Scale(NamedTuple):
         size = jnp.where(size > 0, size, 1)
         spread = jnp.std(values / size[None], axis=0, where=seen)
         return cls(centre, size * jnp.where(spread > 1e-14, spread, 1))  # or it is a constant
+
+    @classmethod
+    def of_columns(cls, values: np.ndarray) -> "Scale":
+        """The same in NumPy arrays, where NaN is a gap."""
+        scale = jax.jit(cls.of)(np.nan_to_num(values), ~np.isnan(values))
+        return jax.tree.map(np.asarray, scale)
 
     def apply(self, values: Any) -> Any:
         return (values - self.centre[None]) / self.spread[None]

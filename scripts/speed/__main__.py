@@ -82,10 +82,12 @@ def _met(value: float, sign: str, goal: float) -> bool:
 
 def report(timings: Timings, difference: float) -> str:
     def table(names: dict[str, str], show: Any) -> str:
-        rows = [[label, *(show(timings[name, n]) for n in SIZES)] for name, label in names.items()]
+        rows = [
+            [label, *(show(timings[name, n], n) for n in SIZES)] for name, label in names.items()
+        ]
         return text.table(["", *(f"N = {size}" for size in SIZES)], rows)
 
-    def speed(timing: Timing) -> str:
+    def speed(timing: Timing, _: int) -> str:
         return f"{1e6 * timing.seconds:.0f} ({timing.layout})"
 
     compiled = {name: VALUES[name] for name in ("ours.swarm", "peers.evosax")}
@@ -96,13 +98,18 @@ def report(timings: Timings, difference: float) -> str:
         " [Speed and many devices](../docs/speed.md) gives the method and the limits.",
         f"MOGPTK's NLL and the NumPy one differ from ours by a relative {difference:.0e} at most.",
         text.table(["Measure", "Measured", "Target", "Met"], targets(timings)),
+        "A likelihood that cost no more than LAPACK's factorisation alone would beat the peers by:",
+        table(
+            {name: VALUES[name] for name in ("peers.mogptk_value", "peers.pyswarms")},
+            lambda timing, n: f"{timing.seconds / timings['peers.dpotrf', n].seconds:.1f}",
+        ),
         "![Time for one likelihood against the number of values](speed.png)",
         "## Microseconds for one likelihood",
         table(VALUES, speed),
         "## Microseconds for one value and gradient",
         table(GRADIENTS, speed),
         "## Seconds of compiling, once for each shape",
-        table(compiled, lambda timing: f"{timing.setup:.1f}"),
+        table(compiled, lambda timing, _: f"{timing.setup:.1f}"),
     ]
     return "\n\n".join(sections) + "\n"
 

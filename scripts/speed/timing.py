@@ -27,22 +27,24 @@ class Layout(NamedTuple):
 
 
 class Timing(NamedTuple):
-    seconds: float  # for one likelihood, with all of the layout at work: the median spell
+    seconds: float  # for one likelihood, with all of the layout at work: the best spell
     setup: float  # seconds before the first run, which for JAX is compiling
     layout: Layout
 
 
 def measure(jobs: list[tuple[str, int]], layout: Layout) -> list[Timing]:
     """Time each "module.function" at its size, with all processes starting each spell together."""
+    _set_threads(layout)
     with _SPAWN.Manager() as manager, ProcessPoolExecutor(layout.processes, _SPAWN) as pool:
         barrier = manager.Barrier(layout.processes, timeout=600)
         calls = [pool.submit(_time, jobs, layout, n, barrier) for n in range(layout.processes)]
         found = np.array([call.result() for call in calls])  # (processes, jobs, setup and spells)
-    rates, setups = np.median(found[..., 1:].sum(axis=0), axis=-1), found[..., 0].max(axis=0)
+    rates, setups = found[..., 1:].sum(axis=0).max(axis=-1), found[..., 0].max(axis=0)
     return [Timing(1 / rate, setup, layout) for rate, setup in zip(rates, setups, strict=True)]
 
 
 def call(name: str, layout: Layout) -> Any:
+    _set_threads(layout)
     with ProcessPoolExecutor(1, _SPAWN, _lay_out, (layout, 0)) as pool:
         return pool.submit(_call, name).result()
 
@@ -52,11 +54,15 @@ def _call(name: str, *arguments: Any) -> Any:
     return getattr(importlib.import_module(f"scripts.speed.{module}"), function)(*arguments)
 
 
+def _set_threads(layout: Layout) -> None:
+    """For the processes started next, which load NumPy before they run any code of ours."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = str(layout.threads)
+
+
 def _lay_out(layout: Layout, place: int) -> None:
     if layout.processes > 1 and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[place]])
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[name] = str(layout.threads)
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"
     cgpjax.configure(layout.devices)
 

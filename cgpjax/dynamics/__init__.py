@@ -1,0 +1,1 @@
+"""System identification: NARX models with a linear part, learnt to simulate well."""

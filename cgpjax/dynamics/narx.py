@@ -1,0 +1,115 @@
+"""The one-step map of a dynamic model and its simulation, as pure functions."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cgpjax.dynamics.lags import Lags, Record
+from cgpjax.gp.tiles import Gaussians
+
+_FAR = 1e50  # a diverging run stays here, so that its error is huge but finite
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Narx:
+    """y(t) = x^T linear + K(x^T view, anchors) alpha, for the regressor vector x (n,).
+
+    K is a convolved covariance, between each output and every output at the M anchors. It vanishes
+    away from them, which leaves the linear part.
+    """
+
+    lags: Lags = field(metadata={"static": True})
+    linear: Array  # (n, m)
+    view: Array  # (n, k)
+    anchors: Array  # (M, k)
+    gaussians: Gaussians
+    alpha: Array  # (m M,)
+
+    @classmethod
+    def arx(cls, lags: Lags, linear: Array) -> "Narx":
+        n, m = linear.shape
+        nothing = Gaussians(jnp.zeros((m, m, 0)), jnp.zeros((m, m, 0, 0)))
+        return cls(lags, linear, jnp.zeros((n, 0)), jnp.zeros((0, 0)), nothing, jnp.zeros(0))
+
+    def cross(self, place: Array) -> Array:
+        """(m, m M) covariance between the outputs at `place` (k,) and at the anchors."""
+        amplitude, rate = self.gaussians
+        exponent = jnp.tensordot(rate, (place[:, None] - self.anchors.T) ** 2, 1)
+        blocks = jnp.sum(amplitude[..., None] * jnp.exp(-exponent), axis=2)
+        return blocks.reshape(len(amplitude), len(self.alpha))
+
+    def step(self, x: Array) -> Array:
+        return x @ self.linear + self.cross(x @ self.view) @ self.alpha
+
+    def at_rest(self) -> Array:
+        return jnp.zeros((max(self.lags.y), self.linear.shape[1]))
+
+    def radius(self) -> Array:
+        """The linear part's largest pole, from a high power of its companion matrix."""
+        m, size = self.linear.shape[1], self.at_rest().size
+        companion = jnp.eye(size, k=-m).at[:m].set(self.linear[:size].T)
+
+        def square(matrix: Array, _: None) -> tuple[Array, Array]:
+            norm = jnp.abs(matrix).max() + 1e-300
+            return (matrix / norm) @ (matrix / norm), jnp.log(norm)
+
+        logs = lax.scan(square, lax.stop_gradient(companion), length=24)[1]
+        return jnp.exp(logs @ 0.5 ** jnp.arange(24))
+
+
+def correction(record: Record, gain: Array) -> Array:
+    """(T, m) how far each fed-back value moves from the prediction to the measurement."""
+    gain = jnp.broadcast_to(gain, record.given.shape)
+    return jnp.where(record.given[:, None], 1.0, gain[:, None] * record.seen)
+
+
+def run(
+    narx: Narx,
+    record: Record,
+    gain: Array,
+    past: Array | None = None,
+    disturbance: Array | None = None,
+) -> tuple[Array, Array, Array]:
+    """Predictions (T, m), their regressor vectors (T, n), and the outputs last fed back.
+
+    `gain`, a scalar or (T,), is 1 for one-step prediction and 0 for a free run. A gap is always
+    filled by the prediction.
+    """
+
+    def advance(past: Array, now: tuple[Array, ...]) -> tuple[Array, Any]:
+        drive, y, share, push = now
+        x = jnp.concatenate([past.ravel(), drive])
+        predicted = jnp.clip(narx.step(x) + push, -_FAR, _FAR)
+        fed = (1 - share) * predicted + share * y
+        return jnp.concatenate([fed[None], past[:-1]]), (predicted, x)
+
+    push = jnp.zeros(record.y.shape) if disturbance is None else disturbance
+    series: tuple[Array, ...] = record.drive, record.y, correction(record, gain), push
+    past, (predicted, x) = lax.scan(advance, narx.at_rest() if past is None else past, series)
+    return predicted, x, past
+
+
+def mean_squares(predicted: Array, record: Record, rows: Array) -> Array:
+    """(m,) over the marked rows. It is never zero, so that it has a logarithm."""
+    counted = record.counted & rows[:, None]
+    total = jnp.sum(jnp.where(counted, predicted - record.y, 0) ** 2, axis=0)
+    return total / counted.sum(axis=0).clip(1) + 1e-14
+
+
+def held_back_runs(narx: Narx, record: Record, held: Array) -> Array:
+    """(2, T, m) a free run over a held-back block and its one-step predictions; zero elsewhere."""
+    gains = jnp.stack([1.0 - held, jnp.ones(len(held))])
+    return jax.vmap(lambda gain: jnp.where(held[:, None], run(narx, record, gain)[0], 0))(gains)
+
+
+def fitness(runs: Array, record: Record, folds: Array) -> Array:
+    """The log free-run MSE, averaged over blocks and outputs so that no single one rules it.
+
+    `runs` is the sum of every block's `held_back_runs`. The one-step error only breaks near ties.
+    """
+    errors = jax.vmap(lambda each: jax.vmap(mean_squares, (None, None, 0))(each, record, folds))
+    return jnp.log(errors(runs)).mean(axis=(1, 2)) @ jnp.array([1, 0.05])

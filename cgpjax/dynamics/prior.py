@@ -1,0 +1,83 @@
+"""Where identification starts: an ARX model, and a convolved GP of its one-step residuals."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from cgpjax.dynamics.arx import Regression
+from cgpjax.dynamics.lags import Lags, Record
+from cgpjax.dynamics.narx import Narx
+from cgpjax.dynamics.tune import Prior
+from cgpjax.gp.data import Data
+from cgpjax.gp.kernel import output_gaussians
+from cgpjax.gp.tiles import Gaussians
+from cgpjax.regression.fit import search
+from cgpjax.regression.plan import Options
+from cgpjax.regression.scaling import spread_out
+
+MOST_VIEWED = 24  # regressors that the GP sees, the newest of each channel first
+_MOST_LEARNT = 500  # values on which the likelihood is taken
+
+
+def make_prior(
+    lags: Lags, chosen: Lags, record: Record, anchors: int, key: Array, options: Options
+) -> Prior:
+    """`chosen` are the lags of the ARX model, and `lags` those that the final model may use."""
+    x, usable = record.regressors(lags)
+    linear = Regression(lags, record).solve(chosen)
+    errors = np.where(usable, record.y - x @ linear, np.nan)
+    residual = np.sqrt(np.nanmean(errors**2, axis=0)) + 1e-7
+    x, errors = x[usable.any(axis=1)], errors[usable.any(axis=1)]
+    view = _view(lags, x)
+    places = x @ view
+    # An irrational stride spreads the rows evenly without locking on to a periodic input.
+    order = np.argsort(np.arange(len(x)) * (1 + 5**0.5) / 2 % 1)
+    rows = [order[~np.isnan(e[order])][: max(_MOST_LEARNT // len(residual), 40)] for e in errors.T]
+    data = Data.from_outputs([places[r] for r in rows], [errors[r, d] for d, r in enumerate(rows)])
+    learnt = search(data, key, options, progress=False)
+    heights, rate = map(np.asarray, output_gaussians(learnt.params))
+    spread = np.minimum(learnt.outputs.spread, 10 * residual)  # a constant's is arbitrary
+    gaussians = Gaussians(
+        jnp.asarray(heights * np.outer(spread, spread)[..., None]), rate / learnt.inputs.spread**2
+    )
+    relevance = np.einsum("ddck->k", gaussians.rate) + 0.1 / view.shape[1]
+    picked = places[
+        np.asarray(spread_out(jnp.asarray(places * np.sqrt(relevance)), min(anchors, len(x))))
+    ]
+    alpha = jnp.zeros(len(picked) * len(residual))
+    narx = Narx(lags, jnp.asarray(linear), jnp.asarray(view), jnp.asarray(picked), gaussians, alpha)
+    return Prior(narx, jnp.asarray(_directions(lags, x)), jnp.asarray(residual))
+
+
+def revive(prior: Prior) -> Prior:
+    """Raise each output's GP to the size of its residual at least.
+
+    A nonlinearity too faint for the likelihood to see in one step can still rule a free run.
+    """
+    heights, rate = prior.narx.gaussians
+    lift = jnp.maximum(prior.residual / jnp.sqrt(jnp.einsum("ddc->d", heights)), 1)
+    gaussians = Gaussians(heights * jnp.outer(lift, lift)[..., None], rate)
+    return prior._replace(narx=replace(prior.narx, gaussians=gaussians))
+
+
+def _view(lags: Lags, x: np.ndarray) -> np.ndarray:
+    """(n, k) the newest regressors, and each output's slope, which a slow one's lags hide."""
+    unit = dict(zip(lags.layout, np.eye(x.shape[1]), strict=True))
+    first = {"y": (1,) * len(lags.y), "u": lags.delay}
+    terms = sorted(lags.terms, key=lambda term: term[2] - first[term[0]][term[1]])
+    slopes = [unit["y", d, 1] - unit["y", d, min(n, 3)] for d, n in enumerate(lags.y) if n > 1]
+    count = max(MOST_VIEWED - len(slopes), len(lags.y) + len(lags.u))
+    view = np.column_stack([*(unit[term] for term in terms[:count]), *slopes])
+    spread = np.std(x @ view, axis=0)
+    return view / np.where(spread > 1e-9, spread, 1)
+
+
+def _directions(lags: Lags, x: np.ndarray) -> np.ndarray:
+    """(n, n') uncorrelated changes of the linear part, which together have unit mean square."""
+    columns = lags.columns(lags)
+    power, axes = np.linalg.eigh(x[:, columns].T @ x[:, columns] / len(x))
+    directions = np.zeros((x.shape[1], len(columns)))
+    directions[columns] = axes * np.sqrt(power.clip(0) / len(columns)) / (power.clip(0) + 1e-10)
+    return directions

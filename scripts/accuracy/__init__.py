@@ -1,0 +1,1 @@
+"""The accuracy benchmarks behind `make benchmarks`."""

@@ -1,0 +1,93 @@
+"""Running fits one to a core, saving each so that an interrupted benchmark carries on."""
+
+import ast
+import hashlib
+import json
+import multiprocessing
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import cgpjax
+from cgpjax import atomic, machine
+from cgpjax.runtime import cores
+
+ROOT = Path(__file__).parents[2]
+
+
+class Job(NamedTuple):
+    dataset: str
+    model: str
+    key: int = 0
+
+
+Results = dict[Job, dict[str, Any]]
+Measure = Callable[[Job, Path], dict[str, Any]]
+
+
+def run(measure: Measure, jobs: Sequence[Job], data: Path, work: Path, code: list[str]) -> Results:
+    """`code` names the sources that can alter a result. A data set stays in one process."""
+    folder = work / f"accuracy-{_hash(data, code)}"
+    folder.mkdir(parents=True, exist_ok=True)
+    groups = [
+        [job for job in jobs if job.dataset == name] for name in dict.fromkeys(j[0] for j in jobs)
+    ]
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+    spawn = multiprocessing.get_context("spawn")
+    places = spawn.Queue()
+    for place in range(cores()):
+        places.put(place)
+    with ProcessPoolExecutor(cores(), spawn, _take_a_core, (places,)) as pool:
+        parts = pool.map(partial(_run_group, measure, data, folder), groups)
+        return {job: result for part in parts for job, result in part.items()}
+
+
+def median(results: Results, dataset: str, model: str, field: str) -> Any:
+    """Over the keys, or None if that model was not run."""
+    found = [r[field] for job, r in results.items() if job[:2] == (dataset, model) and field in r]
+    return np.median(found, axis=0) if found else None
+
+
+def write(path: Path, page: str, results: Results) -> None:
+    """The page, and every fit's figures beside it as JSON."""
+    lines = [json.dumps(job._asdict() | result) for job, result in results.items()]
+    atomic.write(path.with_suffix(".json"), "[\n" + ",\n".join(lines) + "\n]\n")
+    atomic.write(path, page)
+    print(page)
+
+
+def _take_a_core(places: Any) -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[places.get()]])
+    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"  # a first fit's time includes compiling
+    cgpjax.configure(1)
+
+
+def _run_group(measure: Measure, data: Path, folder: Path, jobs: list[Job]) -> Results:
+    results = {}
+    for job in jobs:
+        path = folder / f"{'-'.join(map(str, job))}.json"
+        if not path.exists():
+            started = time.perf_counter()
+            found = {name: np.asarray(value).tolist() for name, value in measure(job, data).items()}
+            atomic.write(path, json.dumps(found | {"seconds": time.perf_counter() - started}))
+            print(*job, path.read_text(), file=sys.stderr, flush=True)
+        results[job] = json.loads(path.read_text())
+    return results
+
+
+def _hash(data: Path, code: list[str]) -> str:
+    digest = hashlib.sha256(str(machine.versions()).encode())
+    for path in sorted(path for pattern in code for path in ROOT.glob(pattern)):
+        digest.update(ast.dump(ast.parse(path.read_text())).encode())
+    for path in sorted(path for path in data.glob("*/*") if path.is_file()):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,172 @@
+"""Most tests share one first-order plant, whose right answers are known in closed form."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+
+import cgpjax
+from cgpjax.dynamics import arx, train
+from cgpjax.dynamics.lags import Lags, Record
+from cgpjax.dynamics.narx import Narx, run
+from cgpjax.gp.kernel import output_gaussians
+
+
+def first_order(rows, seed):
+    """y(t) = 0.8 y(t-1) + u(t-1) + noise of standard deviation 0.1."""
+    u, noise = np.random.default_rng(seed).normal(size=(2, rows))
+    return u, lfilter([0, 1], [1, -0.8], u) + lfilter([0.1], [1, -0.8], noise)
+
+
+(U, Y), (U_NEW, Y_NEW) = first_order(400, 0), first_order(400, 1)
+QUICK = {"y_lags": 1, "u_lags": 1, "delays": 1, "inducing": 12, "budget": 32}
+
+
+@pytest.fixture(scope="module")
+def model():
+    return cgpjax.identify(pd.Series(U, name="valve"), pd.Series(Y, name="$level^"), **QUICK)
+
+
+def test_step_one_is_the_one_step_prediction_and_the_variance_rises_to_its_limit(model):
+    mean, variance = model.simulate(U_NEW, Y_NEW[:10])
+    ahead = [np.array(model.predict(U_NEW, Y_NEW, steps)) for steps in (1, 3)]
+    assert_allclose(mean[:10, 0], Y_NEW[:10])
+    assert_allclose([mean[10], mean[12]], [ahead[0][0, 10], ahead[1][0, 12]])
+    assert_allclose(variance[10], ahead[0][1, 10], rtol=0.02)
+    assert_allclose(variance[10], 0.01, rtol=0.25)
+    assert_allclose(ahead[1][1, 10:].mean(), 0.01 * (1 + 0.64 + 0.64**2), rtol=0.25)
+    assert_allclose(variance[40:].mean(), 0.01 / (1 - 0.64), rtol=0.25)
+
+
+def test_samples_have_the_simulated_moments(model):
+    mean, variance = model.simulate(U_NEW, Y_NEW[:10])
+    scaled = ((model.sample(U_NEW, Y_NEW[:10], 200) - mean) / np.sqrt(variance))[:, 10:]
+    assert_allclose([scaled.mean(), scaled.std()], [0, 1], atol=0.05)
+
+
+def test_far_from_the_data_it_is_arx(model):
+    mean, _ = model.simulate(np.full(400, 100.0), np.zeros(10))
+    assert_allclose(mean[-1], 100 / (1 - 0.8), rtol=0.05)
+
+
+def test_the_mean_is_pure_and_differentiable(model):
+    assert_allclose(model.simulate_mean(U_NEW, Y_NEW[:10]), model.simulate(U_NEW, Y_NEW[:10])[0])
+    last = jax.jit(lambda u: model.simulate_mean(u, Y_NEW[:1])[-1, 0])
+    slopes = jax.grad(last)(U_NEW[:5])
+    assert_allclose(slopes, reference.finite_difference(last, U_NEW[:5]), atol=1e-6)
+    assert_allclose(slopes, [0.512, 0.64, 0.8, 1, 0], atol=0.05)
+
+
+def test_the_report_and_its_plot(model, tmp_path):
+    report = model.report(U_NEW, Y_NEW, start=10)
+    assert 0.14 < report.scores.rmse[0] < 0.2
+    assert 90 < report.scores.coverage[0] < 99
+    assert np.abs(report.autocorrelation).max() < 0.2
+    shifted = replace(report, mean=report.mean + np.roll(report.u, 3, axis=0))
+    assert shifted.input_correlation[3, 0, 0] < -0.95
+    assert "$level^" in str(report)
+    report.plot(tmp_path / "report.png")
+    assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_saved_model_simulates_the_same(model, tmp_path):
+    model.save(tmp_path / "model.npz")
+    loaded = cgpjax.load(tmp_path / "model.npz")
+    assert_array_equal(loaded.simulate(U_NEW, Y_NEW[:10]), model.simulate(U_NEW, Y_NEW[:10]))
+    assert str(loaded) == str(model)
+
+
+def test_several_experiments_with_gaps():
+    gappy = np.where(np.arange(400) % 7 == 3, np.nan, Y)
+    us, ys = [U[250:], U[:250]], [gappy[250:], gappy[:250]]
+    report = cgpjax.identify(us, ys, **QUICK).report(U_NEW, Y_NEW, start=10)
+    assert report.scores.rmse[0] < 0.2
+
+
+def test_lags_and_delays_are_found_for_each_channel():
+    random = np.random.default_rng(0)
+    u = random.normal(size=(500, 2))
+    y = lfilter(
+        [0, 1], [1, -1.2, 0.5], u[:, 0] + np.roll(u[:, 1], 4) + 0.01 * random.normal(size=500)
+    )
+    found = arx.choose_lags([(u, y[:, None])], {})
+    assert set(Lags((2,), (1, 1), (1, 5)).terms) <= set(found.terms)
+    assert found.delay[0] == 1 < 4 <= found.delay[1]
+    assert len(found.terms) <= 10
+    assert arx.choose_lags([(u, y[:, None])], {"y": (3,), "delay": (1, 5)}).y == (3,)
+
+
+@pytest.mark.parametrize(
+    ("u", "y", "options", "words"),
+    [
+        (U[1:], Y, {}, "u has 399 rows but y has 400"),
+        (U * np.nan, Y, {}, "inputs cannot have gaps"),
+        (U, Y * np.nan, {}, "output 'y1' has 0 values"),
+        (U[:15], Y[:15], {}, "needs 20"),
+        ([U, U], [Y], {}, "2 experiments but y has 1"),
+        ([U, U[:5]], [Y, Y[:5]], {}, "an experiment has 5 rows"),
+        (U, Y, {"y_lags": 0}, "y_lags must be a whole number of at least 1"),
+        (U, Y, {"delays": [1, 2]}, "delays as one number or 1"),
+        (U, Y, {"objective": "mse"}, "choose from free-run, nll"),
+        (np.ones((9000, 30)), np.ones((9000, 30)), {}, "fewer lags"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_names_its_cause(u, y, options, words):
+    with pytest.raises(ValueError, match=words):
+        cgpjax.identify(u, y, **options)
+
+
+def test_a_start_that_is_too_short_or_too_long_is_refused(model):
+    for rows in (0, 6):
+        with pytest.raises(ValueError, match=f"y_start has {rows} rows"):
+            model.simulate(U[:5], Y[:rows])
+
+
+@pytest.fixture(scope="module")
+def small():
+    """A random model of two outputs, with its parameters and a record with gaps."""
+    random, lags = np.random.default_rng(0), Lags((2, 1), (2,), (1,))
+    params, anchors = reference.random_params(random, 2, 3, 1), random.normal(size=(4, 3))
+    linear, view, alpha = (0.2 * random.normal(size=shape) for shape in [(7, 2), (7, 3), 8])
+    narx = Narx(lags, linear, view, anchors, output_gaussians(params), alpha)
+    u, y = random.normal(size=(300, 1)), random.normal(size=(300, 2))
+    y[5::3, 1] = np.nan
+    return jax.tree.map(jnp.asarray, narx), params, u, y, Record.of(lags, [(u, y)])
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.3, 1.0])
+def test_a_run_equals_a_plain_loop(small, gain):
+    narx, params, u, y, record = small
+    fed, expected = y.copy(), []
+    for t in range(2, 12):
+        x = np.concatenate([fed[t - 1], fed[t - 2], u[t - 1], u[t - 2], [1]])
+        cross = reference.covariance(params, [(x @ narx.view)[None]] * 2, [narx.anchors] * 2)
+        expected.append(x @ narx.linear + cross @ narx.alpha)
+        fed[t] = expected[-1] + gain * np.nan_to_num(y[t] - expected[-1])
+    assert_allclose(run(narx, record, gain)[0][2:12], expected, atol=1e-12)
+
+
+def test_the_normal_equations_equal_automatic_differentiation(small):
+    narx, *_, record = small
+    space, weights = train.Space.around(narx, jnp.eye(7), jnp.array([0.1, 0.2])), np.ones(22) / 9
+    rows = np.arange(300) > 40
+
+    def errors(weights):
+        predicted = run(space.model(weights), record, 0.3)[0]
+        return (record.y - predicted) * (record.counted & rows[:, None])
+
+    both = np.dstack([-jax.jacfwd(errors)(weights), errors(weights)])
+    grams = train._grams(space, weights, record, 0.3, rows)
+    assert_allclose(grams, np.einsum("tdi,tdj->dij", both, both), atol=1e-9)
+
+
+def test_the_radius_is_the_largest_pole(small):
+    companion = np.vstack([small[0].linear[:4].T, np.eye(2, 4)])
+    assert_allclose(small[0].radius(), np.abs(np.linalg.eigvals(companion)).max(), rtol=1e-5)
