@@ -67,7 +67,7 @@ figures: install
 	@$(PAPER) $(FIGURES)
 
 jura: install
-	@$(VENV)/bin/python -m scripts.jura "$(DATA)"
+	@$(VENV)/bin/python -m scripts.jura "$(DATA)" $(call options,RESULTS KEYS)
 
 bench: .venv-speed/installed
 	@.venv-speed/bin/python -m scripts.speed $(call options,RESULTS)

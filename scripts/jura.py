@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import cgpjax
-from cgpjax import text
-from cgpjax.runtime import use_compilation_cache
+from cgpjax import atomic, machine, text
 from cgpjax.scores import score
 from scripts import datasets
 
@@ -17,12 +16,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m scripts.jura", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder that holds jura/")
     parser.add_argument("--keys", type=int, default=3)
+    parser.add_argument("--results", type=Path, default=Path("results"))
     arguments = parser.parse_args()
     try:
         X, training, test = datasets.jura(arguments.data)
     except OSError as error:
         parser.exit(2, f"error: {error} docs/benchmarks.md says where to get it.\n")
-    use_compilation_cache()
     rows = []
     for key in range(arguments.keys):
         started = time.perf_counter()
@@ -30,8 +29,14 @@ def main() -> None:
         seconds = time.perf_counter() - started
         rows.append([key, scores.mae[0], scores.nlpd[0], scores.coverage[0], round(seconds)])
     rows.append(["median", *np.median(rows, axis=0)[1:]])
-    print(text.table(["Key", "Cd MAE", "NLPD", "In the 95% band, %", "Seconds"], rows))
-    print("\nThe published convolved GP has an MAE of 0.4552.")
+    table = text.table(["Key", "Cd MAE", "NLPD", "In the 95% band, %", "Seconds"], rows)
+    page = (
+        "# Jura\n\n`cgpjax.fit` with its defaults. The published convolved GP has an MAE of 0.4552. "
+        f"The first fit compiles.\n\n{table}\n\nFrom `make jura` on {machine.describe()}\n"
+    )
+    arguments.results.mkdir(parents=True, exist_ok=True)
+    atomic.write(arguments.results / "jura.md", page)
+    print(page)
 
 
 if __name__ == "__main__":

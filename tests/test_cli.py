@@ -1,0 +1,119 @@
+"""The command line's edges, on the model files of format version 1. test_docs.py runs real fits."""
+
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import cgpjax
+from cgpjax.cli import main
+
+DATA = Path(__file__).parent / "data"
+EXPECTED = json.loads((DATA / "expected-v1.json").read_text())
+FIT = "fit good.csv --inputs time --outputs flow,level"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    for kind in EXPECTED:
+        shutil.copy(DATA / f"{kind}-v1.npz", f"{kind}.npz")
+    Path("good.csv").write_text("time,flow,level,none\n1,2,3,\n2,4,,\n3,5,6,\n")
+    return run
+
+
+@pytest.mark.parametrize("kind", ["exact", "sparse", "dynamic"])
+def test_files_of_version_1_give_their_first_results(kind):
+    model, x = cgpjax.load(DATA / f"{kind}-v1.npz"), [1.0, 2.0, 6.0]
+    found = model.simulate(x, [0.5]) if kind == "dynamic" else model.predict(x)
+    assert_allclose(found[0], EXPECTED[kind]["mean"], rtol=1e-8)
+    assert_allclose(found[1], EXPECTED[kind]["variance"], rtol=0.1 if kind == "dynamic" else 1e-6)
+    assert str(model).startswith("Convolved GP")
+
+
+def test_help_does_not_load_jax(python):
+    out, imports = python("-X", "importtime", "-m", "cgpjax", "--help")
+    assert "simulate" in out
+    assert " jax" not in imports
+    assert "pandas" not in imports
+
+
+def test_predict_finds_columns_by_name_and_leaves_rows_without_inputs_empty(command):
+    Path("new.csv").write_text("Log\nother; TIME \n1,5;1,0\n2,5;-200\n3,5;6,0\n", "utf-16")
+    status, out, err = command("predict exact.npz new.csv --missing -200")
+    table = pd.read_csv(io.StringIO(out))
+    assert (status, list(table)) == (0, ["flow_mean", "flow_std", "level_mean", "level_std"])
+    assert_allclose(table.iloc[::2, ::2], EXPECTED["exact"]["mean"][::2])
+    assert table.iloc[1].isna().all()
+    assert "row 4, column 'TIME'" in err
+
+
+def test_simulate_uses_only_the_first_outputs_and_warns_of_time_stamps(command):
+    Path("new.csv").write_text("time,valve,=$level^\n0,1,0.5\n1,2,99\n1,6,\n")
+    status, out, err = command("simulate dynamic.npz new.csv")
+    assert (status, out.splitlines()[0]) == (0, "'=$level^_mean,'=$level^_std")
+    assert_allclose(pd.read_csv(io.StringIO(out)).iloc[:, :1], EXPECTED["dynamic"]["mean"])
+    assert "repeats a time stamp at row 4" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("", "required: COMMAND"),
+        ("inspect absent.csv", "absent.csv"),
+        ("fit good.csv --inputs time", "required: --outputs"),
+        ("fit good.csv --inputs hour --outputs flow", "no column 'hour'"),
+        ("fit good.csv --inputs 1 --outputs time", "both an input and an output"),
+        ("fit good.csv --inputs 1 --outputs flow,2", "chosen twice"),
+        ("fit good.csv --inputs 1 --outputs none", "'none' has no values"),
+        ("fit good.csv --inputs none --outputs flow", "every row lacks an input"),
+        (f"{FIT} -o good.csv", "already uses that file"),
+        (f"{FIT} -o absent/model.npz", "writable folder"),
+        (f"{FIT} --plot a.doc", ".png"),
+        (f"{FIT} --holdout 1", "below 1"),
+        (f"{FIT} --Q 0 -o exact.npz", "Q must be"),
+        ("identify good.csv --inputs level --outputs flow", "row 3, column 'level' is empty"),
+        ("identify good.csv --inputs time --outputs flow --holdout 0", "needs 20"),
+        ("predict good.csv good.csv", "cannot load the model good.csv"),
+        ("predict dynamic.npz good.csv", "cgpjax simulate"),
+        ("predict exact.npz good.csv --inputs 1,2", "1 columns"),
+        ("simulate dynamic.npz good.csv", "no column 'valve'"),
+        ("simulate dynamic.npz good.csv --inputs 1 --start 9", "cannot start from 9 rows"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_status_2(command, line, words):
+    status, out, err = command(line)
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert words in err
+    assert Path("exact.npz").read_bytes() == (DATA / "exact-v1.npz").read_bytes()
+
+
+def test_an_interrupted_fit_leaves_the_earlier_model(command, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cgpjax.regression.fit.search", interrupt)
+    assert command(f"{FIT} -o exact.npz")[0] == 130
+    assert Path("exact.npz").read_bytes() == (DATA / "exact-v1.npz").read_bytes()
+
+
+def test_a_dollar_in_a_name_does_not_break_a_plot(tmp_path):
+    from dataclasses import replace
+
+    from cgpjax.regression.assess import plot
+
+    model = replace(cgpjax.load(DATA / "exact-v1.npz"), output_names=("$a^$", "$_$"))
+    plot(model, np.arange(3), np.ones((3, 2)), tmp_path / "plot.svg")
+    assert "$a^$" in (tmp_path / "plot.svg").read_text()
