@@ -56,7 +56,9 @@ def test_identification_guide(example):
 
 
 def test_command_line_guide(tmp_path):
-    script = f'cgpjax() {{ "{sys.executable}" -m cgpjax "$@"; }}\n' + code("docs/command-line.md", "sh")
+    script = f'cgpjax() {{ "{sys.executable}" -m cgpjax "$@"; }}\n' + code(
+        "docs/command-line.md", "sh"
+    )
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(
         ["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True

@@ -15,6 +15,7 @@ import cgpjax
 from cgpjax.dynamics import arx, train
 from cgpjax.dynamics.lags import Lags, Record
 from cgpjax.dynamics.narx import Narx, run
+from cgpjax.dynamics.saturation import UNLIMITED, find_limits
 from cgpjax.gp.kernel import output_gaussians
 
 
@@ -89,6 +90,18 @@ def test_several_experiments_with_gaps():
     assert report.scores.rmse[0] < 0.2
 
 
+def test_a_saturating_sensor_is_found_and_respected():
+    model = cgpjax.identify(U, np.minimum(Y, 1.5), **QUICK)
+    assert_allclose(model.simulate(5 + U_NEW, Y_NEW[:10])[0][20:], 1.5)
+    assert "| 1.5 " in str(model)
+
+
+def test_resting_or_coarse_readings_are_no_saturation():
+    steps = np.repeat([0.0, 1, 0, 1], 100)
+    for u, y in [(U, Y), (U, np.round(Y / 3)), (steps, lfilter([0.5], [1, -0.5], steps).round(3))]:
+        assert (np.abs(find_limits(u[:, None], y[:, None])) == UNLIMITED).all()
+
+
 def test_lags_and_delays_are_found_for_each_channel():
     random = np.random.default_rng(0)
     u = random.normal(size=(500, 2))
@@ -135,7 +148,7 @@ def small():
     random, lags = np.random.default_rng(0), Lags((2, 1), (2,), (1,))
     params, anchors = reference.random_params(random, 2, 3, 1), random.normal(size=(4, 3))
     linear, view, alpha = (0.2 * random.normal(size=shape) for shape in [(7, 2), (7, 3), 8])
-    narx = Narx(lags, linear, view, anchors, output_gaussians(params), alpha)
+    narx = Narx(lags, linear, view, anchors, output_gaussians(params), alpha, np.zeros((2, 2)))
     u, y = random.normal(size=(300, 1)), random.normal(size=(300, 2))
     y[5::3, 1] = np.nan
     return jax.tree.map(jnp.asarray, narx), params, u, y, Record.of(lags, [(u, y)])

@@ -27,7 +27,7 @@ class Committee(NamedTuple):
     def run(self, record: Record, gain: Any, pasts: Array | None = None) -> tuple[Array, Array]:
         """The average run (T, m), and each member's regressor vectors (members, T, n)."""
         runs, x, _ = jax.vmap(run, (0, None, None, 0))(self.members, record, gain, pasts)
-        return jnp.tensordot(self.shares, runs, 1), x
+        return jnp.tensordot(self.shares, jax.vmap(Narx.readings)(self.members, runs), 1), x
 
 
 class Noise(NamedTuple):
@@ -74,7 +74,7 @@ def draw(
         )
         sign, white = map(jax.random.normal, jax.random.split(key), (mean[:1].shape, mean.shape))
         white *= jnp.sqrt(noise.process)[None]
-        return run(narx, record, gain, past, push * sign + white)[0] - white, white
+        return narx.readings(run(narx, record, gain, past, push * sign + white)[0] - white), white
 
     keys = jax.random.split(key, count + 1)
     lots = (jnp.arange(count) + jax.random.uniform(keys[0])) / count

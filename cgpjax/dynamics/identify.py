@@ -1,6 +1,7 @@
 """One call from a plant's record to a model that simulates it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -16,8 +17,9 @@ from cgpjax.dynamics.calibrate import calibrate
 from cgpjax.dynamics.committee import Committee
 from cgpjax.dynamics.lags import Lags, Record
 from cgpjax.dynamics.model import DynamicModel
-from cgpjax.dynamics.narx import mean_squares
-from cgpjax.dynamics.prior import make_prior, revive
+from cgpjax.dynamics.narx import block_errors, mean_squares
+from cgpjax.dynamics.prior import make_prior
+from cgpjax.dynamics.saturation import find_limits
 from cgpjax.optim.minimize import METHODS, as_key
 from cgpjax.progress import bar
 from cgpjax.regression.plan import Options
@@ -43,6 +45,7 @@ def identify(
     budget: int = 64,
     inducing: int | None = None,
     rank: int | None = None,
+    saturation: bool = True,
     progress: bool | None = None,
 ) -> DynamicModel:
     """Learn how the outputs y (T, m) of a plant answer its inputs u (T, p), sampled evenly.
@@ -61,6 +64,7 @@ def identify(
         budget: its evaluations, a gradient counting as four.
         inducing: rows on which the GP rests. By default all of a short record.
         rank: latent functions that the outputs share, as in `fit`; 0 makes their GPs independent.
+        saturation: keep predictions within any level at which the record shows an output stuck.
         progress: show a bar on standard error; by default only on a terminal.
     """
     checks.check_choice("objective", objective, ("free-run", "nll"))
@@ -85,13 +89,15 @@ def identify(
         record = Record.of(lags, experiments)
         shown.update(1)
         prior = make_prior(lags, chosen, record, anchors, keys[0], options)
+        if saturation:
+            limits = find_limits(*map(np.vstack, zip(*experiments, strict=True)))
+            prior = prior._replace(narx=replace(prior.narx, limits=jnp.asarray(limits)))
         shown.update(1)
         part = record.excerpt(max(arx.MOST_TUNING, 16 * lags.depth), lags.depth)
         linear = [arx.Regression(lags, part, ~held).solve(chosen) for held in part.folds()]
         folds = tune.Folds(part, jnp.asarray(part.folds()), jnp.asarray(np.array(linear)))
         found = tune.BY_LIKELIHOOD
         if objective == "free-run":
-            prior = revive(prior)
             found = tune.search(
                 prior, folds, keys[1], method, budget, lambda n: shown.update(6 * n)
             )
@@ -104,7 +110,9 @@ def identify(
         committee = Committee.of(members, found.shares)
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((errors, committee))):
             raise ValueError("the search failed: its best model is not finite")
-        noise = calibrate(committee, part, errors, keys[2])
+        # Held-back errors chose the model, so they flatter it. The bands match the worst block.
+        worst = np.asarray(block_errors(jnp.asarray(runs), part, folds.held)).max(axis=1)
+        noise = calibrate(committee, part, worst, keys[2])
         shown.update(shown.total - shown.n)
     exact = anchors >= np.sum(record.counted.any(axis=1))
     how = objective, "exact" if exact else "dtc"

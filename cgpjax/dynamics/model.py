@@ -13,13 +13,14 @@ from cgpjax.dynamics.committee import Committee, Noise, ahead, draw, moments
 from cgpjax.dynamics.lags import Lags, Record
 from cgpjax.dynamics.narx import Narx
 from cgpjax.dynamics.report import Report
+from cgpjax.dynamics.saturation import UNLIMITED
 from cgpjax.gp.data import as_matrix
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim.minimize import as_key
 from cgpjax.regression.scaling import Scale
 
 Moments = tuple[np.ndarray, np.ndarray]
-_ARRAYS = ("linear", "view", "anchors", "alpha")
+_ARRAYS = ("linear", "view", "anchors", "alpha", "limits")
 _DIVERGED = 1e12  # standard deviations of the training record
 
 
@@ -161,7 +162,15 @@ class DynamicModel:
     def summary(self) -> str:
         """Lags, and the errors on held-back blocks of the training record, in the data's units."""
         errors = np.sqrt(self.held_back) * self.outputs.spread
-        outputs = zip(self.output_names, self.lags.y, *errors, strict=True)
+        limits = [
+            ", ".join(
+                text.number(level * spread + centre) for level in pair if abs(level) < UNLIMITED
+            )
+            for pair, centre, spread in zip(
+                self.committee.members.limits[0].T, *self.outputs, strict=True
+            )
+        ]
+        outputs = zip(self.output_names, self.lags.y, *errors, limits, strict=True)
         inputs = zip(self.input_names, self.lags.u, self.lags.delay, strict=True)
         how, anchors = "exact inference", self.committee.members.anchors.shape[1]
         if self.inference != "exact":
@@ -172,7 +181,8 @@ class DynamicModel:
                 f"Learnt by {self.objective}; an average of {len(self.committee.shares)}. "
                 f"A simulation starts from {self.lags.depth} rows.",
                 text.table(
-                    ["output", "lags", "held-back free-run RMSE", "one-step"], list(outputs)
+                    ["output", "lags", "held-back free-run RMSE", "one-step", "saturates at"],
+                    list(outputs),
                 ),
                 text.table(["input", "lags", "delay"], list(inputs)),
             ]

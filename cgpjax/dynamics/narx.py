@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cgpjax.dynamics.lags import Lags, Record
+from cgpjax.dynamics.saturation import UNLIMITED
 from cgpjax.gp.tiles import Gaussians
 
 _FAR = 1e50  # a diverging run stays here, so that its error is huge but finite
@@ -28,12 +29,15 @@ class Narx:
     anchors: Array  # (M, k)
     gaussians: Gaussians
     alpha: Array  # (m M,)
+    limits: Array  # (2, m) where the readings saturate; what is fed back does not
 
     @classmethod
     def arx(cls, lags: Lags, linear: Array) -> "Narx":
         n, m = linear.shape
         nothing = Gaussians(jnp.zeros((m, m, 0)), jnp.zeros((m, m, 0, 0)))
-        return cls(lags, linear, jnp.zeros((n, 0)), jnp.zeros((0, 0)), nothing, jnp.zeros(0))
+        view, anchors = jnp.zeros((n, 0)), jnp.zeros((0, 0))
+        limits = jnp.outer(jnp.array([-UNLIMITED, UNLIMITED]), jnp.ones(m))
+        return cls(lags, linear, view, anchors, nothing, jnp.zeros(0), limits)
 
     def cross(self, place: Array) -> Array:
         """(m, m M) covariance between the outputs at `place` (k,) and at the anchors."""
@@ -44,6 +48,9 @@ class Narx:
 
     def step(self, x: Array) -> Array:
         return x @ self.linear + self.cross(x @ self.view) @ self.alpha
+
+    def readings(self, predicted: Array) -> Array:
+        return jnp.clip(predicted, self.limits[:1], self.limits[1:])
 
     def at_rest(self) -> Array:
         return jnp.zeros((max(self.lags.y), self.linear.shape[1]))
@@ -103,13 +110,18 @@ def mean_squares(predicted: Array, record: Record, rows: Array) -> Array:
 def held_back_runs(narx: Narx, record: Record, held: Array) -> Array:
     """(2, T, m) a free run over a held-back block and its one-step predictions; zero elsewhere."""
     gains = jnp.stack([1.0 - held, jnp.ones(len(held))])
-    return jax.vmap(lambda gain: jnp.where(held[:, None], run(narx, record, gain)[0], 0))(gains)
+    runs = jax.vmap(lambda gain: narx.readings(run(narx, record, gain)[0]))(gains)
+    return jnp.where(held[:, None], runs, 0)
+
+
+def block_errors(runs: Array, record: Record, folds: Array) -> Array:
+    """(2, blocks, m) mean squares, from the sum of every block's `held_back_runs`."""
+    return jax.vmap(lambda each: jax.vmap(mean_squares, (None, None, 0))(each, record, folds))(runs)
 
 
 def fitness(runs: Array, record: Record, folds: Array) -> Array:
     """The log free-run MSE, averaged over blocks and outputs so that no single one rules it.
 
-    `runs` is the sum of every block's `held_back_runs`. The one-step error only breaks near ties.
+    The one-step error only breaks near ties.
     """
-    errors = jax.vmap(lambda each: jax.vmap(mean_squares, (None, None, 0))(each, record, folds))
-    return jnp.log(errors(runs)).mean(axis=(1, 2)) @ jnp.array([1, 0.05])
+    return jnp.log(block_errors(runs, record, folds)).mean(axis=(1, 2)) @ jnp.array([1, 0.05])

@@ -47,19 +47,9 @@ def make_prior(
         np.asarray(spread_out(jnp.asarray(places * np.sqrt(relevance)), min(anchors, len(x))))
     ]
     alpha = jnp.zeros(len(picked) * len(residual))
-    narx = Narx(lags, jnp.asarray(linear), jnp.asarray(view), jnp.asarray(picked), gaussians, alpha)
+    parts = {"view": jnp.asarray(view), "anchors": jnp.asarray(picked), "alpha": alpha}
+    narx = replace(Narx.arx(lags, jnp.asarray(linear)), gaussians=gaussians, **parts)
     return Prior(narx, jnp.asarray(_directions(lags, x)), jnp.asarray(residual))
-
-
-def revive(prior: Prior) -> Prior:
-    """Raise each output's GP to the size of its residual at least.
-
-    A nonlinearity too faint for the likelihood to see in one step can still rule a free run.
-    """
-    heights, rate = prior.narx.gaussians
-    lift = jnp.maximum(prior.residual / jnp.sqrt(jnp.einsum("ddc->d", heights)), 1)
-    gaussians = Gaussians(heights * jnp.outer(lift, lift)[..., None], rate)
-    return prior._replace(narx=replace(prior.narx, gaussians=gaussians))
 
 
 def _view(lags: Lags, x: np.ndarray) -> np.ndarray:
@@ -75,9 +65,12 @@ def _view(lags: Lags, x: np.ndarray) -> np.ndarray:
 
 
 def _directions(lags: Lags, x: np.ndarray) -> np.ndarray:
-    """(n, n') uncorrelated changes of the linear part, which together have unit mean square."""
+    """(n, n') uncorrelated changes of the linear part, which together have unit mean square.
+
+    Directions that the record hardly excites stay small, since a new input might excite them.
+    """
     columns = lags.columns(lags)
     power, axes = np.linalg.eigh(x[:, columns].T @ x[:, columns] / len(x))
     directions = np.zeros((x.shape[1], len(columns)))
-    directions[columns] = axes * np.sqrt(power.clip(0) / len(columns)) / (power.clip(0) + 1e-10)
+    directions[columns] = axes * np.sqrt(power.clip(0) / len(columns)) / (power.clip(0) + 1e-6)
     return directions

@@ -21,12 +21,12 @@ from cgpjax.optim.settings import Box, Settings
 # A particle's coordinates, all log10: its walls, then the particles that every search begins with.
 # fmt: off
 COORDINATES = {
-    #             walls       free run  ARX   likelihood
-    "gain":      (-3.0, 0.0,  -3.0,     0.0,  0.0),   # of the run that trains the weights
-    "amplitude": (-3.0, 0.3,  -0.7,     -3.0, 0.0),   # of the GP, over the likelihood's choice
-    "linear":    (-2.5, 1.5,  -0.5,     -2.5, 1.0),   # change to ARX, over its one-step error
-    "length":    (-0.5, 0.7,  0.2,      0.0,  0.0),   # over the likelihood's choice
-    "relevance": (-4.0, 0.0,  -1.0,     -4.0, -4.0),  # given to all regressors alike
+    #           walls       free run  ARX   likelihood
+    "gain":    (-3.0, 0.0,  -3.0,     0.0,  0.0),   # of the run that trains the weights
+    "learnt":  (-4.0, 0.3,  -4.0,     -4.0, 0.0),   # size of the likelihood's GP, over its choice
+    "generic": (-2.0, 0.3,  -0.7,     -2.0, -2.0),  # size of a plain GP, over ARX's one-step error
+    "linear":  (-2.5, 1.5,  -0.5,     -2.5, 1.0),   # size of the change to ARX, likewise
+    "length":  (-0.4, 0.6,  0.2,      0.0,  0.0),   # factor on all length scales
 }
 # fmt: on
 LOWER, UPPER, *STARTS = np.array(list(COORDINATES.values())).T
@@ -50,12 +50,16 @@ class Folds(NamedTuple):
 
 
 def decode(x: Array, prior: Prior) -> tuple[Space, Array]:
-    """The weights' prior and the gain. Stretching the inputs keeps the covariance convolved."""
-    gain, amplitude, linear, length, relevance = 10**x
+    """The weights' prior and the gain.
+
+    What matters in one step may not in a free run, and the reverse. So beside the covariance that
+    the likelihood chose, each output gets a generic one that treats all regressors alike.
+    """
+    gain, learnt, generic, linear, length = 10**x
     heights, rate = prior.narx.gaussians
-    own = jnp.einsum("ddc,ddck->k", heights, rate) / jnp.einsum("ddc->", heights)
-    stretch = (1 + relevance / (len(own) * own)) / length**2
-    gaussians = Gaussians(amplitude**2 * heights, rate * stretch[None, None, None])
+    heights = jnp.dstack([learnt**2 * heights, jnp.diag(generic * prior.residual) ** 2])
+    rate = jnp.dstack([rate, jnp.full_like(rate[:, :, :1], 1 / rate.shape[-1])])
+    gaussians = Gaussians(heights, rate / length**2)
     centre = replace(prior.narx, gaussians=gaussians)
     return Space.around(centre, prior.directions, linear * prior.residual), gain
 
