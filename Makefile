@@ -73,4 +73,4 @@ bench: .venv-speed/installed
 	@.venv-speed/bin/python -m scripts.speed $(call options,RESULTS)
 
 benchmarks: .venv-accuracy/installed
-	@.venv-accuracy/bin/python -m scripts.accuracy "$(DATA)" $(call options,RESULTS WORK KEYS SIDE_KEYS)
+	@.venv-accuracy/bin/python -m scripts.accuracy "$(DATA)" $(call options,RESULTS WORK KEYS SIDE_KEYS ONLY)

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from importlib import metadata
@@ -18,6 +19,16 @@ import pytest  # noqa: E402
 import cgpjax  # noqa: E402, F401  (turns on float64)
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session")
+def code():
+    """All of a page's examples in one language."""
+
+    def read(page, language):
+        return "\n".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S))
+
+    return read
 
 
 @pytest.fixture(scope="session")

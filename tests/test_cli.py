@@ -1,4 +1,4 @@
-"""The command line's edges, on the model files of format version 1. test_docs.py runs real fits."""
+"""The command line's edges, on the model files of format version 1. The guide has real fits."""
 
 import io
 import json

@@ -8,20 +8,28 @@ import numpy as np
 from cgpjax import machine, text
 from scripts.accuracy import jobs, plants
 from scripts.accuracy.jobs import Job, Results, median
+from scripts.accuracy.plants import OPTIONS
 
 CODE = [
-    *(f"cgpjax/{package}/*.py" for package in ("gp", "optim", "regression", "dynamics")),
+    *jobs.FIT_CODE,
+    "cgpjax/dynamics/*.py",
     *(f"cgpjax/paper/{name}.py" for name in ("plants", "examples")),
-    *(f"scripts/{name}.py" for name in ("datasets", "accuracy/plants", "accuracy/polynomial")),
+    *(f"scripts/accuracy/{name}.py" for name in ("plants", "polynomial")),
 ]
 SETS = {  # the slowest first, which evens out the cores' loads
+    "silverbox": "Silverbox, mV",
     "nonlinear_plant": "The paper's NLTV plant",
     "cd_arm": "CD arm",
     "dryer": "Dryer",
-    "cascaded_tanks": "Cascaded tanks",
+    "cascaded_tanks": "Cascaded tanks, V",
     "tclab_steps": "TCLab steps",
     "tclab_random": "TCLab random",
     "gas_furnace": "Gas furnace",
+}
+LEFT_OUT = {
+    "silverbox": ("independent", "lbfgs", "sysidentpy"),
+    "cascaded_tanks": ("independent",),
+    "gas_furnace": ("independent",),
 }
 RIVALS = {
     "cgpjax": "`identify`",
@@ -36,11 +44,9 @@ def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> No
     wanted = [Job("nonlinear_plant", "frozen")]
     for name in SETS:
         wanted += [Job(name, "cgpjax", key) for key in range(keys)]
-        sides = ("nll", "lbfgs", "independent")[
-            : 2 if name in ("cascaded_tanks", "gas_furnace") else 3
-        ]
-        wanted += [Job(name, model, key) for model in sides for key in range(side_keys)]
-        wanted += [Job(name, "arx"), Job(name, "sysidentpy")]
+        sides = [model for model in list(RIVALS)[1:] if model not in LEFT_OUT.get(name, ())]
+        for model in ["arx", *sides]:
+            wanted += [Job(name, model, k) for k in range(side_keys if model in OPTIONS else 1)]
     found = jobs.run(plants.measure, wanted, data, work, CODE)
     jobs.write(results / "identification.md", _page(found, keys, side_keys), found)
 
@@ -56,14 +62,14 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
         ]
         return f"{np.median(np.mean(np.divide(runs, arx), axis=1)):.3g}" if runs else None
 
-    def seconds(name: str) -> str:
-        first, *later = (found[Job(name, "cgpjax", key)]["seconds"] for key in range(keys))
-        return f"{first:.0f}" + (f", {np.median(later):.0f}" if later else "")
-
-    def fitness(name: str, model: str) -> float:
-        return float(
+    def lead(name: str) -> str | None:
+        if Job(name, "lbfgs") not in found:
+            return None
+        swarm, descent = (
             np.median([found[Job(name, model, key)]["fitness"] for key in range(side_keys)])
+            for model in ("cgpjax", "lbfgs")
         )
+        return f"{np.exp((swarm - descent) / 2):.2f}"
 
     main: list[list[Any]] = [
         [
@@ -73,7 +79,7 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
             ratio(name, "cgpjax"),
             round(median(found, name, "cgpjax", "coverage"), 1),
             round(median(found, name, "cgpjax", "nlpd"), 2),
-            seconds(name),
+            jobs.seconds(found, name, "cgpjax"),
         ]
         for name, title in SETS.items()
     ]
@@ -81,7 +87,7 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
         [
             title,
             *(ratio(name, model, side_keys) for model in RIVALS),
-            f"{np.exp((fitness(name, 'cgpjax') - fitness(name, 'lbfgs')) / 2):.2f}",
+            lead(name),
         ]
         for name, title in SETS.items()
     ]
@@ -99,7 +105,7 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
         "A model that is not told the time can hardly do better.",
         "## Other choices",
         f"RMSE over ARX's, with {side_keys} of those keys. With one output, independent GPs are "
-        "the same model. The last column is the held-back error that the swarm's best particle "
+        "the same model, and the long Silverbox record skips the slow ones. The last column is the held-back error that the swarm's best particle "
         "reached over that of L-BFGS, at equal budgets. L-BFGS has only its best point to offer, "
         "where the swarm is averaged.",
         text.table(["Plant", *RIVALS.values(), "Fitness, swarm / L-BFGS"], rivals),

@@ -20,6 +20,7 @@ from cgpjax import atomic, machine
 from cgpjax.runtime import cores
 
 ROOT = Path(__file__).parents[2]
+FIT_CODE = ["scripts/datasets.py", *(f"cgpjax/{p}/*.py" for p in ("gp", "optim", "regression"))]
 
 
 class Job(NamedTuple):
@@ -54,6 +55,12 @@ def median(results: Results, dataset: str, model: str, field: str) -> Any:
     """Over the keys, or None if that model was not run."""
     found = [r[field] for job, r in results.items() if job[:2] == (dataset, model) and field in r]
     return np.median(found, axis=0) if found else None
+
+
+def seconds(results: Results, dataset: str, model: str) -> str:
+    """Of the first fit, which compiles, and the median of any later ones."""
+    first, *later = (r["seconds"] for job, r in results.items() if job[:2] == (dataset, model))
+    return f"{first:.0f}" + (f", {np.median(later):.0f}" if later else "")
 
 
 def write(path: Path, page: str, results: Results) -> None:

@@ -1,0 +1,34 @@
+"""The command-line guide runs as written, from data file to plots and simulations."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_command_line_guide(tmp_path, code):
+    script = f'cgpjax() {{ "{sys.executable}" -m cgpjax "$@"; }}\n'
+    script += code("docs/command-line.md", "sh")
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "RMSE of a linear fit" in done.stdout
+    assert "ARX free-run RMSE" in done.stdout
+    assert sorted(path.name for path in tmp_path.glob("*.png")) == ["plant.png", "sensors.png"]
+    sensors, predicted, filled, plant, simulated = (
+        pd.read_csv(tmp_path / f"{name}.csv")
+        for name in ("sensors", "predicted", "filled", "plant", "simulated")
+    )
+    assert list(predicted) == ["a_mean", "a_std", "b_mean", "b_std"]
+    assert_allclose(filled.b, sensors.b.fillna(predicted.b_mean))
+    assert_allclose(filled.b_std, predicted.b_std * sensors.b.isna())
+    assert (np.abs(simulated.y2_mean - plant.y2) < 3 * simulated.y2_std).mean() > 0.95
+    assert np.std(simulated.y2_mean - plant.y2) < 0.3 * np.std(plant.y2)
