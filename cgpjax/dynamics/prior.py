@@ -47,8 +47,8 @@ def make_prior(
         np.asarray(spread_out(jnp.asarray(places * np.sqrt(relevance)), min(anchors, len(x))))
     ]
     alpha = jnp.zeros(len(picked) * len(residual))
-    parts = {"view": jnp.asarray(view), "anchors": jnp.asarray(picked), "alpha": alpha}
-    narx = replace(Narx.arx(lags, jnp.asarray(linear)), gaussians=gaussians, **parts)
+    narx = replace(Narx.arx(lags, jnp.asarray(linear)), gaussians=gaussians, alpha=alpha)
+    narx = replace(narx, view=jnp.asarray(view), anchors=jnp.asarray(picked))
     return Prior(narx, jnp.asarray(_directions(lags, x)), jnp.asarray(residual))
 
 
