@@ -12,7 +12,7 @@ import numpy as np
 import cgpjax
 from scripts.speed.problem import Task
 
-SPELL, SPELLS = 0.25, 3  # the least seconds of one spell of timing, and how many there are
+SPELL, SPELLS = 0.25, 5  # the least seconds of one spell of timing, and how many there are
 _SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -69,14 +69,15 @@ def _lay_out(layout: Layout, place: int) -> None:
 
 def _time(jobs: list[tuple[str, int]], layout: Layout, place: int, barrier: Any) -> list[Any]:
     _lay_out(layout, place)
-    found = []
+    tasks, found = [], []
     for name, size in jobs:
         started = time.perf_counter()
-        task = _call(name, size)
+        tasks.append(_call(name, size))
         found.append([time.perf_counter() - started])
-        for _ in range(SPELLS):
+    for _ in range(SPELLS):  # in turns, so that a busy moment of the machine spoils no job's all
+        for task, figures in zip(tasks, found, strict=True):
             barrier.wait()
-            found[-1].append(_rate(task))
+            figures.append(_rate(task))
     return found
 
 
