@@ -1,18 +1,16 @@
 """MOGPTK's CONV with Q = 2 on standardised data, learnt by L-BFGS within a time limit."""
 
 import contextlib
-import copy
 import io
 import time
-from math import inf
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
 from cgpjax.regression.scaling import Scale
 
 SECONDS = 300  # the longest that our own fits may take
-_STEPS = 200
 
 
 def predict(X: np.ndarray, Y: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -33,33 +31,27 @@ def predict(X: np.ndarray, Y: np.ndarray, key: int) -> tuple[np.ndarray, np.ndar
 
 
 def _train(model: Any) -> bool:
-    """Leave the model at the best point seen. A matrix that will not factor restarts from there."""
+    """SciPy does the descent, since torch's line search cannot copy MOGPTK's parameters."""
     import torch
     from mogptk.gpr import CholeskyException
+    from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-    deadline = time.perf_counter() + SECONDS
-    lowest, best = inf, copy.deepcopy(model.state_dict())
+    parameters, deadline = list(model.parameters()), time.perf_counter() + SECONDS
 
-    def loss() -> Any:
-        nonlocal lowest, best
-        if time.perf_counter() > deadline:
-            raise TimeoutError
-        value = model.loss()
-        if value.item() < lowest:
-            lowest, best = value.item(), copy.deepcopy(model.state_dict())
-        return value
-
-    while True:
-        search = torch.optim.LBFGS(
-            model.parameters(), max_iter=_STEPS, line_search_fn="strong_wolfe"
-        )
+    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+        vector_to_parameters(torch.tensor(x), parameters)
         try:
             with contextlib.redirect_stdout(io.StringIO()):
-                search.step(loss)
-            return True
+                value = model.loss().item()
         except CholeskyException:
-            continue
-        except TimeoutError:
-            return False
-        finally:
-            model.load_state_dict(best)
+            return 1e10, np.zeros_like(x)
+        return value, np.concatenate([each.grad.numpy().ravel() for each in parameters])
+
+    def stop_if_late(_: np.ndarray) -> None:
+        if time.perf_counter() > deadline:
+            raise StopIteration
+
+    start = parameters_to_vector(parameters).detach().numpy()
+    found = minimize(loss, start, jac=True, method="L-BFGS-B", callback=stop_if_late)
+    vector_to_parameters(torch.tensor(found.x), parameters)
+    return time.perf_counter() <= deadline
