@@ -71,7 +71,7 @@ def test_an_interrupted_table_carries_on_to_the_same_numbers(tmp_path, monkeypat
     next((tmp_path / "parts").iterdir()).write_bytes(b"damaged")
     run(tmp_path / "parts")
     run(tmp_path / "parts")
-    assert computed == [2, 2, 1, 1]
+    assert computed == [2, 2, 2, 2]
 
 
 def test_changed_settings_or_code_never_reuse_work(tmp_path, monkeypatch, computed):

@@ -1,4 +1,4 @@
-"""Runs experiments on all devices, saving each finished run so that none is ever done twice.
+"""Runs experiments on all devices, saving finished runs so that an interruption loses little.
 
 A run is filed under a hash of its compiler input (the whole program, as StableHLO) and of its
 arguments. Any change to code, settings or data that could alter the result thus changes the name.
@@ -62,13 +62,14 @@ def _run(
     absent = np.array([outcome is None for outcome in done])
     if jax.process_count() > 1:  # only the first process saves, and all must make the same calls
         absent = multihost_utils.process_allgather(absent).any(axis=0)
-    missing = np.flatnonzero(absent)
-    bar.total -= effort * (len(runs) - len(missing))
 
     devices = jax.device_count()
     size = devices * min(RUNS_PER_DEVICE, -(-protocol.runs // devices))
-    for first in range(0, len(missing), size):
-        batch = missing[first : first + size]
+    # A batch of another size may round differently, so one that was cut short is done again whole.
+    batches = np.split(np.arange(len(runs)), range(size, len(runs), size))
+    batches = [batch for batch in batches if absent[batch].any()]
+    bar.total -= effort * (len(runs) - sum(map(len, batches)))
+    for batch in batches:
         execute = prepare_runs(function, _stack([runs[index] for index in batch]), *shared)
         started = time.process_time()
         outcome = execute()
