@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -24,6 +25,14 @@ def example(tmp_path, monkeypatch, code):
     return run
 
 
+@pytest.fixture
+def optimised():
+    """For an example that spends longer running than compiling."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
+
+
 def test_readme(example):
     names = example("README.md")
     assert np.abs(names["mean"][:, 1] - names["truth"]).max() < 0.2
@@ -43,7 +52,7 @@ def test_pure_functions_guide(example):
     assert names["values"].min() < names["result"].value + 1
 
 
-def test_identification_guide(example):
+def test_identification_guide(example, optimised):
     names = example("docs/identification.md")
     assert (names["report"].scores.fit > 70).all()
     assert_allclose(names["y"][-1], names["target"], atol=0.07)
