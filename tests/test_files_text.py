@@ -157,7 +157,7 @@ def test_text_columns_and_sentinels(read):
         ("\n \n", "empty"),
         ('{"a": [1, 2]}', "JSON"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1", "binary"),
-        (gzip.compress(CLEAN.encode())[:-9], "gzip file is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip file is damaged"),
     ],
 )
 def test_faults_are_named(read, content, message):
