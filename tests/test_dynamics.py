@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import cgpjax
-from cgpjax.dynamics import arx, train, tune
+from cgpjax.dynamics import arx, train
 from cgpjax.dynamics.lags import Lags, Record
 from cgpjax.dynamics.narx import Narx, run
 from cgpjax.dynamics.saturation import UNLIMITED, find_limits
@@ -94,10 +94,6 @@ def test_a_saturating_sensor_is_found_and_respected():
     model = cgpjax.identify(U, np.minimum(Y, 1.5), **QUICK)
     assert_allclose(model.simulate(5 + U_NEW, Y_NEW[:10])[0][20:], 1.5)
     assert "| 1.5 " in str(model)
-
-
-def test_a_long_record_gets_a_smaller_committee():
-    assert [tune.most_members(rows) for rows in (50, 33_000, 100_000, 10**7)] == [12, 12, 4, 3]
 
 
 def test_resting_or_coarse_readings_are_no_saturation():

@@ -98,9 +98,8 @@ def identify(
         folds = tune.Folds(part, jnp.asarray(part.folds()), jnp.asarray(np.array(linear)))
         found = tune.BY_LIKELIHOOD
         if objective == "free-run":
-            most = tune.most_members(len(record.y))
             found = tune.search(
-                prior, folds, keys[1], method, budget, most, lambda n: shown.update(6 * n)
+                prior, folds, keys[1], method, budget, lambda n: shown.update(6 * n)
             )
         members, runs = [], np.zeros((2, *part.y.shape))
         for x, share in zip(found.points, found.shares, strict=True):

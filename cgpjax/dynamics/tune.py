@@ -31,8 +31,7 @@ COORDINATES = {
 # fmt: on
 LOWER, UPPER, *STARTS = np.array(list(COORDINATES.values())).T
 FREE_RUN, ARX, LIKELIHOOD = range(3)
-PARTICLES = 16
-_MOST_ROWS = 400_000  # trained on by all the members together
+PARTICLES, MEMBERS = 16, 12
 _CHANCE = 0.25  # a gain in fitness of about this size does not tell two models apart
 
 
@@ -91,21 +90,10 @@ class Found(NamedTuple):
 BY_LIKELIHOOD = Found(STARTS[LIKELIHOOD][None], np.ones(1), np.zeros(0))
 
 
-def most_members(rows: int) -> int:
-    """Each member trains on the whole record, which rules the time of a long one."""
-    return int(np.clip(_MOST_ROWS // rows, 3, 12))
-
-
 def search(
-    prior: Prior,
-    folds: Folds,
-    key: Array,
-    method: str,
-    budget: int,
-    members: int,
-    done: Callable[[float], Any],
+    prior: Prior, folds: Folds, key: Array, method: str, budget: int, done: Callable[[float], Any]
 ) -> Found:
-    """Up to `members` of the best particles, weighted by 1 / MSE; or a descent's one best point.
+    """The best particles, weighted by 1 / MSE; or a descent's one best point.
 
     The surface is so rough that the very best particle is partly a lucky one, and their average
     simulates new data better. `done` hears of each share of the work.
@@ -143,7 +131,7 @@ def search(
     values, first = np.unique(values, return_index=True)
     if not np.isfinite(values[0]):
         raise ValueError("the search failed: no model gave a finite simulation of the record")
-    shares = np.exp(values[0] - values[:members])
+    shares = np.exp(values[0] - values[:MEMBERS])
     shares = shares[shares >= 1 / 3]
     points, shares = points[first[: len(shares)]], shares / shares.sum()
     # A small gain on ARX may be chance, so ARX keeps a say: half if nothing was gained.

@@ -104,10 +104,10 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
         f"{errors('nonlinear_plant', 'frozen')}: a ratio of {ratio('nonlinear_plant', 'frozen')}. "
         "A model that is not told the time can hardly do better.",
         "## Other choices",
-        f"RMSE over ARX's, for the first {side_keys} of those keys. With one output, independent "
-        "GPs are the same model, and the long Silverbox record skips the slow ones. The last "
-        "column is the held-back error that the swarm's best particle reached over that of L-BFGS, "
-        "at equal budgets. L-BFGS has only its best point to offer, where the swarm is averaged.",
+        f"RMSE over ARX's, with {side_keys} of those keys. With one output, independent GPs are "
+        "the same model, and the long Silverbox record skips the slow ones. The last column is "
+        "the held-back error that the swarm's best particle reached over that of L-BFGS, at equal "
+        "budgets. L-BFGS has only its best point to offer, where the swarm is averaged.",
         text.table(["Plant", *RIVALS.values(), "Fitness, swarm / L-BFGS"], rivals),
     ]
     return "\n\n".join(sections) + "\n"
