@@ -13,8 +13,8 @@ ROOT = Path(__file__).parent.parent
 
 
 def test_command_line_guide(tmp_path, code):
-    # The default search takes minutes, and the identification guide already runs it on this plant.
-    quick = '[ "$1" != identify ] || set -- "$@" --objective nll'
+    # This saves minutes. Other tests run the default search on this plant, and the held-back fit.
+    quick = '[ "$1" != identify ] || set -- "$@" --objective nll --holdout 0'
     script = f'cgpjax() {{ {quick}; "{sys.executable}" -m cgpjax "$@"; }}\n'
     script += code("docs/command-line.md", "sh")
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
@@ -23,7 +23,6 @@ def test_command_line_guide(tmp_path, code):
     )
     assert done.returncode == 0, done.stderr
     assert "RMSE of a linear fit" in done.stdout
-    assert "ARX free-run RMSE" in done.stdout
     assert sorted(path.name for path in tmp_path.glob("*.png")) == ["plant.png", "sensors.png"]
     sensors, predicted, filled, plant, simulated = (
         pd.read_csv(tmp_path / f"{name}.csv")

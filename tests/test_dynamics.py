@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import cgpjax
+from cgpjax.cli import main
 from cgpjax.dynamics import arx, train
 from cgpjax.dynamics.lags import Lags, Record
 from cgpjax.dynamics.narx import Narx, run
@@ -81,6 +82,18 @@ def test_a_saved_model_simulates_the_same(model, tmp_path):
     loaded = cgpjax.load(tmp_path / "model.npz")
     assert_array_equal(loaded.simulate(U_NEW, Y_NEW[:10]), model.simulate(U_NEW, Y_NEW[:10]))
     assert str(loaded) == str(model)
+
+
+def test_the_command_scores_held_back_rows_beside_arx(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"u": U, "y": Y}).to_csv("plant.csv", index=False)
+    options = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in QUICK.items())
+    main(f"identify plant.csv --inputs u --outputs y -o plant.npz {options}".split())
+    title, _, header, _, row = capsys.readouterr().out.splitlines()[:5]
+    assert "last 80 rows" in title
+    assert "| ARX free-run RMSE | free-run RMSE |" in header
+    # No model can simulate the noise, whose standard deviation is 0.1 / sqrt(1 - 0.8^2).
+    assert_allclose([float(cell) for cell in row.split("|")[2:4]], 1 / 6, rtol=0.3)
 
 
 def test_several_experiments_with_gaps():

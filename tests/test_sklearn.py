@@ -11,7 +11,7 @@ QUICK = {"Q": 1, "widths": 1, "budget": 600}
 
 
 def test_check_estimator():
-    check_estimator(CGPRegressor(**QUICK), on_skip=None)
+    check_estimator(CGPRegressor(**QUICK, method="standard"), on_skip=None)  # least to compile
 
 
 def test_a_pipeline_in_a_grid_search():
