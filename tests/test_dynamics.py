@@ -86,11 +86,12 @@ def test_a_saved_model_simulates_the_same(model, tmp_path):
 
 def test_the_command_scores_held_back_rows_beside_arx(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    pd.DataFrame({"u": U, "y": Y}).to_csv("plant.csv", index=False)
+    u, y = first_order(500, 0)  # the first fit then has a shape that is already compiled
+    pd.DataFrame({"u": u, "y": y}).to_csv("plant.csv", index=False)
     options = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in QUICK.items())
     main(f"identify plant.csv --inputs u --outputs y -o plant.npz {options}".split())
     title, _, header, _, row = capsys.readouterr().out.splitlines()[:5]
-    assert "last 80 rows" in title
+    assert "last 100 rows" in title
     assert "| ARX free-run RMSE | free-run RMSE |" in header
     # No model can simulate the noise, whose standard deviation is 0.1 / sqrt(1 - 0.8^2).
     assert_allclose([float(cell) for cell in row.split("|")[2:4]], 1 / 6, rtol=0.3)
