@@ -57,7 +57,7 @@ def split_text(text: str, separator: str | None, decimal: str | None, notes: lis
         rows += np.cumsum(breaks) - breaks
         widths = np.add.reduceat(widths - 1, rows - 1) + 1
         notes.append(f"row {rows[breaks.argmax()]} has a quoted cell that spans several lines")
-    cells = np.frompyfunc(str.strip, 1, 1)(cells)
+    cells = np.asarray(np.frompyfunc(str.strip, 1, 1)(cells))
     if separator == " ":
         widths = (cells != "").cumsum(axis=1).argmax(axis=1) + 1
     aside = {i + 1: _split(line, separator) for i, line in comments.items()}
