@@ -44,7 +44,7 @@ def step(
     """One line search. The first has no direction and only evaluates the starting point."""
 
     def inside(z: Array) -> Array:
-        value = f(_point(z, box))
+        value = f(_differentiable_point(z, box))
         return jnp.where(jnp.isfinite(value), value, _HOPELESS)
 
     direction, memory = DIRECTIONS[settings.refiner]().update(state.gradient, state.memory, state.z)
@@ -59,7 +59,7 @@ def step(
         state.z,
         value=state.value,
         grad=state.gradient,
-        value_fn=_with_finite_gradient(inside),
+        value_fn=inside,
     )
     z, value = state.z + move, jnp.where(found.value < _HOPELESS, found.value, jnp.inf)
     gained = state.value - value > settings.descent_tolerance * jnp.abs(value)
@@ -79,13 +79,27 @@ def refine(f: Function, box: Box, settings: Settings, progress: Progress) -> Pro
     return progress._replace(refinements=progress.refinements + 1)
 
 
-def _with_finite_gradient(f: Function) -> Function:
-    @jax.custom_vjp
-    def guard(z: Array) -> Array:
-        return z
+@jax.custom_vjp
+def _differentiable_point(z: Array, box: Box) -> Array:
+    """`_point`, with a slope that is finite and that compiling cannot spoil.
 
-    guard.defvjp(lambda z: (z, None), lambda _, g: (jnp.where(jnp.isfinite(g), g, 0),))
-    return lambda z: f(guard(z))
+    JAX differentiates `clip` and `maximum` by asking whether the result equals the argument. XLA
+    may compute the argument twice and round it in two ways, and the slope is then zero. So our
+    own `clip` is not differentiated, and a `cond` makes XLA store x for any in the cost.
+    """
+    return lax.cond(jnp.isfinite(z).all(), _point, lambda z, _: z, z, box)
+
+
+def _forward(z: Array, box: Box) -> tuple[Array, Array]:
+    centre, radius = _centre_and_radius(box)
+    return _differentiable_point(z, box), (box.upper - centre) / radius * jnp.cos(z / radius)
+
+
+def _backward(slope: Array, gradient: Array) -> tuple[Array, None]:
+    return jnp.where(jnp.isfinite(gradient * slope), gradient * slope, 0), None
+
+
+_differentiable_point.defvjp(_forward, _backward)
 
 
 def _centre_and_radius(box: Box) -> tuple[Array, Array]:
