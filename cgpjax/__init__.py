@@ -25,14 +25,14 @@ _EXPORTS = {
     "gp.objectives": ["loo_mse", "mse"],
     "gp.params": ["Params"],
     "gp.sparse": ["Sparse"],
-    "loading": ["load"],
+    "storage.loading": ["load"],
     "optim.minimize": ["minimize"],
     "optim.result": ["Result", "Status"],
-    "parallel": ["map_runs"],
+    "runtime.parallel": ["map_runs"],
     "regression.fit": ["fit"],
     "regression.model": ["Model"],
     "regression.search": ["learn"],
-    "runtime": ["configure"],
+    "runtime.devices": ["configure"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)
@@ -51,15 +51,15 @@ if TYPE_CHECKING:
     from cgpjax.gp.objectives import mse as mse
     from cgpjax.gp.params import Params as Params
     from cgpjax.gp.sparse import Sparse as Sparse
-    from cgpjax.loading import load as load
     from cgpjax.optim.minimize import minimize as minimize
     from cgpjax.optim.result import Result as Result
     from cgpjax.optim.result import Status as Status
-    from cgpjax.parallel import map_runs as map_runs
     from cgpjax.regression.fit import fit as fit
     from cgpjax.regression.model import Model as Model
     from cgpjax.regression.search import learn as learn
-    from cgpjax.runtime import configure as configure
+    from cgpjax.runtime.devices import configure as configure
+    from cgpjax.runtime.parallel import map_runs as map_runs
+    from cgpjax.storage.loading import load as load
 
 
 def __getattr__(name: str) -> Any:

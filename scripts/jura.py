@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import cgpjax
-from cgpjax import atomic, machine, text
-from cgpjax.scores import score
+from cgpjax.display import text
+from cgpjax.display.scores import score
+from cgpjax.runtime import machine
+from cgpjax.storage import atomic
 from scripts import datasets
 
 

@@ -6,8 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 
 import cgpjax
-from cgpjax import atomic
 from cgpjax.paper.protocol import Protocol
+from cgpjax.storage import atomic
 
 
 def parser() -> argparse.ArgumentParser:
@@ -27,7 +27,7 @@ def parser() -> argparse.ArgumentParser:
 def make(arguments: argparse.Namespace) -> None:
     import jax
 
-    from cgpjax import drawing
+    from cgpjax.display import drawing
     from cgpjax.paper import claims, gap, saved
     from cgpjax.paper.experiment import Experiment
     from cgpjax.paper.figures import FIGURES

@@ -11,9 +11,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cgpjax
-from cgpjax import archive
+from cgpjax.display.scores import score
 from cgpjax.regression import search
-from cgpjax.scores import score
+from cgpjax.storage import archive
 
 X = np.linspace(0, 12, 50)
 TRUTH = np.column_stack([np.sin(X) + 0.4 * np.sin(2.3 * X)] * 2) * [1, -30] + [3, 500]

@@ -11,13 +11,13 @@ import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cgpjax import atomic
 from cgpjax.paper import claims, experiment, runner, saved, tables
 from cgpjax.paper.experiment import FIT, Experiment, decode, draw_run
 from cgpjax.paper.figures import FIGURES
 from cgpjax.paper.problems import Problem
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.report import Report
+from cgpjax.storage import atomic
 from scripts import paper
 
 ROOT = Path(__file__).parent.parent

@@ -13,7 +13,7 @@ import pandas as pd
 import cgpjax
 from cgpjax.cli.arguments import FITTING, IDENTIFYING, READING
 from cgpjax.files import Table, format_csv, read_table, time_warnings
-from cgpjax.runtime import use_compilation_cache
+from cgpjax.runtime.devices import use_compilation_cache
 
 _PLOTS = (".png", ".pdf", ".svg")
 
@@ -168,7 +168,7 @@ def _check_record(table: Table, inputs: Any) -> None:
 
 def _trial(arguments: Namespace, scores: Any) -> str:
     """Scores of a first fit. Data too short to spare rows can still give a model."""
-    from cgpjax.checks import TooFewValues
+    from cgpjax.arrays.checks import TooFewValues
 
     try:
         return f"{scores()}\n\n" if arguments.holdout else ""

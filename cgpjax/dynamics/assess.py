@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax import text
+from cgpjax.display import text
+from cgpjax.display.scores import score
 from cgpjax.dynamics.arx import baseline
 from cgpjax.dynamics.identify import identify
 from cgpjax.dynamics.report import Report
-from cgpjax.scores import score
 
 
 def held_back_report(u: Any, y: Any, share: float, **options: Any) -> tuple[Report, str]:

@@ -11,7 +11,8 @@ import numpy as np
 from jax import Array
 from threadpoolctl import threadpool_limits
 
-from cgpjax import checks
+from cgpjax.arrays import checks
+from cgpjax.display.progress import bar
 from cgpjax.dynamics import arx, tune
 from cgpjax.dynamics.calibrate import calibrate
 from cgpjax.dynamics.committee import Committee
@@ -21,7 +22,6 @@ from cgpjax.dynamics.narx import block_errors, mean_squares
 from cgpjax.dynamics.prior import make_prior
 from cgpjax.dynamics.saturation import find_limits
 from cgpjax.optim.minimize import METHODS, as_key
-from cgpjax.progress import bar
 from cgpjax.regression.plan import Options
 from cgpjax.regression.scaling import Scale
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cgpjax import archive, checks, text
+from cgpjax.arrays import checks
+from cgpjax.display import text
 from cgpjax.dynamics.committee import Committee, Noise, ahead, draw, moments
 from cgpjax.dynamics.lags import Lags, Record
 from cgpjax.dynamics.narx import Narx
@@ -18,6 +19,7 @@ from cgpjax.gp.data import as_matrix
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim.minimize import as_key
 from cgpjax.regression.scaling import Scale
+from cgpjax.storage import archive
 
 Moments = tuple[np.ndarray, np.ndarray]
 _ARRAYS = ("linear", "view", "anchors", "alpha", "limits")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax import text
-from cgpjax.scores import Z95, Scores, score
+from cgpjax.display import text
+from cgpjax.display.scores import Z95, Scores, score
 
 LAGS = 20  # of the residual correlations
 
@@ -43,7 +43,7 @@ class Report:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Measured against simulated, residual correlations and the search's convergence."""
-        from cgpjax import drawing
+        from cgpjax.display import drawing
 
         figure, axes = drawing.panels(len(self.names) + 1, 1, height=2.6, width=10)
         rows = self.start + np.arange(len(self.mean))

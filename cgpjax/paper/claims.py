@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom
 
-from cgpjax import text
+from cgpjax.display import text
 from cgpjax.paper.experiment import FIT
 from cgpjax.paper.report import Outcomes, values
 from cgpjax.paper.tables import TABLES

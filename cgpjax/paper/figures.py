@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cgpjax import drawing
+from cgpjax.display import drawing
 from cgpjax.gp.inference import predict_mean
 from cgpjax.paper import control
 from cgpjax.paper.experiment import Experiment, decode, draw_run, training_data

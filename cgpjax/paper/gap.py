@@ -12,14 +12,14 @@ import numpy as np
 from jax import Array
 from matplotlib.figure import Figure
 
-from cgpjax import drawing, text
+from cgpjax.display import drawing, text
+from cgpjax.display.scores import score
 from cgpjax.gp.data import Data
 from cgpjax.optim.batching import sequentially
 from cgpjax.paper.claims import Comparison
 from cgpjax.paper.examples import GAP, TIME, readings
-from cgpjax.parallel import map_runs
 from cgpjax.regression.search import learn
-from cgpjax.scores import score
+from cgpjax.runtime.parallel import map_runs
 
 MODELS = ("Convolved GP", "Independent GP")
 

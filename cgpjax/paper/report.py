@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax import machine, text
+from cgpjax.display import text
 from cgpjax.paper.experiment import Experiment
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.saved import Outcome
 from cgpjax.paper.tables import TABLES, Cell
+from cgpjax.runtime import machine
 
 Outcomes = Mapping[Experiment, Outcome]
 _COUNTS = ("evaluations", "gradients", "restarts", "refinements", "seconds")

@@ -16,12 +16,13 @@ import numpy as np
 from jax.experimental import multihost_utils
 from tqdm import tqdm
 
-from cgpjax import archive, atomic, progress
+from cgpjax.display import progress
 from cgpjax.paper import saved
 from cgpjax.paper.experiment import FIT, Experiment, draw_run, program
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.saved import Outcome
-from cgpjax.parallel import prepare_runs
+from cgpjax.runtime.parallel import prepare_runs
+from cgpjax.storage import archive, atomic
 
 RUNS_PER_DEVICE = 5  # between saves: enough to even out the devices' loads
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cgpjax import archive, atomic
 from cgpjax.paper.experiment import Experiment
+from cgpjax.storage import archive, atomic
 
 Outcome = dict[str, np.ndarray]  # one run on each index of the leading axis, and a "hash" of all
 HISTORY_POINTS = 100

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax import checks, text
+from cgpjax.arrays import checks
+from cgpjax.display import text
+from cgpjax.display.scores import score
 from cgpjax.regression.fit import fit
 from cgpjax.regression.model import Model
-from cgpjax.scores import score
 
 _MOST_DRAWN = 2000  # rows
 
@@ -34,7 +35,7 @@ def held_back_scores(X: Any, Y: Any, share: float, **options: Any) -> str:
 
 def plot(model: Model, X: Any, Y: Any, path: str | os.PathLike[str]) -> None:
     """Each output's measurements and band: along the input if there is one, or else row by row."""
-    from cgpjax import drawing
+    from cgpjax.display import drawing
 
     inputs = checks.read(X, "X", model.input_names).values
     outputs = checks.read(Y, "Y", model.output_names).values

@@ -6,10 +6,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from cgpjax import checks
+from cgpjax.arrays import checks
+from cgpjax.display.progress import bar, scan
 from cgpjax.gp.data import Data
 from cgpjax.optim.minimize import as_key
-from cgpjax.progress import bar, scan
 from cgpjax.regression.model import Model
 from cgpjax.regression.plan import Options, Stage, make_plan
 from cgpjax.regression.search import Learnt, follow

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from cgpjax import archive, checks, text
+from cgpjax.arrays import checks
+from cgpjax.display import text
 from cgpjax.gp import inference
 from cgpjax.gp.data import Data
 from cgpjax.gp.kernel import output_gaussians
@@ -18,6 +19,7 @@ from cgpjax.gp.sparse import Sparse
 from cgpjax.optim.minimize import as_key
 from cgpjax.regression.scaling import Scale
 from cgpjax.regression.search import Learnt
+from cgpjax.storage import archive
 
 _CHUNK_ENTRIES = 2**23  # of a cross-covariance, which bounds the memory of a prediction
 _MOST_JOINT = 10_000  # values whose joint covariance is formed

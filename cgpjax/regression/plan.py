@@ -6,7 +6,7 @@ from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cgpjax.checks import check_choice, check_count
+from cgpjax.arrays.checks import check_choice, check_count
 from cgpjax.gp import sparse
 from cgpjax.optim.minimize import METHODS
 from cgpjax.optim.settings import check_names

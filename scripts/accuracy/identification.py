@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax import machine, text
+from cgpjax.display import text
+from cgpjax.runtime import machine
 from scripts.accuracy import jobs, plants
 from scripts.accuracy.jobs import Job, Results, median
 from scripts.accuracy.plants import OPTIONS

@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cgpjax
-from cgpjax import atomic, machine
-from cgpjax.runtime import cores
+from cgpjax.runtime import machine
+from cgpjax.runtime.devices import cores
+from cgpjax.storage import atomic
 
 ROOT = Path(__file__).parents[2]
 FIT_CODE = ["scripts/datasets.py", *(f"cgpjax/{p}/*.py" for p in ("gp", "optim", "regression"))]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import cgpjax
+from cgpjax.display.scores import score
 from cgpjax.dynamics.arx import baseline
-from cgpjax.scores import score
 from scripts import datasets
 from scripts.accuracy import polynomial
 from scripts.accuracy.jobs import Job

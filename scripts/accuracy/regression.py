@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cgpjax import machine, text
+from cgpjax.display import text
+from cgpjax.runtime import machine
 from scripts.accuracy import conv, gaps, jobs
 from scripts.accuracy.jobs import Job, Results, median
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 import cgpjax
-from cgpjax import machine, text
+from cgpjax.display import text
+from cgpjax.display.scores import score
 from cgpjax.regression.plan import MOST_LEARNT_SPARSE
-from cgpjax.scores import score
+from cgpjax.runtime import machine
 from scripts.accuracy import jobs
 from scripts.accuracy.jobs import Job
 

@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from cgpjax import atomic, drawing, machine, text
-from cgpjax.runtime import cores
+from cgpjax.display import drawing, text
+from cgpjax.runtime import machine
+from cgpjax.runtime.devices import cores
+from cgpjax.storage import atomic
 from scripts.speed.problem import ITERATIONS
 from scripts.speed.timing import Layout, Timing, call, measure
 

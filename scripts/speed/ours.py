@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 import cgpjax
-from cgpjax.parallel import prepare_runs
+from cgpjax.runtime.parallel import prepare_runs
 from scripts.speed import problem
 from scripts.speed.problem import DIMENSIONS, ITERATIONS, PARTICLES, POINT, Task
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cgpjax import atomic
-from cgpjax.scores import Z95
+from cgpjax.display.scores import Z95
+from cgpjax.storage import atomic
 
 # Okabe and Ito's palette, each colour with a dash pattern for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax import __version__, atomic
+from cgpjax import __version__
+from cgpjax.storage import atomic
 
 FORMAT_VERSION = 1
 MOST_BYTES = 2**31  # unpacked

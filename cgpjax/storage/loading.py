@@ -3,9 +3,9 @@
 import os
 from typing import Any
 
-from cgpjax import archive
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.regression.model import Model
+from cgpjax.storage import archive
 
 _KINDS: dict[str, Any] = {"regression": Model, "dynamic": DynamicModel}
 

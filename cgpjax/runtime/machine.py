@@ -8,7 +8,7 @@ from typing import Any
 import jax
 
 from cgpjax import __version__
-from cgpjax.runtime import cores
+from cgpjax.runtime.devices import cores
 
 
 def versions(*peers: str) -> dict[str, str]:

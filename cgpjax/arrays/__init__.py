@@ -1,0 +1,1 @@
+"""Users' arrays, data frames and times, checked and scaled before any model sees them."""

@@ -1,0 +1,1 @@
+"""What is shown: text, plots, progress and scores."""
