@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from cgpjax.arrays.scaling import Scale
 from cgpjax.dynamics.lags import MOST_DEFAULT, Lags, Record
 from cgpjax.dynamics.narx import Narx, fitness, held_back_runs, run
-from cgpjax.regression.scaling import Scale
 
 MOST_TUNING = 4096  # rows on which lags and hyperparameters are judged
 _TOLL = 0.002  # on the fitness, for each lag of a channel: the simpler model wins a near tie

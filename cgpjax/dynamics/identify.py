@@ -12,6 +12,7 @@ from jax import Array
 from threadpoolctl import threadpool_limits
 
 from cgpjax.arrays import checks
+from cgpjax.arrays.scaling import Scale
 from cgpjax.display.progress import bar
 from cgpjax.dynamics import arx, tune
 from cgpjax.dynamics.calibrate import calibrate
@@ -23,7 +24,6 @@ from cgpjax.dynamics.prior import make_prior
 from cgpjax.dynamics.saturation import find_limits
 from cgpjax.optim.minimize import METHODS, as_key
 from cgpjax.regression.plan import Options
-from cgpjax.regression.scaling import Scale
 
 LEAST_ROWS = 20  # of each output, beyond those that start an experiment
 MOST_EXACT = 300  # values; beyond this only some rows are anchors

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
+from cgpjax.arrays.scaling import Scale
 from cgpjax.display import text
 from cgpjax.dynamics.committee import Committee, Noise, ahead, draw, moments
 from cgpjax.dynamics.lags import Lags, Record
@@ -18,7 +19,6 @@ from cgpjax.dynamics.saturation import UNLIMITED
 from cgpjax.gp.data import as_matrix
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim.minimize import as_key
-from cgpjax.regression.scaling import Scale
 from cgpjax.storage import archive
 
 Moments = tuple[np.ndarray, np.ndarray]

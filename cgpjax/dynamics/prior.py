@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from cgpjax.arrays.scaling import spread_out
 from cgpjax.dynamics.arx import Regression
 from cgpjax.dynamics.lags import Lags, Record
 from cgpjax.dynamics.narx import Narx
@@ -15,7 +16,6 @@ from cgpjax.gp.kernel import output_gaussians
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.regression.fit import search
 from cgpjax.regression.plan import Options
-from cgpjax.regression.scaling import spread_out
 
 MOST_VIEWED = 24  # regressors that the GP sees, the newest of each channel first
 _MOST_LEARNT = 500  # values on which the likelihood is taken

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
+from cgpjax.arrays.scaling import Scale
 from cgpjax.display import text
 from cgpjax.gp import inference
 from cgpjax.gp.data import Data
@@ -17,7 +18,6 @@ from cgpjax.gp.kernel import output_gaussians
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
 from cgpjax.optim.minimize import as_key
-from cgpjax.regression.scaling import Scale
 from cgpjax.regression.search import Learnt
 from cgpjax.storage import archive
 

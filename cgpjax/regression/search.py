@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cgpjax.arrays.scaling import Scale, spread_out
 from cgpjax.gp.data import Data, as_matrix
 from cgpjax.gp.inference import nll, predict
 from cgpjax.gp.objectives import leave_one_out, loo_mse, mean_square, mse
@@ -20,7 +21,7 @@ from cgpjax.optim.result import Result
 from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
 from cgpjax.regression.family import Family
 from cgpjax.regression.plan import Options, Plan, Stage, make_plan
-from cgpjax.regression.scaling import Scale, divide, spread_out, standardise
+from cgpjax.regression.scaling import divide, standardise
 
 ROUNDS = 4  # independent searches; the best is then taken further
 _PARTICLES, _FLIGHTS = 8, 4

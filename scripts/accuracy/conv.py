@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from cgpjax.regression.scaling import Scale
+from cgpjax.arrays.scaling import Scale
 
 SECONDS = 300  # the longest that our own fits may take
 

@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from cgpjax.regression.scaling import Scale
+from cgpjax.arrays.scaling import Scale
 from scripts.datasets import Plant
 
 _MOST_CANDIDATES = 600  # terms that FROLS chooses from
