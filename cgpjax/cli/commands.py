@@ -24,9 +24,9 @@ def inspect(arguments: Namespace) -> None:
 
 
 def example(arguments: Namespace) -> None:
-    from cgpjax.paper import examples
+    from cgpjax.examples import frames
 
-    sys.stdout.write(format_csv(dict(getattr(examples, arguments.name)())))
+    sys.stdout.write(format_csv(dict(getattr(frames, arguments.name)())))
 
 
 def fit(arguments: Namespace) -> None:

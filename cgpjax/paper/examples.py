@@ -1,45 +1,5 @@
-"""Small data frames from the paper's plants, for the manual and `cgpjax example`."""
+"""The example data frames, under their public name."""
 
-from typing import Any
+from cgpjax.examples.frames import GAP, TIME, plant, readings, sensors
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-import pandas as pd
-from jax import Array
-
-from cgpjax.paper import plants
-
-TIME = np.arange(100.0)
-GAP = (TIME >= 40) & (TIME < 65)
-_NOISE = 0.05  # as a share of each signal's standard deviation
-
-
-def readings(key: Array) -> Array:
-    """(T, 2) noisy readings of y and exp(y), from the single-output plant under a smooth input."""
-    wave_key, noise_key = jax.random.split(key)
-    rate, phase = jax.random.uniform(wave_key, (2, 1, 6))
-    k = jnp.arange(50 + len(TIME))[:, None]  # the first 50 steps settle the plant
-    y = plants.narx(0.5 * jnp.sin((0.08 + 0.4 * rate) * k + 2 * jnp.pi * phase).sum(axis=1))[50:]
-    Y = jnp.stack([y, jnp.exp(y)], axis=1)
-    return Y + _NOISE * Y.std(axis=0, keepdims=True) * jax.random.normal(noise_key, Y.shape)
-
-
-def sensors(seed: int = 0) -> Any:
-    """Columns time, a and b: two related sensors, of which b fails for a while."""
-    a, b = np.asarray(readings(jax.random.key(seed))).T
-    return pd.DataFrame({"time": TIME, "a": a, "b": np.where(GAP, np.nan, b)}).round(4)
-
-
-def plant(rows: int = 300, seed: int = 0, size: float = 2) -> Any:
-    """Columns time, u1, u2, y1 and y2: the nonlinear plant under rich excitation.
-
-    Each input is uniform within `size`, and is held for two steps on average.
-    """
-    random = np.random.default_rng(seed)
-    levels = random.uniform(-size, size, (rows + 1, 2)).round(3)
-    u = np.take_along_axis(levels, np.cumsum(random.random((rows, 2)) < 0.5, axis=0), axis=0)
-    record = np.column_stack(
-        [np.arange(rows), u, plants.nltv(jnp.asarray(u), jax.random.key(seed))]
-    )
-    return pd.DataFrame(record, columns=["time", "u1", "u2", "y1", "y2"]).round(4)
+__all__ = ["GAP", "TIME", "plant", "readings", "sensors"]

@@ -1,0 +1,1 @@
+"""Plants and small records to try things on, for the paper, the manual and the command line."""
