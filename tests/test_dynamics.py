@@ -13,9 +13,9 @@ from scipy.signal import lfilter
 
 import cgpjax
 from cgpjax.cli import main
-from cgpjax.dynamics import arx, train
-from cgpjax.dynamics.lags import Lags, Record
-from cgpjax.dynamics.narx import Narx, run
+from cgpjax.dynamics.narx import arx, train
+from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.narx.simulate import Narx, run
 from cgpjax.dynamics.saturation import UNLIMITED, find_limits
 from cgpjax.gp.kernel import output_gaussians
 
@@ -165,7 +165,7 @@ def small():
     narx = Narx(lags, linear, view, anchors, output_gaussians(params), alpha, np.zeros((2, 2)))
     u, y = random.normal(size=(300, 1)), random.normal(size=(300, 2))
     y[5::3, 1] = np.nan
-    return jax.tree.map(jnp.asarray, narx), params, u, y, Record.of(lags, [(u, y)])
+    return jax.tree.map(jnp.asarray, narx), params, u, y, lags.record([(u, y)])
 
 
 @pytest.mark.parametrize("gain", [0.0, 0.3, 1.0])

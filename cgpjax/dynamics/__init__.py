@@ -1,1 +1,1 @@
-"""System identification: NARX models with a linear part, learnt to simulate well."""
+"""System identification: what all plants share, and a sub-package for each kind of model."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from cgpjax.display import text
 from cgpjax.display.scores import score
-from cgpjax.dynamics.arx import baseline
 from cgpjax.dynamics.identify import identify
+from cgpjax.dynamics.narx.arx import baseline
 from cgpjax.dynamics.report import Report
 
 

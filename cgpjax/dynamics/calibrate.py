@@ -6,7 +6,7 @@ from jax import Array
 from scipy.optimize import lsq_linear
 
 from cgpjax.dynamics.committee import Committee, Noise, draw
-from cgpjax.dynamics.lags import Record
+from cgpjax.dynamics.records import Record
 
 _DOSE = 1e-3  # of a source of noise, small enough for the response to be linear
 _PATHS = 16

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cgpjax.dynamics.lags import Record
-from cgpjax.dynamics.narx import Narx, run
+from cgpjax.dynamics.narx.simulate import Narx, run
+from cgpjax.dynamics.records import Record
 
 
 class Committee(NamedTuple):

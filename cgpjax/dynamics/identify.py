@@ -14,13 +14,13 @@ from threadpoolctl import threadpool_limits
 from cgpjax.arrays import checks
 from cgpjax.arrays.scaling import Scale
 from cgpjax.display.progress import bar
-from cgpjax.dynamics import arx, tune
 from cgpjax.dynamics.calibrate import calibrate
 from cgpjax.dynamics.committee import Committee
-from cgpjax.dynamics.lags import Lags, Record
+from cgpjax.dynamics.folds import block_errors, mean_squares
 from cgpjax.dynamics.model import DynamicModel
-from cgpjax.dynamics.narx import block_errors, mean_squares
-from cgpjax.dynamics.prior import make_prior
+from cgpjax.dynamics.narx import arx, tune
+from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.narx.prior import make_prior
 from cgpjax.dynamics.saturation import find_limits
 from cgpjax.optim.minimize import METHODS, as_key
 from cgpjax.regression.plan import Options
@@ -86,7 +86,7 @@ def identify(
     with bar(10, "identify", progress) as shown, threadpool_limits(1, "blas"):
         chosen = arx.choose_lags(experiments, fixed)
         lags = _widen(chosen, fixed, reach)
-        record = Record.of(lags, experiments)
+        record = lags.record(experiments)
         shown.update(1)
         prior = make_prior(lags, chosen, record, anchors, keys[0], options)
         if saturation:

@@ -12,8 +12,9 @@ from cgpjax.arrays import checks
 from cgpjax.arrays.scaling import Scale
 from cgpjax.display import text
 from cgpjax.dynamics.committee import Committee, Noise, ahead, draw, moments
-from cgpjax.dynamics.lags import Lags, Record
-from cgpjax.dynamics.narx import Narx
+from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.narx.simulate import Narx
+from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.report import Report
 from cgpjax.dynamics.saturation import UNLIMITED
 from cgpjax.gp.data import as_matrix
@@ -211,9 +212,7 @@ class DynamicModel:
         self._check_start(known, rows, label)
         outputs.require_values(1)
         padded = np.pad(outputs.values, [(0, rows - known), (0, 0)], constant_values=np.nan)
-        return Record.of(
-            self.lags, [(self.inputs.apply(inputs.values), self.outputs.apply(padded))]
-        )
+        return self.lags.record([(self.inputs.apply(inputs.values), self.outputs.apply(padded))])
 
     def _restore(self, record: Record, known: Any, mean: Any, variance: Any) -> Moments:
         """Back to the data's units, with the measurements on the rows that were given."""

@@ -7,7 +7,7 @@ import numpy as np
 
 import cgpjax
 from cgpjax.display.scores import score
-from cgpjax.dynamics.arx import baseline
+from cgpjax.dynamics.narx.arx import baseline
 from scripts import datasets
 from scripts.accuracy import polynomial
 from scripts.accuracy.jobs import Job

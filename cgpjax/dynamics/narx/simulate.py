@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cgpjax.dynamics.lags import Lags, Record
+from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import UNLIMITED
 from cgpjax.gp.tiles import Gaussians
 
@@ -100,28 +101,8 @@ def run(
     return predicted, x, past
 
 
-def mean_squares(predicted: Array, record: Record, rows: Array) -> Array:
-    """(m,) over the marked rows. It is never zero, so that it has a logarithm."""
-    counted = record.counted & rows[:, None]
-    total = jnp.sum(jnp.where(counted, predicted - record.y, 0) ** 2, axis=0)
-    return total / counted.sum(axis=0).clip(1) + 1e-14
-
-
 def held_back_runs(narx: Narx, record: Record, held: Array) -> Array:
     """(2, T, m) a free run over a held-back block and its one-step predictions; zero elsewhere."""
     gains = jnp.stack([1.0 - held, jnp.ones(len(held))])
     runs = jax.vmap(lambda gain: narx.readings(run(narx, record, gain)[0]))(gains)
     return jnp.where(held[:, None], runs, 0)
-
-
-def block_errors(runs: Array, record: Record, folds: Array) -> Array:
-    """(2, blocks, m) mean squares, from the sum of every block's `held_back_runs`."""
-    return jax.vmap(lambda each: jax.vmap(mean_squares, (None, None, 0))(each, record, folds))(runs)
-
-
-def fitness(runs: Array, record: Record, folds: Array) -> Array:
-    """The log free-run MSE, averaged over blocks and outputs so that no single one rules it.
-
-    The one-step error only breaks near ties.
-    """
-    return jnp.log(block_errors(runs, record, folds)).mean(axis=(1, 2)) @ jnp.array([1, 0.05])

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from cgpjax.dynamics.lags import Record
-from cgpjax.dynamics.narx import Narx, correction, mean_squares, run
+from cgpjax.dynamics.folds import mean_squares
+from cgpjax.dynamics.narx.simulate import Narx, correction, run
+from cgpjax.dynamics.records import Record
 from cgpjax.gp import gaussian
 
 STEPS = 6

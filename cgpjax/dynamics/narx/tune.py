@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from cgpjax.dynamics.lags import Record
-from cgpjax.dynamics.narx import Narx, fitness, held_back_runs
-from cgpjax.dynamics.train import Space, train
+from cgpjax.dynamics.folds import fitness
+from cgpjax.dynamics.narx.simulate import Narx, held_back_runs
+from cgpjax.dynamics.narx.train import Space, train
+from cgpjax.dynamics.records import Record
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim import swarm
 from cgpjax.optim.minimize import minimize

@@ -7,10 +7,11 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays.scaling import spread_out
-from cgpjax.dynamics.arx import Regression
-from cgpjax.dynamics.lags import Lags, Record
-from cgpjax.dynamics.narx import Narx
-from cgpjax.dynamics.tune import Prior
+from cgpjax.dynamics.narx.arx import Regression
+from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.narx.simulate import Narx
+from cgpjax.dynamics.narx.tune import Prior
+from cgpjax.dynamics.records import Record
 from cgpjax.gp.data import Data
 from cgpjax.gp.kernel import output_gaussians
 from cgpjax.gp.tiles import Gaussians
@@ -25,7 +26,7 @@ def make_prior(
     lags: Lags, chosen: Lags, record: Record, anchors: int, key: Array, options: Options
 ) -> Prior:
     """`chosen` are the lags of the ARX model, and `lags` those that the final model may use."""
-    x, usable = record.regressors(lags)
+    x, usable = lags.regressors(record)
     linear = Regression(lags, record).solve(chosen)
     errors = np.where(usable, record.y - x @ linear, np.nan)
     residual = np.sqrt(np.nanmean(errors**2, axis=0)) + 1e-7

@@ -11,8 +11,10 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays.scaling import Scale
-from cgpjax.dynamics.lags import MOST_DEFAULT, Lags, Record
-from cgpjax.dynamics.narx import Narx, fitness, held_back_runs, run
+from cgpjax.dynamics.folds import fitness
+from cgpjax.dynamics.narx.lags import MOST_DEFAULT, Lags
+from cgpjax.dynamics.narx.simulate import Narx, held_back_runs, run
+from cgpjax.dynamics.records import Record
 
 MOST_TUNING = 4096  # rows on which lags and hyperparameters are judged
 _TOLL = 0.002  # on the fitness, for each lag of a channel: the simpler model wins a near tie
@@ -23,7 +25,7 @@ class Regression:
     """Least squares on any subset of a layout's regressors, from one factorisation."""
 
     def __init__(self, lags: Lags, record: Record, rows: np.ndarray | bool = True) -> None:
-        x, usable = record.regressors(lags)
+        x, usable = lags.regressors(record)
         self.lags = lags
         self.factors: list[Any] = [
             np.linalg.qr(np.column_stack([x, y])[use & rows], mode="r")
@@ -65,7 +67,7 @@ def choose_lags(experiments: Sequence[tuple[np.ndarray, np.ndarray]], fixed: Fix
     grid = [lags for lags in grid if lags.depth <= deepest(fixed, most)]
     depth = max(lags.depth for lags in grid)
     whole = Lags((max(max(lags.y) for lags in grid),) * m, (depth + 1,) * p, (0,) * p)
-    record = Record.of(whole, experiments).excerpt(max(MOST_TUNING, 16 * depth), depth)
+    record = whole.record(experiments).excerpt(max(MOST_TUNING, 16 * depth), depth)
     folds = record.folds()
     regressions = [Regression(whole, record, rows) for rows in [*~folds, True]]
 
@@ -115,7 +117,7 @@ def baseline(u: np.ndarray, y: np.ndarray, u_new: np.ndarray, y_start: np.ndarra
     inputs, outputs = Scale.of_columns(u), Scale.of_columns(y)
     training = [(inputs.apply(u), outputs.apply(y))]
     lags = choose_lags(training, {})
-    narx = Narx.arx(lags, jnp.asarray(Regression(lags, Record.of(lags, training)).solve(lags)))
+    narx = Narx.arx(lags, jnp.asarray(Regression(lags, lags.record(training)).solve(lags)))
     known = np.pad(y_start, [(0, len(u_new) - len(y_start)), (0, 0)], constant_values=np.nan)
-    record = Record.of(lags, [(inputs.apply(u_new), outputs.apply(known))])
+    record = lags.record([(inputs.apply(u_new), outputs.apply(known))])
     return outputs.undo(np.asarray(run(narx, record, jnp.ones(()))[0]))
