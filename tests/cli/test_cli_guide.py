@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def test_command_line_guide(tmp_path, code):

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import cgpjax
 from cgpjax.cli import main
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 EXPECTED = json.loads((DATA / "expected-v1.json").read_text())
 FIT = "fit good.csv --inputs time --outputs flow,level"
 
