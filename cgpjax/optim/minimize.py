@@ -86,6 +86,7 @@ def _run(
 def _search(
     method: str, f: Function, box: Box, settings: Settings, key: Array, starts: Array
 ) -> Result:
+    box, settings = _hidden_from_compiler((box, settings), key)
     algorithm: Any = swarm if method in swarm.METHODS else restarted
     step = partial(swarm.step, method) if algorithm is swarm else restarted.step
 
@@ -96,6 +97,12 @@ def _search(
     keys = jax.random.split(key, settings.iterations + 1)
     state, history = lax.scan(iterate, algorithm.init(f, box, settings, keys[0], starts), keys[1:])
     return finish(state.progress, history, settings.target)
+
+
+def _hidden_from_compiler(values: Any, key: Array) -> Any:
+    """The same values. Under a caller's `vmap` they are constants, which XLA rounds otherwise."""
+    always = jnp.isfinite(jax.random.uniform(key))
+    return lax.cond(always, lambda same: same, partial(jax.tree.map, jnp.negative), values)
 
 
 def _settings(method: str, options: dict[str, Any]) -> Settings:
