@@ -21,10 +21,13 @@ _EXPORTS = {
     "dynamics.model": ["DynamicModel"],
     "gp.data": ["Data"],
     "gp.inference": ["nll", "predict", "predict_covariance", "predict_mean", "sample"],
+    "gp.kalman": ["kalman_nll"],
     "gp.kernel": ["covariance"],
     "gp.objectives": ["loo_mse", "mse"],
     "gp.params": ["Params"],
+    "gp.smoother": ["kalman_sample", "kalman_smooth"],
     "gp.sparse": ["Sparse"],
+    "gp.statespace": ["StateSpace"],
     "storage.loading": ["load"],
     "optim.minimize": ["minimize"],
     "optim.result": ["Result", "Status"],
@@ -46,11 +49,15 @@ if TYPE_CHECKING:
     from cgpjax.gp.inference import predict_covariance as predict_covariance
     from cgpjax.gp.inference import predict_mean as predict_mean
     from cgpjax.gp.inference import sample as sample
+    from cgpjax.gp.kalman import kalman_nll as kalman_nll
     from cgpjax.gp.kernel import covariance as covariance
     from cgpjax.gp.objectives import loo_mse as loo_mse
     from cgpjax.gp.objectives import mse as mse
     from cgpjax.gp.params import Params as Params
+    from cgpjax.gp.smoother import kalman_sample as kalman_sample
+    from cgpjax.gp.smoother import kalman_smooth as kalman_smooth
     from cgpjax.gp.sparse import Sparse as Sparse
+    from cgpjax.gp.statespace import StateSpace as StateSpace
     from cgpjax.optim.minimize import minimize as minimize
     from cgpjax.optim.result import Result as Result
     from cgpjax.optim.result import Status as Status

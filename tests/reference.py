@@ -1,8 +1,10 @@
 """Dense NumPy versions of the paper's formulas, which share no code with the library."""
 
+import jax
 import numpy as np
 
 from cgpjax import Data, Params
+from cgpjax.gp.statespace import StateSpace, lagged_covariance
 
 
 def random_params(rng, m, n, Q):
@@ -57,3 +59,42 @@ def finite_difference(f, x, step=1e-6):
     shifts = step * np.eye(x.size).reshape(x.size, *x.shape)
     slopes = np.array([(np.asarray(f(x + h)) - np.asarray(f(x - h))) / (2 * step) for h in shifts])
     return np.moveaxis(slopes, 0, -1).reshape(slopes.shape[1:] + x.shape)
+
+
+def random_state_space(seed, outputs, scales, cycles):
+    random = np.random.default_rng(seed)
+    return StateSpace(
+        rate=random.uniform(0.1, 2, scales),
+        loading=random.normal(size=(scales, outputs, 2)),
+        smoothing=random.uniform(0.3, 3, outputs),
+        direct=random.uniform(size=(scales, outputs)),
+        frequency=random.uniform(0.5, 3, cycles),
+        damping=random.uniform(0.1, 0.5, cycles),
+        cycle_loading=random.normal(size=(cycles, 2, outputs, 2)),
+        noise=random.uniform(0.01, 0.3, outputs),
+    )
+
+
+def random_record(seed, outputs, rows=30):
+    """Uneven, unsorted and repeated times, with gaps; and new times before, on and after them."""
+    random = np.random.default_rng(seed)
+    times, Y = random.uniform(0, 12, rows), random.normal(size=(rows, outputs))
+    times[[5, 9]] = times[2]
+    Y[random.random(Y.shape) < 0.3] = Y[7] = np.nan
+    return times, Y, np.array([15, -1, times[2], 6, 6.2, 6])
+
+
+def dense_covariance(params, rows, columns):
+    """Of f at two sets of times, with the outputs of one time together."""
+    lags = np.subtract.outer(rows, columns)
+    blocks = np.asarray(jax.vmap(lagged_covariance, (None, 0))(params, lags.ravel()))
+    m = len(params.noise)
+    return blocks.reshape(*lags.shape, m, m).transpose(0, 2, 1, 3).reshape(len(rows) * m, -1)
+
+
+def dense_posterior(params, times, Y, new):
+    seen = ~np.isnan(Y.ravel())
+    K = dense_covariance(params, times, times) + np.diag(np.tile(params.noise, len(times)))
+    cross = dense_covariance(params, new, times)[:, seen]
+    gain = np.linalg.solve(K[seen][:, seen], cross.T).T
+    return gain @ Y.ravel()[seen], dense_covariance(params, new, new) - gain @ cross.T
