@@ -32,6 +32,8 @@ _EXPORTS = {
     "optim.minimize": ["minimize"],
     "optim.result": ["Result", "Status"],
     "runtime.parallel": ["map_runs"],
+    "regression.fill": ["fill"],
+    "regression.quality": ["FitWarning"],
     "regression.fit": ["fit"],
     "regression.model": ["Model"],
     "regression.search": ["learn"],
@@ -61,8 +63,10 @@ if TYPE_CHECKING:
     from cgpjax.optim.minimize import minimize as minimize
     from cgpjax.optim.result import Result as Result
     from cgpjax.optim.result import Status as Status
+    from cgpjax.regression.fill import fill as fill
     from cgpjax.regression.fit import fit as fit
     from cgpjax.regression.model import Model as Model
+    from cgpjax.regression.quality import FitWarning as FitWarning
     from cgpjax.regression.search import learn as learn
     from cgpjax.runtime.devices import configure as configure
     from cgpjax.runtime.parallel import map_runs as map_runs

@@ -18,7 +18,7 @@ class CGPRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        Q: int = 2,
+        Q: int | None = None,
         rank: int | None = None,
         widths: int = 3,
         objective: str = "nll",
@@ -26,8 +26,9 @@ class CGPRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         budget: int | None = None,
         inference: str = "auto",
         inducing: int | None = None,
-        log: bool = False,
+        log: bool | None = None,
         random_state: Any = 0,
+        screen: bool = True,
     ) -> None:
         self.Q = Q
         self.rank = rank
@@ -39,6 +40,7 @@ class CGPRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.inducing = inducing
         self.log = log
         self.random_state = random_state
+        self.screen = screen
 
     def fit(self, X: Any, y: Any) -> "CGPRegressor":
         shape = np.asarray(y).shape

@@ -66,6 +66,39 @@ def air_temperature(folder: Path) -> Gaps:
     return _hold_out(day[:, None], np.where(Y == -1, np.nan, Y), held)
 
 
+def beijing(folder: Path) -> Gaps:
+    """AQI-36: hourly PM2.5 at 36 stations, tested in the last month of each quarter."""
+    given, whole = (
+        pd.read_csv(folder / "aqi36" / f"pm25_{name}.txt", index_col=0, parse_dates=True)
+        for name in ("missing", "ground")
+    )
+    held = given.isna().to_numpy() & (given.index.month % 3 == 0)[:, None]
+    hours = np.arange(float(len(given)))[:, None]
+    return Gaps(hours, given.to_numpy(float), np.where(held, whole.to_numpy(float), np.nan))
+
+
+def air_quality(folder: Path) -> Gaps:
+    """Six hourly readings in an Italian street, with the stretches of hidden.csv held out."""
+    stretches = pd.read_csv(folder / "air_quality" / "hidden.csv")
+    names = list(stretches["column"].unique())
+    table = pd.read_csv(folder / "air_quality" / "AirQualityUCI.csv", sep=";")
+    Y = table.dropna(subset="Date")[names].replace(-200, np.nan).to_numpy(float)
+    held = np.zeros(Y.shape, bool)
+    for name, first, rows in stretches.itertuples(index=False):
+        held[first : first + rows, names.index(name)] = True
+    return _hold_out(np.arange(float(len(Y)))[:, None], Y, held)
+
+
+def groundwater(folder: Path) -> Gaps:
+    """Five filters of one well, about fortnightly. Each loses a year, two years after the last."""
+    files = sorted((folder / "groundwater").glob("*_res.csv")) or [folder / "groundwater"]
+    each = [pd.read_csv(file, index_col=0, parse_dates=True) for file in files]
+    table = pd.concat(each, axis=1, sort=True)
+    days = (table.index - table.index[0]).days.to_numpy(float)[:, None]
+    held = np.floor(days / 365.25) == 2 + 2 * np.arange(len(files))
+    return _hold_out(days, table.to_numpy(), held)
+
+
 def cascaded_tanks(folder: Path) -> Plant:
     table = pd.read_csv(folder / "cascaded_tanks" / "dataBenchmark.csv")
     u, y, u_test, y_test = (table[[name]].to_numpy() for name in ("uEst", "yEst", "uVal", "yVal"))

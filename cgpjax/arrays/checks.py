@@ -1,6 +1,7 @@
 """Checking users' arrays, data frames and options, once, before anything is traced."""
 
 from collections.abc import Sequence
+from datetime import tzinfo
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -17,6 +18,10 @@ class Columns(NamedTuple):
     values: np.ndarray  # (rows, columns) float64, NaN for a gap
     names: tuple[str, ...]
     label: str  # what the user calls it, such as "X"
+    dated: bool = False  # it is one column of dates, now in seconds since 1970
+
+    def take(self, rows: np.ndarray) -> "Columns":
+        return self._replace(values=self.values[rows])
 
     def require(self, holds: np.ndarray, complaint: str) -> None:
         """Name the first cell where `holds` is false."""
@@ -41,6 +46,9 @@ def read(table: Any, label: str, expected: Sequence[str] | None = None) -> Colum
 
     With `expected`, a data frame's columns are taken by those names, and an array's by position.
     """
+    if isinstance(getattr(table, "tz", None), tzinfo):  # an index of dates
+        table = table.tz_convert(None)
+    dated = _is_dated(table)
     if hasattr(table, "to_frame"):
         by_position = expected is not None and len(expected) == 1
         table = table.to_frame() if table.name is not None and not by_position else table.to_numpy()
@@ -58,13 +66,18 @@ def read(table: Any, label: str, expected: Sequence[str] | None = None) -> Colum
             f"got shape {columns.values.shape}"
         )
     columns.require(~(np.abs(columns.values) > _LARGEST), "values must be below 1e150 in size")
-    return columns
+    return columns._replace(dated=dated)
 
 
 def require_same_rows(first: Columns, second: Columns) -> None:
     if len(first.values) != len(second.values):
         rows, others = len(first.values), len(second.values)
         raise ValueError(f"{first.label} has {rows} rows but {second.label} has {others}")
+
+
+def require_finite(values: np.ndarray, what: str) -> None:
+    if not np.isfinite(values).all():
+        raise ValueError(f"{what} is not finite: the model's covariance does not factor")
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
@@ -75,6 +88,11 @@ def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 def check_count(name: str, value: Any, least: int) -> None:
     if not isinstance(value, Integral) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def _is_dated(table: Any) -> bool:
+    kinds = list(table.dtypes) if hasattr(table, "columns") else [getattr(table, "dtype", None)]
+    return len(kinds) == 1 and getattr(kinds[0], "kind", None) == "M"
 
 
 def _numbered(label: str, count: int) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from cgpjax.cli.arguments import parser
@@ -15,7 +16,9 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         from cgpjax.cli import commands
 
-        getattr(commands, arguments.command)(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show
+            getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -29,3 +32,7 @@ def main(words: Sequence[str] | None = None) -> int:
         print("\ncgpjax: interrupted", file=sys.stderr)
         return 130
     return 0
+
+
+def _show(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

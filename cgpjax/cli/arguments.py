@@ -6,7 +6,7 @@ from typing import NoReturn
 from cgpjax import __version__
 
 READING = ("missing", "separator", "decimal", "dates", "header", "encoding", "sheet", "variable")
-FITTING = ("log", "key", "Q", "objective", "budget", "inference", "inducing")
+FITTING = ("log", "screen", "key", "Q", "objective", "budget", "inference", "inducing")
 IDENTIFYING = ("key", "y_lags", "u_lags", "delays", "objective", "budget", "inducing")
 
 
@@ -25,13 +25,13 @@ def parser() -> argparse.ArgumentParser:
             "inspect": "show how a file is read: its columns, rows and gaps",
             "fit": "learn outputs as functions of inputs, and save the model",
             "predict": "print a fitted model's mean and standard deviation for each row",
-            "fill": "print the chosen columns with the gaps in the outputs filled",
+            "fill": "print a record with the gaps in its numeric columns filled",
             "identify": "learn a plant's dynamics from a record in time, and save the model",
             "simulate": "print an identified model's free run under a file's inputs",
             "example": "print a data file to try the other commands on",
         }.items()
     }
-    sub["example"].add_argument("name", choices=["sensors", "plant"])
+    sub["example"].add_argument("name", choices=["station", "sensors", "plant"])
     sub["inspect"].add_argument("--csv", action="store_true", help="print the parsed table")
     for name in ("predict", "simulate"):
         sub[name].add_argument("model", metavar="MODEL")
@@ -48,10 +48,27 @@ def parser() -> argparse.ArgumentParser:
 
 def _learning(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument
-    add("--inputs", required=True, metavar="A,B", help="columns, by name or position from 1")
-    add("--outputs", required=True, metavar="C,D", help="likewise; they may have gaps")
+    needed, found = (
+        name != "fill",
+        ("", "") if name != "fill" else (" (the time)", " (all numbers)"),
+    )
+    add(
+        "--inputs",
+        required=needed,
+        metavar="A,B",
+        help=f"columns, by name or position from 1{found[0]}",
+    )
+    add("--outputs", required=needed, metavar="C,D", help=f"likewise; they may have gaps{found[1]}")
     add("--plot", metavar="FILE", help="write a figure (.png, .pdf or .svg)")
-    if name != "fill":
+    if name == "fill":
+        add(
+            "--ahead",
+            type=reach,
+            default=0,
+            metavar="N",
+            help="forecast N rows, or as long as 36h or 7d",
+        )
+    else:
         add("-o", "--model", metavar="MODEL", help="the model file to write")
         purpose = "share of the rows that a first fit is scored on; 0 skips that fit (0.2)"
         add("--holdout", type=share, default=0.2, metavar="SHARE", help=purpose)
@@ -64,9 +81,13 @@ def _learning(command: argparse.ArgumentParser, name: str) -> None:
             add(option, type=counts, metavar="N[,N]", help="one, or one per channel (chosen)")
     else:
         add("--objective", choices=["nll", "loo", "mse"], help="what the search minimises (nll)")
-        add("--inference", help="exact, vfe, dtc, fitc or pitc (by size)")
-        add("--Q", type=int, help="groups of latent functions (2)")
-        add("--log", action="store_true", help="model the logarithms of positive outputs")
+        add("--inference", help="kalman, exact, vfe, dtc, fitc or pitc (chosen)")
+        add("--Q", type=int, help="groups of latent functions, or time scales (2 to 4)")
+        switch = argparse.BooleanOptionalAction
+        add("--log", action=switch, help="model logarithms, or the readings as they are (chosen)")
+        add(
+            "--screen", action=switch, help="with one input, leave out stuck and wild readings (on)"
+        )
 
 
 def _reading(command: argparse.ArgumentParser) -> None:
@@ -99,3 +120,7 @@ def seed(word: str) -> int:
 
 def counts(word: str) -> int | list[int]:
     return [int(part) for part in word.split(",")] if "," in word else int(word)
+
+
+def reach(word: str) -> int | str:
+    return int(word) if word.lstrip("-").isdecimal() else word

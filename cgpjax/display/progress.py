@@ -18,6 +18,11 @@ def bar(total: float, title: str, show: bool | None) -> tqdm:
     return tqdm(total=total, desc=title, bar_format=layout, smoothing=0, disable=hidden)
 
 
+def one_blas_thread() -> threadpool_limits:
+    """For a `with` block in which XLA factors many small matrices."""
+    return threadpool_limits(1, "blas")
+
+
 def scan(
     shown: tqdm, effort: float, size: int, step: Callable[[Any, Any], Any], state: Any, items: Any
 ) -> Any:

@@ -1,22 +1,16 @@
-"""Check that a table's rows are evenly spaced in time."""
-
-import re
+"""Find a table's time column, and check that its rows are evenly spaced."""
 
 import numpy as np
 
+from cgpjax.arrays.times import is_time_name
 from cgpjax.files.table import Table
 
 _JITTER = 0.25  # of the usual step; a lost sample is a whole step
-_TIME_NAME = re.compile(
-    r"(t|(elapsed[ _]?)?time|time[ _]?stamp|date[ _]?time|elapsed|sec(ond)?s|zeit|temps)"
-    r"(\s*[(\[].*[)\]]|[ _/,]+(in )?([mµun]?s|secs?|seconds|min|minutes|h|hours|d|days))?",
-    re.IGNORECASE,
-)
 
 
 def time_warnings(table: Table) -> list[str]:
     """Warnings of backward, repeated, absent or uneven stamps in the table's time column."""
-    name = _time_column(table)
+    name = time_column(table)
     if name is None:
         return []
     try:
@@ -48,12 +42,9 @@ def time_warnings(table: Table) -> list[str]:
     ]
 
 
-def _time_column(table: Table) -> str | None:
+def time_column(table: Table) -> str | None:
     times = [name for name in table.names if table.kind(name) == "time"]
     if table.joined:
         return table.names[-1]
-    # A capital T is usually a temperature.
-    named = [
-        n for n in table.names if _TIME_NAME.fullmatch(n) and not re.match(r"T\b(?!.*s\W?$)", n)
-    ]
+    named = filter(is_time_name, table.names)
     return next(iter(times + [name for name in named if table.kind(name) == "number"]), None)

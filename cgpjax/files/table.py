@@ -68,6 +68,10 @@ class Table:
         """A column as it is written to CSV, with dates and times as text."""
         return _cells(self._columns[self._index(name)])
 
+    def is_clock(self, name: str) -> bool:
+        """Whether a column of times has no dates."""
+        return self._columns[self._index(name)].clock
+
     def describe(self) -> str:
         """How the file was read, and a line on each column."""
         lines = [("#", "name", "kind", "gaps", "range")]

@@ -1,8 +1,4 @@
-"""The posterior of a `StateSpace`: means, variances and joint draws, in time linear in the rows.
-
-The backward pass is that of Durbin and Koopman (Time Series Analysis by State Space Methods,
-section 4.4), which never inverts the covariance of the states.
-"""
+"""The posterior of a `StateSpace`: means, variances and joint draws, in time linear in the rows."""
 
 from functools import partial
 from typing import Any
@@ -11,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cgpjax.gp import gaussian
+from cgpjax.gp import gaussian, recursions
 from cgpjax.gp.data import as_matrix
-from cgpjax.gp.kalman import Belief, Innovation, Rows, apply, congruence, filter_block, transitions
+from cgpjax.gp.recursions import Hindsight, Innovation, Rows, apply, congruence
 from cgpjax.gp.statespace import StateSpace, stationary, transition
 
 _JITTER = 1e-13  # of each state's variance, added to a process noise that may be singular
@@ -53,40 +49,31 @@ def kalman_sample(
 
 def smooth(params: StateSpace, rows: Rows, variances: bool) -> tuple[Array, Array]:
     """(T, m) means and variances in time order. Without `variances` it returns the means twice."""
-    start, m = Belief.prior(params), len(params.noise)
-    blocks = rows.blocks(8 * m * (len(start.mean) + m + params.states**2))
+    m, p = len(params.noise), params.states
 
-    def forward(belief: Belief, block: Rows) -> tuple[Belief, Belief]:
-        return filter_block(params, belief, block)[0], belief
+    def through(later: Hindsight, block: Rows, filtered: Any) -> tuple[Hindsight, Any]:
+        steps = filtered[0], recursions.transitions(params, block)
+        return lax.scan(_step_back if variances else _mean_step_back, later, steps, reverse=True)
 
-    def backward(later: Belief, item: tuple[Belief, Rows]) -> tuple[Belief, tuple[Array, Array]]:
-        steps = filter_block(params, *item)[1], transitions(params, item[1])
-        return lax.scan(partial(_step_back, variances), later, steps, reverse=True)
-
-    starts = jax.tree.map(lambda field: field[None], start)
-    if len(blocks.step) > 1:
-        starts = lax.scan(forward, start, blocks)[1]
-    mean, variance = lax.scan(backward, start, (starts, blocks), reverse=True)[1]
+    mean, variance = recursions.backwards(params, rows.blocks(8 * m * (p * m + m + p**2)), through)
     return mean.reshape(-1, m)[: len(rows.y)], variance.reshape(-1, m)[: len(rows.y)]
 
 
-def _step_back(
-    variances: bool, later: Belief, row: tuple[Innovation, Array]
-) -> tuple[Belief, tuple[Array, Array]]:
-    """`later` is the slope and curvature of later rows' log likelihood in the filtered states."""
-    (score, information), ((predicted, cross, whitener, whitened, _), decay) = later, row
-    m, back = len(predicted), decay.transpose(1, 0, 2)
-    score = score.at[:m].add((whitened - whitener @ (score @ cross)) @ whitener)
-    mean = variance = predicted + score @ cross
-    if variances:
-        precision, informed = whitener.T @ whitener, information @ cross
-        inner, left = cross.T @ informed, jnp.eye(m) - precision @ cross[:m]
-        variance = jnp.sum((cross[:m] - inner @ left) * left, axis=0)
-        variance = jnp.where(variance < 0, 0, variance)
-        side = (informed @ precision).at[:m].add(-(precision @ inner @ precision + precision) / 2)
-        side = jnp.pad(side, ((0, 0), (0, len(score) - m)))
-        information = congruence(back, information - side - side.T)
-    return Belief(apply(back, score), information), (mean, variance)
+def _step_back(later: Hindsight, item: tuple[Innovation, Array]) -> tuple[Hindsight, Any]:
+    row, decay = item
+    now, inner, _ = recursions.absorb(later, row)
+    prior = row.cross[: len(inner)]
+    left = jnp.eye(len(inner)) - row.whitener.T @ row.whitener @ prior
+    variance = jnp.sum((prior - inner @ left) * left, axis=0)
+    mean = row.predicted + now.score @ row.cross
+    return now.before(decay), (mean, jnp.where(variance < 0, 0, variance))
+
+
+def _mean_step_back(later: Hindsight, item: tuple[Innovation, Array]) -> tuple[Hindsight, Any]:
+    row, decay = item
+    score = later.score.at[: len(row.whitened)].add(recursions.weights(later, row))
+    mean = row.predicted + score @ row.cross
+    return later._replace(score=apply(decay.transpose(1, 0, 2), score)), (mean, mean)
 
 
 def _with_new_rows(times: Any, Y: Any, times_new: Any) -> tuple[Rows, Array]:

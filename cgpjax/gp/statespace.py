@@ -8,7 +8,7 @@ An exponential kernel on such a process needs only one more state (Hartikainen a
 Each output has p = 1 + K + 2 C states: f itself, each u, and the two phases of each cycle.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -82,7 +82,20 @@ def lagged_covariance(params: StateSpace, lag: Array) -> Array:
     return jnp.where(lag >= 0, forward, forward.T)
 
 
-def spectrum(params: StateSpace, angles: Array) -> Array:
+@jax.jit
+def own_covariances(params: StateSpace, lag: float = 0.0) -> Array:
+    """(K + C, m, m) the part of `lagged_covariance` that each time scale and cycle gives."""
+    scales = len(params.rate)
+
+    def alone(kept: Array) -> Array:
+        loading = params.loading * kept[:scales, None, None]
+        cycles = params.cycle_loading * kept[scales:, None, None, None]
+        return lagged_covariance(params._replace(loading=loading, cycle_loading=cycles), lag)
+
+    return jax.lax.map(alone, jnp.eye(scales + len(params.frequency)))
+
+
+def spectrum(params: StateSpace, angles: Any) -> Array:
     """(F, m, m) spectral density of readings one unit of time apart, noise included.
 
     It is the sum over all lags of their covariance times exp(-i angle lag), a geometric series.

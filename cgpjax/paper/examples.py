@@ -1,5 +1,5 @@
 """The example data frames, under their public name."""
 
-from cgpjax.examples.frames import GAP, TIME, plant, readings, sensors
+from cgpjax.examples.frames import GAP, TIME, plant, readings, sensors, station
 
-__all__ = ["GAP", "TIME", "plant", "readings", "sensors"]
+__all__ = ["GAP", "TIME", "plant", "readings", "sensors", "station"]

@@ -1,6 +1,7 @@
 """How well a regression does: scores on held-back rows, and a figure."""
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from cgpjax.display import text
 from cgpjax.display.scores import score
 from cgpjax.regression.fit import fit
 from cgpjax.regression.model import Model
+from cgpjax.regression.quality import FitWarning
 
 _MOST_DRAWN = 2000  # rows
 
@@ -18,7 +20,8 @@ def held_back_scores(X: Any, Y: Any, share: float, **options: Any) -> str:
     """Fit without a random `share` of the rows, and score there beside a linear regression."""
     inputs, outputs = checks.read(X, "X"), checks.read(Y, "Y")
     held = np.random.default_rng(0).permutation(len(inputs.values)) < share * len(inputs.values)
-    model = fit(X[~held], Y[~held], **options)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the last fit will say it
+        model = fit(X[~held], Y[~held], **options)
     measured = outputs.values[held]
     ours = score(measured, *model.predict(X[held]))
     design = np.column_stack([model.learnt.inputs.apply(inputs.values), np.ones(len(held))])

@@ -1,18 +1,23 @@
-"""One call from raw arrays to a model."""
+"""One call from raw arrays to a model that says how good it is."""
 
+import sys
+import warnings
+from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
-from cgpjax.display.progress import bar, scan
-from cgpjax.gp.data import Data
+from cgpjax.arrays.checks import Columns
+from cgpjax.display import text
 from cgpjax.optim.minimize import as_key
+from cgpjax.regression import holdout
+from cgpjax.regression.gaussian import fit_gaussian
 from cgpjax.regression.model import Model
-from cgpjax.regression.plan import Options, Stage, make_plan
-from cgpjax.regression.search import Learnt, follow
+from cgpjax.regression.plan import Options
+from cgpjax.regression.quality import FitWarning, Trial
+from cgpjax.regression.series import choose, plan
 
 
 def fit(
@@ -20,45 +25,99 @@ def fit(
     Y: Any,
     key: Array | int = 0,
     *,
-    log: bool = False,
+    log: bool | None = None,
     progress: bool | None = None,
+    screen: bool = True,
     **options: Any,
 ) -> Model:
     """Learn a convolved GP of the outputs Y (T, m) on the inputs X (T, n).
+
+    With one input it is in state-space form, if that serves better. A `FitWarning` says that the
+    model is poor, or that readings were left out.
 
     Args:
         X: an array, list or data frame. It may have gaps only in rows where Y has no value.
         Y: likewise, with NaN for a value that was not measured.
         key: a PRNG key or a seed.
-        log: model the logarithms of the outputs, which suits positive, skewed data.
+        log: model the logarithms of the outputs, which suits positive, skewed data. By default a
+            state-space model chooses a transform from the data; False forbids that.
         progress: show a bar on standard error; by default only on a terminal.
+        screen: with one input, leave out readings that are stuck or wild.
         **options: `Q`, `objective`, `method`, `budget` and the other fields of `Options`.
     """
+    settings = Options.of(options)
+    inputs, outputs = _read(X, Y, log)
+    trial: Trial | None
+    if len(inputs.names) > 1:
+        if settings.inference == "kalman":
+            raise ValueError(f"inference 'kalman' takes one input, not {len(inputs.names)}")
+        model = fit_gaussian(inputs, outputs, as_key(key), bool(log), settings, progress)
+        trial = holdout.on_rows(model, inputs.values, outputs.values)
+        return _judged(model, trial, outputs, "a linear fit", [])
+    settings = _within_limits(outputs, settings)
+    order = np.argsort(inputs.values[:, 0], kind="stable")
+    inputs, outputs = inputs.take(order), outputs.take(order)
+    outputs, faults = choose.set_faults_aside(inputs, outputs) if screen else (outputs, [])
+    notes = [f"Left out of the model: {text.listing(faults, 8, '; ')}."] if faults else []
+    for note in notes:
+        _warn(f"{note} To keep such readings, turn `screen` off.")
+    model, trial = choose.fit_record(inputs, outputs, as_key(key), log, settings, progress)
+    return _judged(model, trial, outputs, choose.BASELINE, notes)
+
+
+def _read(X: Any, Y: Any, log: bool | None) -> tuple[Columns, Columns]:
+    """The rows that have a value."""
     inputs, outputs = checks.read(X, "X"), checks.read(Y, "Y")
     checks.require_same_rows(inputs, outputs)
     outputs.require_values(2)
-    unused = np.isnan(outputs.values).all(axis=1, keepdims=True)
-    inputs._replace(values=np.where(unused, 0, inputs.values)).require_complete()
+    used = ~np.isnan(outputs.values).all(axis=1)
+    inputs._replace(values=np.where(used[:, None], inputs.values, 0)).require_complete()
     if log:
         outputs.require(~(outputs.values <= 0), "a log transform needs positive outputs")
-    data = Data.from_arrays(inputs.values, np.log(outputs.values) if log else outputs.values)
-    settings = Options.of(options)
-    learnt = search(data, as_key(key), settings, progress)
-    return Model(learnt, inputs.names, outputs.names, bool(log), settings.objective)
+    return inputs.take(used), outputs.take(used)
 
 
-def search(data: Data, key: Array, options: Options, progress: bool | None) -> Learnt:
-    """`learn` step by step, with a progress bar, as NumPy arrays."""
-    plan = make_plan(data.sizes, data.x.shape[1], options)
-    with bar(sum(map(plan.effort, plan.stages)), f"fit ({plan.inference})", progress) as shown:
+def _within_limits(outputs: Columns, options: Options) -> Options:
+    excess = plan.excess(*outputs.values.shape)
+    if excess and options.inference == "kalman":
+        raise ValueError(excess)
+    if excess and options.inference == "auto" and not options.of_gaussian_kernels:
+        _warn(f"Only a sparse model, which suits smooth data, can be tried: {excess}.")
+        return replace(options, inference="vfe")
+    return options
 
-        def loop(stage: Stage, *rest: Any) -> Any:
-            size = plan.inducing if stage.sparse else stage.values
-            return scan(shown, plan.effort(stage), size, *rest)
 
-        learnt = jax.tree.map(np.asarray, follow(plan, data, key, loop))
-    if not np.isfinite(learnt.value):
-        raise ValueError(
-            f"the search failed: {options.objective} was not finite at any point tried"
+def _judged(
+    model: Model, trial: Trial | None, outputs: Columns, baseline: str, notes: list[str]
+) -> Model:
+    """The model with its scores and any complaints in its notes."""
+    if trial is None or not len(trial.output):
+        return replace(model, notes=tuple(notes))
+    where = (
+        "hidden stretches like the record's gaps"
+        if baseline == choose.BASELINE
+        else "values left out"
+    )
+    notes = [f"Scores on {where}:\n\n{trial.table(outputs.names, baseline)}", *model.notes, *notes]
+    if complaints := trial.complaints(outputs.names, outputs.values, baseline):
+        notes.append(
+            f"The model is poor: on {where}, it {', and '.join(complaints)}. {_advice(model)}"
         )
-    return learnt
+        _warn(notes[-1])
+    return replace(model, notes=tuple(notes))
+
+
+def _advice(model: Model) -> str:
+    if model.inference == "kalman":
+        return "Add related outputs, check the time stamps, or mark faulty readings as gaps."
+    if len(model.input_names) == 1:
+        return "For a rough or long record try inference 'kalman'; else add related outputs."
+    more = "a larger budget" if model.inference == "exact" else "more inducing points"
+    return f"Try other or fewer inputs, logarithms of skewed outputs, or {more}."
+
+
+def _warn(message: str) -> None:
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals["__name__"].startswith("cgpjax."):
+        frame, level = frame.f_back, level + 1  # so that it points at the user's own line
+    warnings.warn(message, FitWarning, stacklevel=level)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import checks
+from cgpjax.arrays import checks, transform
 from cgpjax.arrays.scaling import Scale
 from cgpjax.display import text
 from cgpjax.gp import inference
@@ -21,7 +21,6 @@ from cgpjax.optim.minimize import as_key
 from cgpjax.regression.search import Learnt
 from cgpjax.storage import archive
 
-_CHUNK_ENTRIES = 2**23  # of a cross-covariance, which bounds the memory of a prediction
 _MOST_JOINT = 10_000  # values whose joint covariance is formed
 
 
@@ -35,6 +34,7 @@ class Model:
         output_names: the columns of Y.
         log: whether the GP models the logarithms of the outputs.
         objective: what the search minimised.
+        notes: paragraphs that end the summary: scores, readings left out and complaints.
     """
 
     learnt: Learnt
@@ -42,26 +42,30 @@ class Model:
     output_names: tuple[str, ...]
     log: bool
     objective: str
+    notes: tuple[str, ...] = ()
 
     @property
     def inference(self) -> str:
-        """The word "exact", or the name of the sparse method."""
+        """The word "exact" or "kalman", or the name of the sparse method."""
         return "exact" if self.learnt.sparse is None else self.learnt.sparse.method
+
+    @property
+    def powers(self) -> np.ndarray:
+        """(m,) to which the outputs are raised before they are modelled; 0 is the logarithm."""
+        return np.full(len(self.output_names), 1.0 - self.log)
 
     def predict(self, X_new: Any, *, noise: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """(T, m) mean and variance of a new measurement, or without `noise` of the true value."""
-        mean, variance = self._gaussian(X_new, noise)
-        if not self.log:
-            return mean, variance
-        mean = np.exp(mean + variance / 2)
-        return mean, np.expm1(variance) * mean**2
+        return transform.moments(*self._gaussian(X_new, noise), self.powers)
 
     def quantile(self, X_new: Any, level: float, *, noise: bool = True) -> np.ndarray:
         """(T, m) values below which a share `level` falls. 0.5 is the median."""
         if not 0 < level < 1:
             raise ValueError(f"level must be between 0 and 1, got {level}")
         mean, variance = self._gaussian(X_new, noise)
-        return self._unlog(mean + NormalDist().inv_cdf(level) * np.sqrt(variance))
+        return transform.backward(
+            mean + NormalDist().inv_cdf(level) * np.sqrt(variance), self.powers
+        )
 
     def sample(self, X_new: Any, samples: int = 1, key: Array | int = 0) -> np.ndarray:
         """(samples, T, m) joint draws of the true values."""
@@ -69,21 +73,18 @@ class Model:
         X, scale = self._scaled(X_new), self.learnt.outputs
         if len(X) * len(self.output_names) > _MOST_JOINT:
             raise ValueError(f"joint draws are limited to {_MOST_JOINT} values; use fewer rows")
-        draws = inference.draw(as_key(key), *inference.joint(self._posterior, X), samples)
-        return self._unlog(np.asarray(draws) * scale.spread + scale.centre)
+        draws = inference.draw(as_key(key), *inference.joint(self.posterior, X), samples)
+        return transform.backward(np.asarray(draws) * scale.spread + scale.centre, self.powers)
 
     def save(self, path: archive.Path) -> None:
         """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
         params, data, sparse, inputs, outputs, *counts = self.learnt
-        header: dict[str, Any]
-        header = {"kind": "regression", "inputs": self.input_names, "outputs": self.output_names}
-        header |= {"log": self.log, "objective": self.objective, "inference": self.inference}
         arrays = {"x": data.x, "y": data.y, "sizes": data.sizes, "search": np.array(counts)}
         for prefix, record in {"params": params, "inputs": inputs, "outputs": outputs}.items():
             arrays |= archive.flatten(prefix, record)
         if sparse is not None:
             arrays |= {"inducing": sparse.inducing, "block": sparse.block}
-        archive.write(path, header, arrays)
+        archive.write(path, self._header() | {"kind": "regression"}, arrays)
 
     @classmethod
     def restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> "Model":
@@ -97,7 +98,9 @@ class Model:
         mean, _ = jax.eval_shape(Learnt.predict, learnt, np.zeros((1, len(names[0]))))
         if mean.shape[1] != len(names[1]):
             raise ValueError("its names do not match its arrays")
-        return cls(learnt, *names, header["log"], header["objective"])
+        return cls(
+            learnt, *names, header["log"], header["objective"], tuple(header.get("notes", ()))
+        )
 
     def summary(self) -> str:
         """Noise, correlations and length scales, in the data's units."""
@@ -128,41 +131,35 @@ class Model:
         how = "exact inference"
         if sparse is not None:
             how = f"sparse inference ({sparse.method}, {sparse.inducing.shape[-2]} inducing points)"
-        return (
+        head = (
             f"Convolved GP of {'the logarithms of ' * self.log}{len(data.y)} values, with {how}.\n"
             f"Learnt by {self.objective} in {evaluations:.0f} evaluations, {gradients:.0f} with "
-            f"gradients.\n\n{levels_table}\n\n{lengths_table}"
+            f"gradients."
         )
+        return "\n\n".join([head, levels_table, lengths_table, *self.notes])
 
     def __repr__(self) -> str:
         return self.summary()
 
     @cached_property
-    def _posterior(self) -> Any:
+    def posterior(self) -> Any:
         return inference.condition(*self.learnt[:3])
+
+    def _header(self) -> dict[str, Any]:
+        names = {"inputs": self.input_names, "outputs": self.output_names, "notes": self.notes}
+        return names | {"log": self.log, "objective": self.objective, "inference": self.inference}
 
     def _scaled(self, X_new: Any) -> Any:
         X = checks.read(X_new, "X_new", self.input_names)
         X.require_complete()
         return self.learnt.inputs.apply(X.values)
 
-    def _unlog(self, values: np.ndarray) -> np.ndarray:
-        return np.exp(values) if self.log else values
-
     def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:
         """Mean and variance on the scale where the model is Gaussian."""
-        X, outputs, scale = self._scaled(X_new), len(self.output_names), self.learnt.outputs
-        # Rounding a chunk up to a power of two lets most calls share a compiled program.
-        size = min(
-            max(len(X), 16), max(_CHUNK_ENTRIES // (outputs * len(self._posterior.lower)), 1)
+        scale, moments = (
+            self.learnt.outputs,
+            inference.marginals_in_chunks(self.posterior, self._scaled(X_new)),
         )
-        size = 1 << (size - 1).bit_length()
-        moments = np.empty((2, len(X), outputs))
-        for start in range(0, len(X), size):
-            chunk = np.resize(X[start : start + size], (size, X.shape[1]))
-            found = np.array(inference.marginals(self._posterior, chunk))
-            moments[:, start : start + size] = found[:, : len(X) - start]
-        if not np.isfinite(moments).all():
-            raise ValueError("the prediction is not finite: the model's covariance does not factor")
+        checks.require_finite(moments, "the prediction")
         variance = moments[1] + noise * self.learnt.params.noise
         return scale.undo(moments[0]), variance * scale.spread**2

@@ -14,10 +14,11 @@ from cgpjax.regression.family import MOST_INPUTS, Family
 
 MOST_EXACT = 6000  # values; beyond this "auto" is sparse
 MOST_LEARNT_SPARSE = 20_000  # values that tune a sparse model; its posterior uses them all
+_GROUPS = 2  # one slow and one fast
 _CHOICES = {
     "objective": ("nll", "loo", "mse"),
     "method": METHODS,
-    "inference": ("auto", "exact", *sparse.METHODS),
+    "inference": ("auto", "exact", "kalman", *sparse.METHODS),
 }
 _LEAST = {"Q": 1, "rank": 0, "widths": 1, "budget": 1, "inducing": 1}
 
@@ -27,7 +28,8 @@ class Options:
     """The keyword options of `fit` and `learn`.
 
     Attributes:
-        Q: groups of latent functions, each with its own length scales.
+        Q: groups of latent functions, each with its own length scales: 2 by default, or in a
+            state-space model 2 to 4 time scales, by the length of the record.
         rank: latent functions in a group that all outputs share; by default up to 3. With 0 the
             outputs are independent.
         widths: Gaussians in each latent covariance. Their weights are learnt, so the data decides
@@ -36,11 +38,12 @@ class Options:
         method: the global search, as in `minimize`. L-BFGS then polishes its best point.
         budget: evaluations of the objective, a gradient counting as four. By default it suits the
             size of the data.
-        inference: "exact", a sparse method ("vfe", "dtc", "fitc", "pitc"), or "auto" by size.
+        inference: "exact" or a sparse method ("vfe", "dtc", "fitc", "pitc") with Gaussian kernels;
+            "kalman", the state-space model of one input; or "auto". `learn` has no "kalman".
         inducing: points on each latent function of a sparse model.
     """
 
-    Q: int = 2
+    Q: int | None = None
     rank: int | None = None
     widths: int = 3
     objective: str = "nll"
@@ -53,10 +56,19 @@ class Options:
         for name, choices in _CHOICES.items():
             check_choice(name, getattr(self, name), choices)
         for name, least in _LEAST.items():
-            if getattr(self, name) is not None or name in ("Q", "widths"):
+            if getattr(self, name) is not None or name == "widths":
                 check_count(name, getattr(self, name), least)
         if self.inducing and self.inference == "exact":
             raise ValueError("inducing is an option of sparse inference, not of exact")
+        if self.inference == "kalman" and self.of_gaussian_kernels:
+            raise ValueError(f"inference 'kalman' does not take {self.of_gaussian_kernels[0]}")
+
+    @property
+    def of_gaussian_kernels(self) -> list[str]:
+        """The options in use that the state-space model has no counterpart of."""
+        used = {"rank": bool(self.rank), "widths": self.widths != Options.widths}
+        used |= {"objective": self.objective != "nll", "inducing": bool(self.inducing)}
+        return [f"{name}={getattr(self, name)!r}" for name in used if used[name]]
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> "Options":
@@ -86,15 +98,17 @@ class Plan(NamedTuple):
 def make_plan(sizes: tuple[int, ...], inputs: int, options: Options) -> Plan:
     if not 1 <= inputs <= MOST_INPUTS:
         raise ValueError(f"expected from 1 to {MOST_INPUTS} inputs, got {inputs}")
+    if options.inference == "kalman":
+        raise ValueError("inference 'kalman' is an option of fit and fill alone")
     values, outputs, inference = sum(sizes), len(sizes), options.inference
     rank = min(outputs - 1, 3) if options.rank is None else options.rank
-    family = Family(outputs, inputs, options.Q, rank, options.widths)
+    family = Family(outputs, inputs, options.Q or _GROUPS, rank, options.widths)
     if inference == "auto":
         fits = values <= MOST_EXACT and _bytes(family, values, 0) <= memory()
         inference = "exact" if fits and not options.inducing else "vfe"
     inducing = 0
     if inference != "exact":
-        usual = min(max(1024 // (options.Q * outputs), 16), 192)
+        usual = min(max(1024 // (family.groups * outputs), 16), 192)
         inducing, family = min(options.inducing or usual, values), family._replace(floor=1e-8)
     _check_memory(family, values, inducing)
 

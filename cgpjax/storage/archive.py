@@ -12,7 +12,7 @@ import numpy as np
 from cgpjax import __version__
 from cgpjax.storage import atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest; a file bears the oldest version that can hold it
 MOST_BYTES = 2**31  # unpacked
 Path = str | os.PathLike[str]
 
@@ -47,7 +47,7 @@ def unpack(path: Path) -> dict[str, np.ndarray]:
 
 
 def write(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    header = {"format": "cgpjax", "version": FORMAT_VERSION, "written_by": __version__, **header}
+    header = {"format": "cgpjax", "version": 1, "written_by": __version__, **header}
     atomic.write(path, pack({"header": np.array(json.dumps(header)), **arrays}))
 
 

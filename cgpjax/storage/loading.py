@@ -5,9 +5,10 @@ from typing import Any
 
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.regression.model import Model
+from cgpjax.regression.series.model import SeriesModel
 from cgpjax.storage import archive
 
-_KINDS: dict[str, Any] = {"regression": Model, "dynamic": DynamicModel}
+_KINDS: dict[str, Any] = {"regression": Model, "series": SeriesModel, "dynamic": DynamicModel}
 
 
 def load(path: archive.Path) -> Any:

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.stats import multivariate_normal
 
 from cgpjax import kalman_nll, kalman_sample, kalman_smooth
-from cgpjax.gp import kalman
+from cgpjax.gp import recursions
 from cgpjax.gp.statespace import lagged_covariance, spectrum
 
 SHAPES = [(1, 1, 0), (3, 2, 2)]  # outputs, time scales, cycles
@@ -74,9 +74,23 @@ def test_blocks_change_nothing(monkeypatch):
         return slopes, jax.jit(lambda p: kalman_smooth.__wrapped__(p, times, Y))(params)
 
     whole = results()
-    monkeypatch.setattr(kalman, "BLOCK_BYTES", 4000)
-    assert len(kalman.Rows.of(times, Y)[0].blocks(512).step) > 3
+    monkeypatch.setattr(recursions, "KEPT_BYTES", 4000)
+    assert len(recursions.Rows.of(times, Y)[0].blocks(512).step) > 3
     jax.tree.map(lambda a, b: assert_allclose(a, b, atol=1e-10), results(), whole)
+
+
+def test_slopes_in_the_data_and_curvatures_match_finite_differences():
+    params, (times, Y, _) = random_state_space(3, 2, 1, 1), random_record(3, 2)
+
+    @jax.jit
+    def cost(x):
+        return kalman_nll(params._replace(rate=x[:1]), times * x[1], Y * x[2])
+
+    Y = np.nan_to_num(Y)
+    x, slope = np.array([0.4, 1.1, 0.9]), jax.jit(jax.grad(cost))
+    for function, derivative in [(cost, slope), (slope, jax.jit(jax.hessian(cost)))]:
+        expected = [(function(x + h) - function(x - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
+        assert_allclose(derivative(x), expected, rtol=1e-6)
 
 
 def test_draws_have_the_joint_posterior():

@@ -15,7 +15,7 @@ from cgpjax.dynamics.records import Record
 from cgpjax.gp.data import Data
 from cgpjax.gp.kernel import output_gaussians
 from cgpjax.gp.tiles import Gaussians
-from cgpjax.regression.fit import search
+from cgpjax.regression.gaussian import search
 from cgpjax.regression.plan import Options
 
 MOST_VIEWED = 24  # regressors that the GP sees, the newest of each channel first

@@ -1,0 +1,1 @@
+"""Records in time: screening, the state-space model and its search, and honest scores."""

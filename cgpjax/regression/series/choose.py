@@ -1,0 +1,119 @@
+"""A fit with one input: screen the record, choose the kind of model, and judge it on stretches."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+from jax import Array
+
+from cgpjax.arrays import transform
+from cgpjax.arrays.checks import Columns, TooFewValues
+from cgpjax.display import text
+from cgpjax.gp.statespace import own_covariances
+from cgpjax.regression import holdout
+from cgpjax.regression.gaussian import fit_gaussian
+from cgpjax.regression.model import Model
+from cgpjax.regression.plan import MOST_EXACT, Options
+from cgpjax.regression.quality import Trial, varies
+from cgpjax.regression.series import plan, screen, stretches
+from cgpjax.regression.series.learn import Record, learn
+from cgpjax.regression.series.model import LearntSeries, SeriesModel
+
+BASELINE = "linear interpolation"
+_SHORT = 300  # values; with no cycle in sight, so few go straight to Gaussian kernels
+_CHEAP = 1000  # values, up to which Gaussian kernels are always tried as well
+_CLEARLY = 0.97  # of their RMSE, for the state-space model to displace them
+_SMOOTH = 1.7  # power of the lag by which changes grow; it is 1 if rough and 2 if differentiable
+_STEADY = 3  # periods that a cycle lasts, if it is more than the shape of a smooth spectrum
+_HIDDEN, _HIDDEN_OF_LONG, _LONG = 0.12, 0.05, 5000  # shares of the values in a fold, and rows
+_FOLDS = 4
+
+
+def set_faults_aside(inputs: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
+    """The outputs with gaps for their stuck and wild readings, and a line on each fault."""
+    times, Y, lines = inputs.values[:, 0], outputs.values.copy(), []
+
+    def at(row: int) -> str:
+        return text.date(times[row]) if inputs.dated else f"{inputs.names[0]} = {times[row]:.10g}"
+
+    for d, kind, rows in screen.find_faults(times, Y):
+        name, values = outputs.names[d], outputs.values[rows, d]
+        if kind == "stuck":
+            lines.append(f"{name!r} is stuck at {values[0]:g} from {at(rows[0])} to {at(rows[-1])}")
+        else:
+            each = [f"{value:g} at {at(row)}" for value, row in zip(values, rows, strict=True)]
+            lines.append(f"{name!r} reads a wild {text.listing(each, 3)}")
+        Y[rows, d] = np.nan
+    return outputs._replace(values=Y), lines
+
+
+def fit_record(
+    inputs: Columns,
+    outputs: Columns,
+    key: Array,
+    log: bool | None,
+    options: Options,
+    progress: bool | None,
+) -> tuple[Model, Trial | None]:
+    """The rows are sorted, and each has a value."""
+    times, readings, forced = inputs.values[:, 0], outputs.values, options.inference == "kalman"
+    if lack := _lack(times, readings):
+        if forced:
+            raise TooFewValues(f"inference 'kalman' needs {lack}")
+        return fit_gaussian(inputs, outputs, key, bool(log), options, progress), None
+    powers = transform.choose(readings) if log is None else np.full(readings.shape[1], 1.0 - log)
+    record, values = Record.of(times, readings, powers), np.sum(~np.isnan(readings))
+
+    def gaussian(masks: list[np.ndarray]) -> tuple[Model, Trial]:
+        model = fit_gaussian(inputs, outputs, key, bool(log), options, progress)
+        lines = list(map(record.interpolated, masks))
+        return model, holdout.on_hidden(model, inputs.values, readings, masks, lines)
+
+    allowed = forced or (options.inference == "auto" and not options.of_gaussian_kernels)
+    peaks = record.cycles() if allowed else []
+    if not allowed or not (forced or peaks or values > _SHORT):
+        return gaussian(_masks(record, _FOLDS if values <= MOST_EXACT else 1, key))
+    made = plan.make_plan(
+        len(record.Y), int(record.varying.sum()), len(peaks), record.even, options
+    )
+    masks = _masks(record, made.folds, key)
+    learnt, trial = learn(record, peaks, masks, made, options, key, progress)
+    model = SeriesModel(learnt, inputs.names, outputs.names, bool(log), "nll", (), inputs.dated)
+    if forced or not (values <= _CHEAP or _is_smooth(learnt)):
+        return model, trial
+    rival, its_trial = gaussian(masks)
+    ours, theirs = (t.rmse(t.predicted, len(powers))[record.varying] for t in (trial, its_trial))
+    ratio = np.exp(np.nanmean(np.log(ours / theirs)))
+    notes = (f"There the state-space model has {ratio:.2f} times the RMSE of Gaussian kernels.",)
+    if ratio < _CLEARLY:
+        return replace(model, notes=notes), trial
+    return replace(rival, notes=notes), its_trial
+
+
+def _lack(times: np.ndarray, readings: np.ndarray) -> str | None:
+    if (count := len(np.unique(times))) < plan.LEAST_TIMES:
+        return f"{plan.LEAST_TIMES} different times, and there are {count}"
+    if not varies(readings).any():
+        return "an output that varies"
+    if np.sum(~np.isnan(readings), axis=0).max() < plan.LEAST_TIMES:
+        return f"an output with {plan.LEAST_TIMES} values"
+    return None
+
+
+def _masks(record: Record, folds: int, key: Array) -> list[np.ndarray]:
+    random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+    seen, share = ~np.isnan(record.readings), _HIDDEN_OF_LONG if len(record.Y) > _LONG else _HIDDEN
+    return stretches.hide(seen, share, folds, random)
+
+
+def _is_smooth(learnt: LearntSeries) -> bool:
+    """Whether most outputs change as a differentiable curve does, steady cycles apart."""
+    params = learnt.params
+    still, near, far = (
+        np.einsum("kdd->kd", own_covariances(params, lag)) for lag in (0.0, 1.0, 4.0)
+    )
+    steady = np.abs(params.frequency) > 2 * np.pi * _STEADY * params.damping
+    counted = np.append(np.ones(len(params.rate), bool), ~steady)[:, None]
+    first, later = (np.sum(still - lagged, axis=0, where=counted) for lagged in (near, far))
+    mostly = later > 0.1 * np.sum(still - far, axis=0)
+    return bool(np.mean(mostly & (later > first * 4**_SMOOTH)) >= 0.5)

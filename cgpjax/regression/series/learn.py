@@ -1,0 +1,127 @@
+"""Fitting the state-space model to a record, and scoring it on hidden stretches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from cgpjax.arrays import transform
+from cgpjax.arrays.scaling import Scale
+from cgpjax.display.progress import bar, one_blas_thread
+from cgpjax.display.scores import Z95
+from cgpjax.gp.smoother import kalman_smooth
+from cgpjax.regression.plan import Options
+from cgpjax.regression.quality import Trial, varies
+from cgpjax.regression.series import periodogram, stretches
+from cgpjax.regression.series.model import LearntSeries
+from cgpjax.regression.series.periodogram import Peak
+from cgpjax.regression.series.plan import REFIT_SHARE, Plan, most_cycles
+from cgpjax.regression.series.search import Search
+
+
+class Record(NamedTuple):
+    """Readings in time order, and the same as the model takes them."""
+
+    readings: np.ndarray  # (T, m)
+    times: np.ndarray  # (T,) in usual steps
+    Y: np.ndarray  # (T, M) the outputs that vary, transformed and standardised
+    inputs: Scale
+    outputs: Scale
+    varying: np.ndarray
+    powers: np.ndarray
+
+    @classmethod
+    def of(cls, times: np.ndarray, readings: np.ndarray, powers: np.ndarray) -> "Record":
+        inputs = Scale(times[:1], np.array([periodogram.usual_step(times)]))  # type: ignore[arg-type]
+        Z = transform.forward(readings, powers)
+        varying, first = varies(Z), Z[np.argmax(~np.isnan(Z), axis=0), np.arange(Z.shape[1])]
+        centre = np.where(varying, np.nanmean(Z, axis=0), first)
+        size = np.where(varying, np.nanmax(np.abs(Z - centre), axis=0), 1)
+        outputs = Scale(centre, size * np.where(varying, np.nanstd(Z / size, axis=0), 1))  # type: ignore[arg-type]
+        scaled = inputs.apply(times[:, None])[:, 0], outputs.apply(Z)[:, varying]
+        return cls(readings, *scaled, inputs, outputs, varying, powers)
+
+    @property
+    def even(self) -> bool:
+        """Whether the grid holds nearly every row, and near to its own time."""
+        slots = np.rint(self.times)
+        astray = (np.abs(self.times - slots) > 0.1) | (np.diff(slots, prepend=-1) == 0)
+        return bool(astray.mean() < 0.02)
+
+    def cycles(self) -> list[Peak]:
+        complete = periodogram.first_fill(periodogram.on_grid(self.times, self.Y))
+        return periodogram.find_cycles(complete, most_cycles(*self.Y.shape))
+
+    def interpolated(self, hidden: np.ndarray) -> np.ndarray:
+        return periodogram.interpolate(self.times, np.where(hidden, np.nan, self.readings))
+
+
+def learn(
+    record: Record,
+    peaks: list[Peak],
+    masks: list[np.ndarray],
+    plan: Plan,
+    options: Options,
+    key: Array,
+    progress: bool | None,
+) -> tuple[LearntSeries, Trial]:
+    """The first mask is hidden from the whole search, and each other from a descent of its own."""
+    folds = [np.where(mask[:, record.varying], np.nan, record.Y) for mask in masks]
+    grid, moments = periodogram.on_grid(record.times, folds[0]), []
+    with one_blas_thread(), bar(2 + plan.rounds + len(folds), "fit (kalman)", progress) as shown:
+        search = Search(periodogram.first_fill(grid), peaks, plan, options, key)
+        search.choose_strength()
+        search.fit_spectra()
+        shown.update()
+        for _ in range(plan.rounds):
+            search.draw_gaps(grid)
+            search.fit_spectra()
+            shown.update()
+        for place, Y in enumerate(folds):
+            search.fit_exactly(record.times, Y, plan.exact_steps // (REFIT_SHARE if place else 1))
+            mean, variance = np.array(kalman_smooth(search.params, record.times, Y - search.x.mean))
+            moments.append((mean + search.x.mean, np.sqrt(variance + search.params.noise)))
+            shown.update()
+        search.fit_exactly(record.times, record.Y, plan.exact_steps)
+        shown.update()
+    if not all(np.isfinite(part).all() for pair in moments for part in pair):
+        raise ValueError("the search failed: the likelihood was not finite at any point tried")
+    errors = [
+        np.where(np.isnan(Y), (record.Y - mean) / spread, np.nan)
+        for Y, (mean, spread) in zip(folds, moments, strict=True)
+    ]
+    learnt = _finish(record, search, stretches.widening(np.array(errors)))
+    trials = [
+        _trial(record, learnt, mask, *pair) for mask, pair in zip(masks, moments, strict=True)
+    ]
+    return learnt, Trial.join(trials)
+
+
+def _finish(record: Record, search: Search, widening: np.ndarray) -> LearntSeries:
+    centre, spread = map(np.array, record.outputs)
+    centre[record.varying] += search.x.mean * spread[record.varying]
+    return LearntSeries(
+        search.params,
+        record.times,
+        record.Y - search.x.mean,
+        record.inputs,
+        record.outputs._replace(centre=centre),  # type: ignore[arg-type]
+        record.varying,
+        record.powers,
+        widening,
+        np.array([search.evaluations, search.gradients]),
+    )
+
+
+def _trial(
+    record: Record, learnt: LearntSeries, mask: np.ndarray, mean: np.ndarray, spread: np.ndarray
+) -> Trial:
+    rows = mask.any(axis=1)
+    hidden, baseline = mask[rows], record.interpolated(mask)[rows]
+    mean, spread = mean[rows], spread[rows] * learnt.widening
+    covered = np.ones(hidden.shape, bool)
+    covered[:, record.varying] = np.abs(record.Y[rows] - mean) <= Z95 * spread
+    gaussian = learnt.unscaled(mean) + record.outputs.centre, learnt.unscaled(spread) ** 2
+    predicted = transform.moments(*gaussian, record.powers)[0]
+    columns = record.readings[rows], predicted, baseline, covered
+    return Trial(np.nonzero(hidden)[1], *(column[hidden] for column in columns))

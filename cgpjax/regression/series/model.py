@@ -1,0 +1,127 @@
+"""A fitted state-space model, in the data's own units and names."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from cgpjax.arrays import checks, transform
+from cgpjax.arrays.scaling import Scale
+from cgpjax.display.progress import one_blas_thread
+from cgpjax.gp.smoother import kalman_sample, kalman_smooth
+from cgpjax.gp.statespace import StateSpace
+from cgpjax.optim.minimize import as_key
+from cgpjax.regression.model import Model
+from cgpjax.regression.series.summary import describe
+from cgpjax.storage import archive
+
+_MOST_DRAWN = 2**24  # values of the record and the new rows, over the draws of one pass
+
+
+class LearntSeries(NamedTuple):
+    """`params`, `times` and `Y` are scaled, and are of the M outputs that vary."""
+
+    params: StateSpace
+    times: np.ndarray  # (T,) sorted, in usual steps from the first
+    Y: np.ndarray  # (T, M) with NaN for a gap
+    inputs: Scale
+    outputs: Scale  # of all m outputs, once transformed
+    varying: np.ndarray  # (m,) False for a constant
+    powers: np.ndarray  # (m,) of the transforms
+    widening: np.ndarray  # (M,) of the standard deviations
+    counts: np.ndarray  # evaluations, and those with gradients
+
+    def unscaled(self, values: np.ndarray) -> np.ndarray:
+        """(..., m) deviations in the transformed units, from scaled ones (..., M)."""
+        whole = np.zeros((*values.shape[:-1], len(self.varying)))
+        whole[..., self.varying] = values
+        return whole * self.outputs.spread
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesModel(Model):
+    """The `Model` of inference "kalman". `dated` says that its input is seconds since 1970."""
+
+    learnt: LearntSeries  # type: ignore[assignment]
+    dated: bool = False
+
+    @property
+    def inference(self) -> str:
+        return "kalman"
+
+    @property
+    def powers(self) -> np.ndarray:
+        return self.learnt.powers
+
+    def sample(self, X_new: Any, samples: int = 1, key: Array | int = 0) -> np.ndarray:
+        """(samples, T, m) joint draws of the true values."""
+        checks.check_count("samples", samples, 1)
+        learnt, times = self.learnt, self._scaled(X_new)[:, 0]
+        mean, new = self._smoothed(times)[0], _padded(times)
+        size = min(max(_MOST_DRAWN // (learnt.Y.size + len(new) * learnt.Y.shape[1]), 1), samples)
+        with one_blas_thread():
+            parts = [
+                np.asarray(kalman_sample(*learnt[:3], new, each, size))[:, : len(times)]
+                for each in jax.random.split(as_key(key), -(-samples // size))
+            ]
+        draws = mean + (np.concatenate(parts)[:samples] - mean) * learnt.widening
+        checks.require_finite(draws, "a draw")
+        return transform.backward(learnt.unscaled(draws) + learnt.outputs.centre, self.powers)
+
+    def save(self, path: archive.Path) -> None:
+        """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
+        arrays = self.learnt._asdict() | {"seen": ~np.isnan(self.learnt.Y)}
+        arrays["Y"] = np.nan_to_num(arrays["Y"])
+        for prefix in ("params", "inputs", "outputs"):
+            arrays |= archive.flatten(prefix, arrays.pop(prefix))
+        header = self._header() | {"kind": "series", "version": 2, "dated": self.dated}
+        archive.write(path, header, arrays)
+
+    @classmethod
+    def restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> "SeriesModel":
+        kinds = {"params": StateSpace, "inputs": Scale, "outputs": Scale}
+        parts = arrays | {name: archive.gather(name, kind, arrays) for name, kind in kinds.items()}
+        parts["Y"] = np.where(arrays["seen"], arrays["Y"], np.nan)
+        learnt = LearntSeries._make(parts[name] for name in LearntSeries._fields)
+        mean, _ = jax.eval_shape(kalman_smooth, *learnt[:3])
+        names = tuple(header["inputs"]), tuple(header["outputs"])
+        if (len(learnt.varying), learnt.varying.sum()) != (len(names[1]), mean.shape[1]):
+            raise ValueError("its names do not match its arrays")
+        return cls(learnt, *names, header["log"], "nll", tuple(header["notes"]), header["dated"])
+
+    def summary(self) -> str:
+        """Time scales, cycles and which outputs move together, in the data's units."""
+        described = describe(self.learnt, self.input_names[0], self.output_names, self.dated)
+        return "\n\n".join([described, *self.notes])
+
+    def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:
+        learnt, (mean, variance) = self.learnt, self._smoothed(self._scaled(X_new)[:, 0])
+        spread = np.sqrt(variance + noise * learnt.params.noise) * learnt.widening
+        return learnt.unscaled(mean) + learnt.outputs.centre, learnt.unscaled(spread) ** 2
+
+    def _smoothed(self, times: np.ndarray) -> np.ndarray:
+        """A pass over the whole record, unless the last pass already holds these times."""
+        known, moments = self._last_pass
+        if not np.isin(times, known).all():
+            new, own = np.setdiff1d(times, self.learnt.times), self.learnt.times
+            known = np.concatenate([own, _padded(new)])
+            Y = np.pad(self.learnt.Y, ((0, len(known) - len(own)), (0, 0)), constant_values=np.nan)
+            with one_blas_thread():
+                moments = np.array(kalman_smooth(self.learnt.params, known, Y))
+            checks.require_finite(moments, "the prediction")
+            order = np.argsort(known, kind="stable")
+            known, moments = self._last_pass[:] = known[order], moments[:, order]
+        return moments[:, np.searchsorted(known, times)]
+
+    @cached_property
+    def _last_pass(self) -> list[np.ndarray]:
+        return [np.zeros(0), np.zeros((2, 0, self.learnt.Y.shape[1]))]
+
+
+def _padded(times: np.ndarray) -> np.ndarray:
+    """Repeated up to a power of four, so that most calls share a compiled program."""
+    size = 4 ** max(((len(times) - 1).bit_length() + 1) // 2, 4) if len(times) else 0
+    return np.resize(times, size if size <= 4096 else len(times))

@@ -1,0 +1,128 @@
+"""Learning a state-space model: a swarm, then Whittle's likelihood, then the exact one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import scipy.optimize
+from jax import Array
+
+from cgpjax.gp.kalman import kalman_nll
+from cgpjax.gp.smoother import kalman_sample
+from cgpjax.gp.statespace import StateSpace
+from cgpjax.regression.plan import Options
+from cgpjax.regression.series import periodogram, whittle
+from cgpjax.regression.series.family import STRENGTHS, Coordinates, Prior, decode, penalty
+from cgpjax.regression.series.periodogram import Bands, Peak
+from cgpjax.regression.series.plan import Plan
+from cgpjax.regression.series.start import first_guess
+
+_DRAWS = 2  # of the gaps, in each round
+_FLAT = 0.02  # nats per standard error, the slope at which a descent ends
+_MARGIN = 15.0  # by which a tighter prior must win, since half of a record always favours it
+_MEMORY = 30  # of L-BFGS
+
+
+class Search:
+    """Holds the best point so far. Times are in usual steps, and outputs have unit variance.
+
+    It starts from the spectra of `complete`, a rough fill of the record on its even grid.
+    """
+
+    def __init__(
+        self, complete: np.ndarray, peaks: list[Peak], plan: Plan, options: Options, key: Array
+    ) -> None:
+        self.peaks, self.plan, self.independent = peaks, plan, options.rank == 0
+        self.random = np.random.default_rng(np.asarray(jax.random.bits(key, (2,))))
+        self.complete, self.gradients = complete[None], 0
+        self.bands = periodogram.bands(self.complete, peaks)
+        self.prior, self.evaluations = first_guess(self.bands, peaks, plan, options.method, key)
+        if self.independent:
+            self.prior = self.prior._replace(root=np.eye(complete.shape[1]))
+        self.x = self.prior.centre
+
+    @property
+    def params(self) -> StateSpace:
+        return jax.tree.map(np.asarray, decode(self.x, self.prior))
+
+    def choose_strength(self) -> None:
+        """Cross-validate the prior on alternate frequencies, which are nearly independent.
+
+        A band counts by the root of its size, since a long gap rests on the few low frequencies.
+        """
+        halves = [periodogram.bands(self.complete, self.peaks, half) for half in (0, 1)]
+        starts, errors = [self.prior.centre] * 2, []
+        for strength in STRENGTHS[::-1]:  # loosening a prior leaves no trace of the tighter one
+            prior = self.prior._replace(strength=strength)
+            starts = [
+                self._spectral_descent(x, prior, half, self.plan.steps // 2)
+                for x, half in zip(starts, halves, strict=True)
+            ]
+            pairs = zip(starts, halves[::-1], strict=True)
+            errors.append(sum(np.sqrt(b.counts) @ whittle.cost(x, prior, b)[3] for x, b in pairs))
+        best = np.argmin(errors[::-1] + _MARGIN * np.arange(len(errors)))
+        self.prior = self.prior._replace(strength=STRENGTHS[best])
+
+    def fit_spectra(self) -> None:
+        self.x = self._spectral_descent(self.x, self.prior, self.bands, self.plan.steps)
+        self.x = self.x._replace(mean=self.complete.mean(axis=(0, 1)))
+
+    def draw_gaps(self, grid: np.ndarray) -> None:
+        """With `fit_spectra`, a round of stochastic EM in which only the gaps are latent."""
+        params, key = self.params, jax.random.key(self.random.integers(2**32))
+        slots = np.arange(float(len(grid)))
+        draws = np.array(kalman_sample(params, slots, grid - self.x.mean, None, key, _DRAWS))
+        draws += self.x.mean + np.sqrt(params.noise) * self.random.normal(size=draws.shape)
+        if np.isfinite(draws).all():
+            self.complete = np.where(np.isnan(grid), draws, grid)
+            self.bands = periodogram.bands(self.complete, self.peaks)
+
+    def fit_exactly(self, times: np.ndarray, Y: np.ndarray, steps: int) -> None:
+        if steps:
+            units = self._units(self.x, self.prior, self.bands)
+            self.x = self._descend(lambda x: _exact(x, self.prior, times, Y), self.x, units, steps)
+
+    def _spectral_descent(
+        self, x: Coordinates, prior: Prior, bands: Bands, steps: int
+    ) -> Coordinates:
+        units = self._units(x, prior, bands)
+        return self._descend(lambda x: whittle.cost(x, prior, bands)[:2], x, units, steps)
+
+    def _units(self, x: Coordinates, prior: Prior, bands: Bands) -> np.ndarray:
+        units = x.shaped(whittle.standard_errors(x, prior, bands, self.random))
+        if self.independent:
+            for mixing in (units.shared, units.mixing, units.cycle_mixing):
+                mixing[:] = 0
+        return units.flat()
+
+    def _descend(
+        self, cost: Callable[[Coordinates], Any], x: Coordinates, units: np.ndarray, steps: int
+    ) -> Coordinates:
+        """L-BFGS in units of standard errors. SciPy drives it, so only the cost is compiled."""
+        start = x.flat()
+        best: list[Any] = [np.inf, x]
+
+        def scaled(z: np.ndarray) -> tuple[float, np.ndarray]:
+            point = x.shaped(start + units * z)
+            value, slope = cost(point)
+            value, slope = float(value), slope.flat() * units
+            if not np.isfinite(value + slope.sum()):
+                return best[0] + 1e3, 0 * z  # so that the line search backs off
+            if value < best[0]:
+                best[:] = value, point
+            return value, slope
+
+        limits = {"maxfun": steps, "maxcor": _MEMORY, "ftol": 1e-12, "gtol": _FLAT}
+        found = scipy.optimize.minimize(
+            scaled, 0 * start, jac=True, method="L-BFGS-B", options=limits
+        )
+        self.evaluations += found.nfev
+        self.gradients += found.nfev
+        return best[1]
+
+
+@jax.jit
+@jax.value_and_grad
+def _exact(x: Coordinates, prior: Prior, times: Array, Y: Array) -> Array:
+    return kalman_nll(decode(x, prior), times, Y - x.mean[None]) + penalty(x, prior)

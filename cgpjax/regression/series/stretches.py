@@ -1,0 +1,76 @@
+"""Hiding stretches that are like a record's own gaps, and widening the band to cover them."""
+
+import numpy as np
+
+from cgpjax.display.scores import Z95
+
+_LONGEST = 0.25  # of the rows; a longer gap is cut to this
+_MOST_HIDDEN = 0.4  # of an output's values
+_BORROWED = 0.3  # an output with no gaps hides this much less, to spare the others' neighbours
+_TYPICAL_ROWS = 1, 3, 8, 24  # of the stretches, when a record has no gaps to copy
+_PRIOR_STRETCHES = 12  # as many as an output needs for its own widening to count for half
+
+
+def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The start and the length of each run of True."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def hide(
+    seen: np.ndarray, share: float, folds: int, random: np.random.Generator
+) -> list[np.ndarray]:
+    """(T, m) masks of about `share` of the values: the gaps themselves, moved along the record.
+
+    All outputs move by the same amounts, so those that fail together are hidden together. The
+    folds are evenly spaced, so that between them they visit the whole record.
+    """
+    rows, shifts = len(seen), random.integers(len(seen), size=len(seen))
+    gaps = [runs(~column) for column in seen.T]
+    own = [gap for gap in gaps if len(gap[0])]
+    masks, lots = np.zeros((folds, *seen.shape), bool), random.random(rows)
+    for d, (starts, lengths) in enumerate(gaps):
+        wanted, known = share * rows, seen[:, d].sum()
+        if not len(starts):
+            starts, lengths = own[random.integers(len(own))] if own else _typical(rows, random)
+            starts, wanted = starts + random.integers(rows), wanted * (_BORROWED if own else 1)
+        lengths = np.minimum(lengths, max(int(_LONGEST * known), rows // known))
+        copies = wanted / lengths.sum()
+        moved = starts + shifts[: int(np.ceil(copies)), None]
+        for fold in range(folds):
+            first = (moved + fold * rows // folds) % rows
+            kept = lots[first] < (1 if 0.5 < copies < 1 else copies / len(moved))
+            covered = _cover(first[kept], (first + lengths)[kept], rows) & seen[:, d]
+            masks[fold, :, d] = covered & (np.cumsum(covered) <= _MOST_HIDDEN * (known - 2))
+    regular = np.cumsum(seen, axis=0) % 8  # for a fold that met no values, as on alternate rows
+    return [mask if mask.any() else seen & (regular == 3 + i % 5) for i, mask in enumerate(masks)]
+
+
+def widening(errors: np.ndarray) -> np.ndarray:
+    """(m,) factors under which the 95% band holds that share of (folds, T, m) standardised errors.
+
+    An output with few stretches takes the factor of all, and few stretches do not narrow a band.
+    """
+    sizes = np.abs(errors).reshape(-1, errors.shape[-1]).T
+    counts = np.array([len(runs(~np.isnan(size))[0]) for size in sizes])
+    if not counts.any():
+        return np.ones(len(sizes))
+
+    def factor(size: np.ndarray) -> float:
+        return np.log(max(np.nanquantile(size, 0.95) / Z95, 0.5))
+
+    pooled = factor(sizes)
+    pooled *= 1 if pooled > 0 else counts.sum() / (counts.sum() + 2 * _PRIOR_STRETCHES)
+    own = [factor(size) if count else 0 for size, count in zip(sizes, counts, strict=True)]
+    weight = counts / (counts + _PRIOR_STRETCHES)
+    return np.exp(weight * own + (1 - weight) * pooled)
+
+
+def _typical(rows: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    lengths = np.minimum(_TYPICAL_ROWS, max(rows // 10, 1))
+    return random.integers(rows, size=len(lengths)), lengths
+
+
+def _cover(starts: np.ndarray, ends: np.ndarray, rows: int) -> np.ndarray:
+    opened, closed = (np.bincount(at, minlength=rows)[:rows] for at in (starts, ends))
+    return np.cumsum(opened - closed) > 0
