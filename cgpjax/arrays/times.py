@@ -67,7 +67,8 @@ def future(times: pd.Index, ahead: Any) -> pd.Index:
     if not 0 <= count <= MOST_AHEAD:
         raise ValueError(f"ahead must be from 0 to {MOST_AHEAD:,} rows, got {count:,}")
     if isinstance(known, pd.DatetimeIndex) and step >= pd.Timedelta(days=1) and len(known) > 2:
-        calendar = pd.infer_freq(known[-30:])  # months, working days, or days in summer time
+        # Months, working days, or days in summer time.
+        calendar = pd.DatetimeIndex(known[-30:], freq="infer").freq
         if calendar:
             return pd.date_range(known[-1], periods=count + 1, freq=calendar)[1:]
     return known[-1] + step * pd.Index(np.arange(1, count + 1))

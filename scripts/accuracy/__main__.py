@@ -3,9 +3,15 @@
 import argparse
 from pathlib import Path
 
-from scripts.accuracy import identification, regression, scale
+from scripts.accuracy import filling, identification, lengths, regression, scale
 
-PARTS = {"identification": identification, "regression": regression, "scale": scale}
+PARTS = {
+    "filling": filling,
+    "lengths": lengths,
+    "identification": identification,
+    "regression": regression,
+    "scale": scale,
+}
 
 parser = argparse.ArgumentParser(prog="python -m scripts.accuracy", description=__doc__)
 parser.add_argument("data", type=Path, help="the folder of docs/benchmarks.md")

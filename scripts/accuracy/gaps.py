@@ -19,12 +19,11 @@ def measure(job: Job, data: Path) -> dict[str, Any]:
     logs, held = job.dataset.endswith(LOGS), ~np.isnan(test).all(axis=0)
     Y = np.log(training) if logs else training
     mean, variance, finished = _predict(job, X, Y, held)
-    test, usual = test[:, held], np.nanmean(training[:, held], axis=0)
+    test = test[:, held]
     bands = score(np.log(test) if logs else test, mean, variance)
     errors = score(test, np.exp(mean) if logs else mean, 1)
     return {
         "mae": errors.mae.mean(),
-        "smse": np.mean(errors.rmse**2 / np.nanmean((test - usual) ** 2, axis=0)),
         "nlpd": bands.nlpd.mean() + (np.nanmean(np.log(test)) if logs else 0),
         "coverage": bands.coverage.mean(),
         "finished": finished,

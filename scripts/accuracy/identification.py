@@ -13,8 +13,8 @@ from scripts.accuracy.plants import OPTIONS
 
 CODE = [
     *jobs.FIT_CODE,
-    "cgpjax/dynamics/*.py",
-    *(f"cgpjax/paper/{name}.py" for name in ("plants", "examples")),
+    "cgpjax/dynamics/**/*.py",
+    "cgpjax/examples/*.py",
     *(f"scripts/accuracy/{name}.py" for name in ("plants", "polynomial")),
 ]
 SETS = {  # the slowest first, which evens out the cores' loads

@@ -5,6 +5,7 @@ import hashlib
 import json
 import multiprocessing
 import os
+import resource
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -21,7 +22,10 @@ from cgpjax.runtime.devices import cores
 from cgpjax.storage import atomic
 
 ROOT = Path(__file__).parents[2]
-FIT_CODE = ["scripts/datasets.py", *(f"cgpjax/{p}/*.py" for p in ("gp", "optim", "regression"))]
+FIT_CODE = [
+    "scripts/datasets.py",
+    *(f"cgpjax/{p}/**/*.py" for p in ("arrays", "gp", "optim", "regression")),
+]
 
 
 class Job(NamedTuple):
@@ -61,7 +65,12 @@ def median(results: Results, dataset: str, model: str, field: str) -> Any:
 def seconds(results: Results, dataset: str, model: str) -> str:
     """Of the first fit, which compiles, and the median of any later ones."""
     first, *later = (r["seconds"] for job, r in results.items() if job[:2] == (dataset, model))
-    return f"{first:.0f}" + (f", {np.median(later):.0f}" if later else "")
+    return f"{first:.{int(first < 1)}f}" + (f", {np.median(later):.0f}" if later else "")
+
+
+def peak_gigabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def write(path: Path, page: str, results: Results) -> None:

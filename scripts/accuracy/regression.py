@@ -13,15 +13,12 @@ CODE = [*jobs.FIT_CODE, *(f"scripts/accuracy/{name}.py" for name in ("gaps", "co
 
 class Set(NamedTuple):
     title: str
-    error: str
     published: str
 
 
-SETS = {  # the slowest first, which evens out the cores' loads
-    "air_temperature": Set("Air temperature", "smse", "convolved GP 0.1125, COGP 0.1077"),
-    "exchange_rates": Set("Exchange rates", "smse", "convolved GP 0.2427, COGP 0.2125"),
-    "jura": Set("Jura Cd", "mae", "convolved GP 0.4552, ICM 0.4608"),
-    "jura" + gaps.LOGS: Set("Jura Cd, on logs", "mae", "ICM 0.4114, D-GPAR-NL 0.3996"),
+SETS = {
+    "jura": Set("Jura Cd", "convolved GP 0.4552, ICM 0.4608"),
+    "jura" + gaps.LOGS: Set("Jura Cd, on logs", "ICM 0.4114, D-GPAR-NL 0.3996"),
 }
 MODELS = {"cgpjax": "`fit`", "independent": "Independent GPs", "mogptk": "MOGPTK `CONV`"}
 
@@ -40,10 +37,10 @@ def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> No
 def _page(found: Results, keys: int, side_keys: int) -> str:
     def row(name: str, model: str) -> list[Any]:
         runs = [run for job, run in found.items() if job[:2] == (name, model)]
-        errors = [run[SETS[name].error] for run in runs]
+        errors = [run["mae"] for run in runs]
         return [
             MODELS[model],
-            median(found, name, model, SETS[name].error),
+            median(found, name, model, "mae"),
             f"{min(errors):.4g} to {max(errors):.4g}" if len(runs) > 1 else None,
             round(median(found, name, model, "nlpd"), 2),
             round(median(found, name, model, "coverage"), 1),
@@ -51,15 +48,15 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
         ]
 
     sections = [
-        "# Filling gaps",
+        "# Regression with gaps",
         f"From `make benchmarks` on {machine.describe('mogptk', 'torch')} "
         "[Benchmarks](../docs/benchmarks.md) gives the data, the method and the sources.",
         f"`fit` has its defaults, and shows the median of {keys} keys; the others use {side_keys}. "
         "Seconds are on one core, for the first fit, which compiles, and for later ones. "
         f"MOGPTK is stopped after {conv.SECONDS} seconds, at the best point that it has seen.",
     ]
-    for name, (title, error, published) in SETS.items():
-        header = ["Model", error.upper(), "Over keys", "NLPD", "In the 95% band, %", "Seconds"]
+    for name, (title, published) in SETS.items():
+        header = ["Model", "MAE", "Over keys", "NLPD", "In the 95% band, %", "Seconds"]
         table = text.table(header, [row(name, model) for model in MODELS])
         sections += [f"## {title}", f"Published: {published}.", table]
     return "\n\n".join(sections) + "\n"

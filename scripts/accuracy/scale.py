@@ -1,7 +1,5 @@
 """The table of results/scale.md: how `fit` grows with the rows of a generated record."""
 
-import resource
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +34,12 @@ def measure(job: Job, _: Path) -> dict[str, Any]:
     X, truth, Y = record(_TEST_ROWS, seed=1)
     mean, variance = model.predict(X)
     scores = score(Y, mean, variance)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "inference": model.inference,
         "rmse": score(truth, mean, variance).rmse.mean(),
         "nlpd": scores.nlpd.mean(),
         "coverage": scores.coverage.mean(),
-        "gigabytes": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+        "gigabytes": jobs.peak_gigabytes(),
     }
 
 

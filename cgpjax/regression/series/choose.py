@@ -23,7 +23,8 @@ BASELINE = "linear interpolation"
 _SHORT = 300  # values; with no cycle in sight, so few go straight to Gaussian kernels
 _CHEAP = 1000  # values, up to which Gaussian kernels are always tried as well
 _CLEARLY = 0.97  # of their RMSE, for the state-space model to displace them
-_SMOOTH = 1.7  # power of the lag by which changes grow; it is 1 if rough and 2 if differentiable
+_MOST_TURNS = 150  # about as many as the default inducing points
+_SMOOTH = 1.5  # power of the lag by which changes grow; it is 1 if rough and 2 if differentiable
 _STEADY = 3  # periods that a cycle lasts, if it is more than the shape of a smooth spectrum
 _HIDDEN, _HIDDEN_OF_LONG, _LONG = 0.12, 0.05, 5000  # shares of the values in a fold, and rows
 _FOLDS = 4
@@ -107,13 +108,22 @@ def _masks(record: Record, folds: int, key: Array) -> list[np.ndarray]:
 
 
 def _is_smooth(learnt: LearntSeries) -> bool:
-    """Whether most outputs change as a differentiable curve does, steady cycles apart."""
-    params = learnt.params
-    still, near, far = (
-        np.einsum("kdd->kd", own_covariances(params, lag)) for lag in (0.0, 1.0, 4.0)
+    """Whether most outputs change as a differentiable curve does, once a change beats the noise.
+
+    Steady cycles do not count, nor a curve with more turns than a sparse model could follow.
+    """
+    params, lags = learnt.params, 2.0 ** np.arange(np.log2(learnt.times[-1]))
+    still, *lagged = (
+        np.einsum("kdd->kd", own_covariances(params, float(lag))) for lag in [0, *lags]
     )
     steady = np.abs(params.frequency) > 2 * np.pi * _STEADY * params.damping
-    counted = np.append(np.ones(len(params.rate), bool), ~steady)[:, None]
-    first, later = (np.sum(still - lagged, axis=0, where=counted) for lagged in (near, far))
-    mostly = later > 0.1 * np.sum(still - far, axis=0)
-    return bool(np.mean(mostly & (later > first * 4**_SMOOTH)) >= 0.5)
+    counted, changes = np.append(np.ones(len(params.rate), bool), ~steady), still - np.array(lagged)
+    change, outputs = changes[:, counted].sum(axis=1), np.arange(len(params.noise))
+    clear = np.argmax(change[:-1] > params.noise / 2, axis=0)
+    first, second = change[clear, outputs], change[clear + 1, outputs]
+    smooth = (first > params.noise / 2) & (second > 2**_SMOOTH * first)
+    smooth &= second > changes.sum(axis=1)[clear + 1, outputs] / 10
+    turn = lags[np.argmax(change > change.max(axis=0) / 2, axis=0)]
+    if np.sum(~np.isnan(learnt.Y)) > MOST_EXACT:
+        smooth &= learnt.times[-1] < _MOST_TURNS * turn
+    return bool(smooth.mean() >= 0.5)

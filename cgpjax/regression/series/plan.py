@@ -19,6 +19,7 @@ _EXACT_SECONDS = (
     20.0  # for the exact likelihood; uneven times need it more, and get four times that
 )
 _GRADIENT_PASSES = 3
+_WIDE = 50  # outputs, beyond which even Whittle's likelihood is slow
 _MOST_FOLDS = 12
 
 
@@ -61,7 +62,7 @@ def make_plan(rows: int, outputs: int, cycles: int, even: bool, options: Options
         scales=scales,
         iterations=40,
         rounds=min(max(passes, 2), 6),
-        steps=100,
+        steps=100 if outputs <= _WIDE else 40,
         exact_steps=exact,
         folds=min(max(2 * passes // fold_passes, 4 if exact or passes > 8 else 1), _MOST_FOLDS),
     )

@@ -1,0 +1,48 @@
+"""One model of one record in time, scored on its held-out stretches."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cgpjax
+from cgpjax.display.scores import Z95
+from scripts import datasets
+from scripts.accuracy import conv, imputers
+from scripts.accuracy.jobs import Job
+
+
+def measure(job: Job, data: Path) -> dict[str, Any]:
+    """A peer's name is its function in `imputers`, its size, and "roots" to fit square roots."""
+    X, training, test = getattr(datasets, job.dataset)(data)
+    if job.model in ("cgpjax", "exact"):
+        inference = "exact" if job.model == "exact" else "auto"
+        with warnings.catch_warnings(action="ignore", category=cgpjax.FitWarning):
+            model = cgpjax.fit(X, training, job.key, progress=False, inference=inference)
+        mean, band = model.predict(X)[0], [model.quantile(X, level) for level in (0.025, 0.975)]
+    else:
+        mean, band = _peer(job, X, training)
+    held, usual = ~np.isnan(test), np.nanmean(training, axis=0)
+    errors, spreads = (np.nansum((test - guess) ** 2, axis=0) for guess in (mean, usual))
+    found = {
+        "mae": np.abs(test - mean)[held].mean(),
+        "smse": np.mean(errors[held.any(axis=0)] / spreads[held.any(axis=0)]),
+    }
+    if band:
+        found["coverage"] = 100 * ((band[0] <= test) & (test <= band[1]))[held].mean()
+    return found
+
+
+def _peer(job: Job, X: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """On square roots, the square of the mean is the median."""
+    name, size, *roots = job.model.split()
+    rooted = (np.nanmin(Y, axis=0) >= 0) & bool(roots)
+    Z = np.where(rooted, np.sqrt(np.abs(Y)), Y)
+    if name == "mogptk":
+        mean, variance, _ = conv.predict(X, Z, job.key)
+    else:
+        mean, variance = getattr(imputers, name)(X[:, 0], Z, int(size))
+    sides = [] if variance is None else [mean + z * np.sqrt(variance) for z in (-Z95, Z95)]
+    mean, *band = (np.where(rooted, line.clip(0) ** 2, line) for line in [mean, *sides])
+    return mean, band
