@@ -78,8 +78,8 @@ def beijing(folder: Path) -> Gaps:
 
 
 def air_quality(folder: Path) -> Gaps:
-    """Six hourly readings in an Italian street, with the stretches of hidden.csv held out."""
-    stretches = pd.read_csv(folder / "air_quality" / "hidden.csv")
+    """Six hourly readings in an Italian street, with stretches of our choice held out."""
+    stretches = pd.read_csv(Path(__file__).with_name("air_quality_hidden.csv"))
     names = list(stretches["column"].unique())
     table = pd.read_csv(folder / "air_quality" / "AirQualityUCI.csv", sep=";")
     Y = table.dropna(subset="Date")[names].replace(-200, np.nan).to_numpy(float)
@@ -91,7 +91,7 @@ def air_quality(folder: Path) -> Gaps:
 
 def groundwater(folder: Path) -> Gaps:
     """Five filters of one well, about fortnightly. Each loses a year, two years after the last."""
-    files = sorted((folder / "groundwater").glob("*_res.csv")) or [folder / "groundwater"]
+    files = [folder / "groundwater" / f"B21B021400{number}_res.csv" for number in range(1, 6)]
     each = [pd.read_csv(file, index_col=0, parse_dates=True) for file in files]
     table = pd.concat(each, axis=1, sort=True)
     days = (table.index - table.index[0]).days.to_numpy(float)[:, None]

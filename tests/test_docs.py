@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cgpjax
+from cgpjax.examples.frames import station
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,9 +45,18 @@ def test_regression_guide(example):
     assert (names["mean"] < names["high"]).all()
 
 
+def test_filling_guide(example, optimised):
+    names, whole = example("docs/filling.md"), station(gaps=False)
+    gaps = names["record"].air.isna()
+    errors = (names["filled"].air - whole.air)[:-24][gaps]
+    assert errors.std() < 0.2 * whole.air.std()
+    assert 0.5 < (errors / names["std"].air[:-24][gaps]).std() < 1.5
+
+
 def test_pure_functions_guide(example):
     names = example("docs/pure-functions.md")
     assert_allclose(names["mean"][:, 1], -2 * np.sin(names["X"][:, 0]), atol=0.02)
+    assert_allclose(names["smoothed"][:, 1], -2 * np.sin(names["X"][:, 0]), atol=0.03)
     assert names["result"].value <= names["bound"] < names["result"].value + 1
     assert names["values"].shape == (6,)
     assert names["values"].min() < names["result"].value + 1

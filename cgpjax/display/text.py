@@ -19,8 +19,11 @@ def duration(seconds: float) -> str:
     """In the largest unit of which it holds two.
 
     >>> duration(86_400), duration(3600), duration(400_000), duration(0.25)
-    ('24 hours', '60 minutes', '4.63 days', '0.25 seconds')
+    ('24 hours', '1 hour', '4.63 days', '0.25 seconds')
     """
+    for unit in ("hours", "minutes"):
+        if abs(seconds / _UNITS[unit] - 1) < 0.005:
+            return f"1 {unit[:-1]}"
     unit, size = next(((u, s) for u, s in _UNITS.items() if seconds >= 2 * s), ("seconds", 1))
     return f"{seconds / size:.3g} {unit}"
 

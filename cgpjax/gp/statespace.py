@@ -83,7 +83,7 @@ def lagged_covariance(params: StateSpace, lag: Array) -> Array:
 
 
 @jax.jit
-def own_covariances(params: StateSpace, lag: float = 0.0) -> Array:
+def own_covariances(params: StateSpace, lag: float) -> Array:
     """(K + C, m, m) the part of `lagged_covariance` that each time scale and cycle gives."""
     scales = len(params.rate)
 

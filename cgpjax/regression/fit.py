@@ -93,11 +93,7 @@ def _judged(
     """The model with its scores and any complaints in its notes."""
     if trial is None or not len(trial.output):
         return replace(model, notes=tuple(notes))
-    where = (
-        "hidden stretches like the record's gaps"
-        if baseline == choose.BASELINE
-        else "values left out"
-    )
+    where = "hidden stretches" if baseline == choose.BASELINE else "values left out"
     notes = [f"Scores on {where}:\n\n{trial.table(outputs.names, baseline)}", *model.notes, *notes]
     if complaints := trial.complaints(outputs.names, outputs.values, baseline):
         notes.append(
@@ -108,7 +104,7 @@ def _judged(
 
 
 def _advice(model: Model) -> str:
-    if model.inference == "kalman":
+    if model.inference == "kalman" or model.notes:  # which then say that it was tried
         return "Add related outputs, check the time stamps, or mark faulty readings as gaps."
     if len(model.input_names) == 1:
         return "For a rough or long record try inference 'kalman'; else add related outputs."

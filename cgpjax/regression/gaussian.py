@@ -24,7 +24,7 @@ def fit_gaussian(
 ) -> Model:
     data = Data.from_arrays(inputs.values, np.log(outputs.values) if log else outputs.values)
     learnt = search(data, key, options, progress)
-    return Model(learnt, inputs.names, outputs.names, log, options.objective)
+    return Model(learnt, inputs.names, outputs.names, log, options.objective, dated=inputs.dated)
 
 
 def search(data: Data, key: Array, options: Options, progress: bool | None) -> Learnt:

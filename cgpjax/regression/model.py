@@ -35,6 +35,7 @@ class Model:
         log: whether the GP models the logarithms of the outputs.
         objective: what the search minimised.
         notes: paragraphs that end the summary: scores, readings left out and complaints.
+        dated: whether the one input is dates, as seconds since 1970.
     """
 
     learnt: Learnt
@@ -43,6 +44,7 @@ class Model:
     log: bool
     objective: str
     notes: tuple[str, ...] = ()
+    dated: bool = False
 
     @property
     def inference(self) -> str:
@@ -98,9 +100,7 @@ class Model:
         mean, _ = jax.eval_shape(Learnt.predict, learnt, np.zeros((1, len(names[0]))))
         if mean.shape[1] != len(names[1]):
             raise ValueError("its names do not match its arrays")
-        return cls(
-            learnt, *names, header["log"], header["objective"], tuple(header.get("notes", ()))
-        )
+        return cls(learnt, *names, header["log"], header["objective"], *cls._later_fields(header))
 
     def summary(self) -> str:
         """Noise, correlations and length scales, in the data's units."""
@@ -122,7 +122,11 @@ class Model:
         lengths_table = text.table(
             ["output", "share of variance", *(f"length in {name}" for name in self.input_names)],
             [
-                [name, f"{shares[d, term]:.0%}", *lengths[d, term]]
+                [
+                    name,
+                    f"{shares[d, term]:.0%}",
+                    *map(text.duration if self.dated else text.number, lengths[d, term]),
+                ]
                 for d, name in enumerate(names)
                 for term in np.argsort(-shares[d])
                 if shares[d, term] >= 0.02
@@ -146,8 +150,14 @@ class Model:
         return inference.condition(*self.learnt[:3])
 
     def _header(self) -> dict[str, Any]:
-        names = {"inputs": self.input_names, "outputs": self.output_names, "notes": self.notes}
-        return names | {"log": self.log, "objective": self.objective, "inference": self.inference}
+        header: dict[str, Any] = {"inputs": self.input_names, "outputs": self.output_names}
+        header |= {"notes": self.notes, "dated": self.dated}
+        return header | {"log": self.log, "objective": self.objective, "inference": self.inference}
+
+    @staticmethod
+    def _later_fields(header: dict[str, Any]) -> tuple[tuple[str, ...], bool]:
+        """The first files had none of these."""
+        return tuple(header.get("notes", ())), header.get("dated", False)
 
     def _scaled(self, X_new: Any) -> Any:
         X = checks.read(X_new, "X_new", self.input_names)

@@ -22,12 +22,18 @@ def test_command_line_guide(tmp_path, code):
         ["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert "RMSE of a linear fit" in done.stdout
-    assert sorted(path.name for path in tmp_path.glob("*.png")) == ["plant.png", "sensors.png"]
+    assert "RMSE of linear interpolation" in done.stdout
+    assert sorted(path.name for path in tmp_path.glob("*.png")) == [
+        "plant.png",
+        "sensors.png",
+        "station.png",
+    ]
     sensors, predicted, filled, plant, simulated = (
         pd.read_csv(tmp_path / f"{name}.csv")
         for name in ("sensors", "predicted", "filled", "plant", "simulated")
     )
+    station = pd.read_csv(tmp_path / "station-filled.csv")
+    assert (len(station), station.isna().sum().sum()) == (62 * 24, 0)
     assert list(predicted) == ["a_mean", "a_std", "b_mean", "b_std"]
     assert_allclose(filled.b, sensors.b.fillna(predicted.b_mean))
     assert_allclose(filled.b_std, predicted.b_std * sensors.b.isna())

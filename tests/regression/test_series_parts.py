@@ -53,7 +53,7 @@ def test_a_spike_in_two_sensors_is_real_unless_it_is_absurd():
         np.exp(-(((T - 900) / 1.5) ** 2)) + 0.001 * drift(7, kept=0)[:, 0],
         np.repeat(np.arange(20) % 3, 100) + 0.01 * drift(8, kept=0)[:, 0],
     ],
-    ids="skewed rain saturated quantised ramp sun growth peak steps".split(),
+    ids=["skewed", "rain", "saturated", "quantised", "ramp", "sun", "growth", "peak", "steps"],
 )
 def test_honest_readings_are_not_faults(y):
     assert faults(y.reshape(-1, 1)) == []

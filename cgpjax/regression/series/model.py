@@ -43,10 +43,9 @@ class LearntSeries(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SeriesModel(Model):
-    """The `Model` of inference "kalman". `dated` says that its input is seconds since 1970."""
+    """The `Model` of inference "kalman"."""
 
     learnt: LearntSeries  # type: ignore[assignment]
-    dated: bool = False
 
     @property
     def inference(self) -> str:
@@ -77,7 +76,7 @@ class SeriesModel(Model):
         arrays["Y"] = np.nan_to_num(arrays["Y"])
         for prefix in ("params", "inputs", "outputs"):
             arrays |= archive.flatten(prefix, arrays.pop(prefix))
-        header = self._header() | {"kind": "series", "version": 2, "dated": self.dated}
+        header = self._header() | {"kind": "series", "version": 2}
         archive.write(path, header, arrays)
 
     @classmethod
@@ -90,7 +89,7 @@ class SeriesModel(Model):
         names = tuple(header["inputs"]), tuple(header["outputs"])
         if (len(learnt.varying), learnt.varying.sum()) != (len(names[1]), mean.shape[1]):
             raise ValueError("its names do not match its arrays")
-        return cls(learnt, *names, header["log"], "nll", tuple(header["notes"]), header["dated"])
+        return cls(learnt, *names, header["log"], "nll", *cls._later_fields(header))
 
     def summary(self) -> str:
         """Time scales, cycles and which outputs move together, in the data's units."""

@@ -14,7 +14,7 @@ REFIT_SHARE = 4  # a fold's exact descent is this much shorter than the first an
 _MOST_SCALES, _MOST_CYCLES = 4, 4
 _STATES = 220  # in all, if a wide record can do with so few; a row costs their square and more
 _LEAST_STATES = 5  # for each output: itself, two time scales and a cycle
-_PASS_SECONDS = 4.0  # of filtering, for the rounds of filling and again for the folds
+_PASS_SECONDS, _FOLD_SHARE = 4.0, 2  # of filtering for the rounds, and times that for the folds
 _EXACT_SECONDS = (
     20.0  # for the exact likelihood; uneven times need it more, and get four times that
 )
@@ -58,13 +58,14 @@ def make_plan(rows: int, outputs: int, cycles: int, even: bool, options: Options
     exact = min(int(_EXACT_SECONDS * (1 if even else 4) / (3 * _GRADIENT_PASSES * seconds)), 40)
     exact = exact if exact >= 15 else 0  # a few steps gain nothing
     fold_passes = 2 + _GRADIENT_PASSES * exact // REFIT_SHARE
+    least_folds = 4 if exact or passes > 8 else 1
     plan = Plan(
         scales=scales,
         iterations=40,
         rounds=min(max(passes, 2), 6),
         steps=100 if outputs <= _WIDE else 40,
         exact_steps=exact,
-        folds=min(max(2 * passes // fold_passes, 4 if exact or passes > 8 else 1), _MOST_FOLDS),
+        folds=min(max(_FOLD_SHARE * passes // fold_passes, least_folds), _MOST_FOLDS),
     )
     if not options.budget:
         return plan

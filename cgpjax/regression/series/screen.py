@@ -10,7 +10,9 @@ from cgpjax.regression.series.stretches import runs
 _LEAST_CHANGES = 20  # an output that changes less often is a switch or a set point
 _STUCK_ROWS, _STUCK_OVER_USUAL = 12, 5  # a run is at least so long, and so much longer than most
 _HABIT = 6  # times that an output rests at one value, such as no rain, for that to be natural
-_JUMP, _WILD, _ABSURD = 4, 8, 100  # in large changes between readings
+# In large changes between readings. The last two are wild even if shared, and even if gradual.
+_JUMP, _WILD, _ABSURD, _IMPOSSIBLE = 4, 8, 100, 1000
+_ABRUPT = 0.3  # of a spike's height, in its first and last steps
 _WINDOW = 11  # of the running median, so up to five wild readings in a row are found
 _MOST_WILD = 0.03  # of the readings; more spikes than this are the signal
 _NEAR = 10  # usual steps, within which two readings should agree
@@ -59,11 +61,11 @@ def _spikes(levels: np.ndarray, near: np.ndarray) -> np.ndarray:
     if np.quantile(levels, 0.05) >= 0:  # a skewed output's peaks are ordinary on a log scale
         unit = np.quantile(levels[levels > 0], 0.25)
         sizes = np.minimum(sizes, 2 * _departures(np.arcsinh(levels / unit))[1])
-    changes = np.concatenate([[np.inf], np.abs(np.diff(levels)) * near, [np.inf]])
+    changes = np.pad(np.where(near, np.abs(np.diff(levels)), np.inf), 1, constant_values=np.inf)
     for start, length in zip(*runs(sizes > _JUMP), strict=True):
         run = slice(start, start + length)
-        if min(changes[start], changes[start + length]) < 0.3 * away[run].max():
-            sizes[run] *= sizes[run] > _ABSURD * 10
+        if not _ABRUPT * away[run].max() < min(changes[start], changes[start + length]) < np.inf:
+            sizes[run] *= sizes[run] > _IMPOSSIBLE
     return sizes * (np.sum(sizes > _WILD) <= max(_MOST_WILD * len(levels), 2))
 
 

@@ -23,7 +23,7 @@ def describe(learnt: "LearntSeries", time: str, names: Sequence[str], dated: boo
     def span(steps: float) -> str:
         return text.duration(steps * step) if dated else text.number(steps * step)
 
-    terms = np.asarray(own_covariances(params))
+    terms = np.asarray(own_covariances(params, 0.0))
     head = (
         f"Convolved GP of {np.sum(~np.isnan(learnt.Y))} values, in state-space form (kalman).\n"
         f"The record has {len(learnt.times)} rows over {span(learnt.times[-1])}, about {span(1)} "
@@ -62,8 +62,17 @@ def _outputs(
         nearest = np.abs(correlation[d]).argmax()
         closest = f"{names[nearest]} ({correlation[d, nearest]:.2f})" if nearest != d else None
         count, shape = np.sum(~np.isnan(learnt.Y[:, d])), transform.NAMES.get(powers[column])
-        rows.append([names[d], count, shape, (high - low)[column] / 2, lags[d], closest])
-    header = ["output", "values", "transform", "noise std", "smoothing", "closest (corr.)"]
+        level, widening = (high - low)[column] / 2, f"{learnt.widening[d]:.2f}"
+        rows.append([names[d], count, shape, level, lags[d], widening, closest])
+    header = [
+        "output",
+        "values",
+        "transform",
+        "noise std",
+        "smoothing",
+        "widening",
+        "closest (corr.)",
+    ]
     return text.table(header, rows)
 
 
