@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from cgpjax.arrays import times, transform
 from cgpjax.regression.quality import Trial
-from cgpjax.regression.series import periodogram, screen, stretches
+from cgpjax.regression.series import calibration, periodogram, screen, stretches
 
 T = np.arange(2000.0)
 
@@ -106,9 +106,19 @@ def test_hidden_stretches_copy_the_gaps_and_visit_the_whole_record():
 def test_the_widening_makes_the_band_cover():
     errors = np.random.default_rng(0).normal(size=(4, 5000, 3)) * [2, 0.8, 1]
     errors[:, ::2] = errors[..., 2] = np.nan
-    found = stretches.widening(errors)
+    found = calibration.widening(errors)
     assert_allclose(found[:2], [2, 0.8], rtol=0.04)
     assert 1.2 < found[2] < 2  # it has no stretches, and takes the factor of all
+
+
+@pytest.mark.parametrize("storm", [1, 4])
+def test_the_band_follows_restless_times_only_if_the_errors_do(storm):
+    random, restless = np.random.default_rng(0), (T > 1500)[:, None]
+    Y = np.cumsum(random.normal(size=(len(T), 6)) * np.where(restless, 4, 1), axis=0)
+    errors = random.normal(size=(1, *Y.shape)) * np.where(restless, storm, 1)
+    _, factors, _ = calibration.calibrate(T, Y, [Y], errors)
+    assert_allclose(factors[1600:].mean() / factors[:1400].mean(), storm, rtol=0.1)
+    assert_allclose(calibration.between(np.array([700, 9000]), T, factors), [factors[700], 1])
 
 
 def test_complaints_name_the_outputs():

@@ -12,7 +12,8 @@ from cgpjax.display.scores import Z95
 from cgpjax.gp.smoother import kalman_smooth
 from cgpjax.regression.plan import Options
 from cgpjax.regression.quality import Trial, varies
-from cgpjax.regression.series import periodogram, stretches
+from cgpjax.regression.series import periodogram
+from cgpjax.regression.series.calibration import calibrate
 from cgpjax.regression.series.model import LearntSeries
 from cgpjax.regression.series.periodogram import Peak
 from cgpjax.regression.series.plan import REFIT_SHARE, Plan, most_cycles
@@ -90,14 +91,18 @@ def learn(
         np.where(np.isnan(Y), (record.Y - mean) / spread, np.nan)
         for Y, (mean, spread) in zip(folds, moments, strict=True)
     ]
-    learnt = _finish(record, search, stretches.widening(np.array(errors)))
+    widening, volatility, in_folds = calibrate(record.times, record.Y, folds, np.array(errors))
+    learnt = _finish(record, search, widening, volatility)
     trials = [
-        _trial(record, learnt, mask, *pair) for mask, pair in zip(masks, moments, strict=True)
+        _trial(record, learnt, mask, mean, spread * widening * factors[:, None])
+        for mask, (mean, spread), factors in zip(masks, moments, in_folds, strict=True)
     ]
     return learnt, Trial.join(trials)
 
 
-def _finish(record: Record, search: Search, widening: np.ndarray) -> LearntSeries:
+def _finish(
+    record: Record, search: Search, widening: np.ndarray, volatility: np.ndarray
+) -> LearntSeries:
     centre, spread = map(np.array, record.outputs)
     centre[record.varying] += search.x.mean * spread[record.varying]
     return LearntSeries(
@@ -109,6 +114,7 @@ def _finish(record: Record, search: Search, widening: np.ndarray) -> LearntSerie
         record.varying,
         record.powers,
         widening,
+        volatility,
         np.array([search.evaluations, search.gradients]),
     )
 
@@ -118,7 +124,7 @@ def _trial(
 ) -> Trial:
     rows = mask.any(axis=1)
     hidden, baseline = mask[rows], record.interpolated(mask)[rows]
-    mean, spread = mean[rows], spread[rows] * learnt.widening
+    mean, spread = mean[rows], spread[rows]
     covered = np.ones(hidden.shape, bool)
     covered[:, record.varying] = np.abs(record.Y[rows] - mean) <= Z95 * spread
     gaussian = learnt.unscaled(mean) + record.outputs.centre, learnt.unscaled(spread) ** 2

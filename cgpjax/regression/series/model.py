@@ -15,6 +15,7 @@ from cgpjax.gp.smoother import kalman_sample, kalman_smooth
 from cgpjax.gp.statespace import StateSpace
 from cgpjax.optim.minimize import as_key
 from cgpjax.regression.model import Model
+from cgpjax.regression.series import calibration
 from cgpjax.regression.series.summary import describe
 from cgpjax.storage import archive
 
@@ -32,7 +33,12 @@ class LearntSeries(NamedTuple):
     varying: np.ndarray  # (m,) False for a constant
     powers: np.ndarray  # (m,) of the transforms
     widening: np.ndarray  # (M,) of the standard deviations
+    volatility: np.ndarray  # (T,) likewise, for each row
     counts: np.ndarray  # evaluations, and those with gradients
+
+    def factors(self, times: np.ndarray) -> np.ndarray:
+        """(T, M) on the standard deviations at scaled times."""
+        return np.outer(calibration.between(times, self.times, self.volatility), self.widening)
 
     def unscaled(self, values: np.ndarray) -> np.ndarray:
         """(..., m) deviations in the transformed units, from scaled ones (..., M)."""
@@ -66,7 +72,7 @@ class SeriesModel(Model):
                 np.asarray(kalman_sample(*learnt[:3], new, each, size))[:, : len(times)]
                 for each in jax.random.split(as_key(key), -(-samples // size))
             ]
-        draws = mean + (np.concatenate(parts)[:samples] - mean) * learnt.widening
+        draws = mean + (np.concatenate(parts)[:samples] - mean) * learnt.factors(times)
         checks.require_finite(draws, "a draw")
         return transform.backward(learnt.unscaled(draws) + learnt.outputs.centre, self.powers)
 
@@ -97,8 +103,9 @@ class SeriesModel(Model):
         return "\n\n".join([described, *self.notes])
 
     def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:
-        learnt, (mean, variance) = self.learnt, self._smoothed(self._scaled(X_new)[:, 0])
-        spread = np.sqrt(variance + noise * learnt.params.noise) * learnt.widening
+        learnt, times = self.learnt, self._scaled(X_new)[:, 0]
+        mean, variance = self._smoothed(times)
+        spread = np.sqrt(variance + noise * learnt.params.noise) * learnt.factors(times)
         return learnt.unscaled(mean) + learnt.outputs.centre, learnt.unscaled(spread) ** 2
 
     def _smoothed(self, times: np.ndarray) -> np.ndarray:

@@ -1,14 +1,11 @@
-"""Hiding stretches that are like a record's own gaps, and widening the band to cover them."""
+"""Hiding stretches that are like a record's own gaps."""
 
 import numpy as np
-
-from cgpjax.display.scores import Z95
 
 _LONGEST = 0.25  # of the rows; a longer gap is cut to this
 _MOST_HIDDEN = 0.4  # of an output's values
 _BORROWED = 0.3  # an output with no gaps hides this much less, to spare the others' neighbours
 _TYPICAL_ROWS = 1, 3, 8, 24  # of the stretches, when a record has no gaps to copy
-_PRIOR_STRETCHES = 12  # as many as an output needs for its own widening to count for half
 
 
 def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,26 +41,6 @@ def hide(
             masks[fold, :, d] = covered & (np.cumsum(covered) <= _MOST_HIDDEN * (known - 2))
     regular = np.cumsum(seen, axis=0) % 8  # for a fold that met no values, as on alternate rows
     return [mask if mask.any() else seen & (regular == 3 + i % 5) for i, mask in enumerate(masks)]
-
-
-def widening(errors: np.ndarray) -> np.ndarray:
-    """(m,) factors under which the 95% band holds that share of (folds, T, m) standardised errors.
-
-    An output with few stretches takes the factor of all, and few stretches do not narrow a band.
-    """
-    sizes = np.abs(errors).reshape(-1, errors.shape[-1]).T
-    counts = np.array([len(runs(~np.isnan(size))[0]) for size in sizes])
-    if not counts.any():
-        return np.ones(len(sizes))
-
-    def factor(size: np.ndarray) -> float:
-        return np.log(max(np.nanquantile(size, 0.95) / Z95, 0.5))
-
-    pooled = factor(sizes)
-    pooled *= 1 if pooled > 0 else counts.sum() / (counts.sum() + 2 * _PRIOR_STRETCHES)
-    own = [factor(size) if count else 0 for size, count in zip(sizes, counts, strict=True)]
-    weight = counts / (counts + _PRIOR_STRETCHES)
-    return np.exp(weight * own + (1 - weight) * pooled)
 
 
 def _typical(rows: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
