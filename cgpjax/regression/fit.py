@@ -104,6 +104,8 @@ def _judged(
 
 
 def _advice(model: Model) -> str:
+    if model.objective != "nll":
+        return "First try objective 'nll'."
     if model.inference == "kalman" or model.notes:  # which then say that it was tried
         return "Add related outputs, check the time stamps, or mark faulty readings as gaps."
     if len(model.input_names) == 1:

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cgpjax
 from cgpjax.display.scores import score
-from cgpjax.regression import search
+from cgpjax.regression import holdout, search
 from cgpjax.storage import archive
 
 X = np.linspace(0, 12, 50)
@@ -85,7 +85,7 @@ def test_prediction_takes_frames_by_name_and_any_number_of_rows(model, monkeypat
     whole = model.predict(X)
     assert_array_equal(model.predict(pd.DataFrame({"other": 0, "time": X})), whole)
     assert model.predict(X[:0])[0].shape == (0, 2)
-    monkeypatch.setattr("cgpjax.regression.model._CHUNK_ENTRIES", 2000)
+    monkeypatch.setattr("cgpjax.gp.inference._CHUNK_ENTRIES", 2000)
     assert_allclose(model.predict(X), whole, rtol=1e-6)
     with pytest.raises(ValueError, match="no column 'time'"):
         model.predict(pd.DataFrame({"t": X}))
@@ -106,6 +106,19 @@ def test_identical_columns_without_noise():
     assert (variance >= 0).all()
 
 
+def test_left_out_scores_match_refitting_and_a_poor_model_warns():
+    random = np.random.default_rng(0)
+    x, y = random.uniform(size=(200, 3)), random.normal(size=(200, 1))
+    with pytest.warns(cgpjax.FitWarning, match="explains little of 'y1'. Try other or fewer"):
+        poor = cgpjax.fit(x, y)
+    assert "RMSE of a linear fit" in str(poor)
+    hidden = np.arange(200)[:, None] < [[1]]
+    rest = cgpjax.Data.from_arrays(poor.learnt.data.x[1:], poor.learnt.data.y[1:])
+    expected = poor.learnt._replace(data=rest).predict(x[:1])[0]
+    for trial in holdout.on_rows(poor, x, y), holdout.on_hidden(poor, x, y, [hidden], [y]):
+        assert_allclose(trial.predicted[0], expected[0, 0], atol=1e-8)
+
+
 def test_repeated_inputs_with_conflicting_values_and_a_constant_input():
     x = np.repeat(np.arange(10.0), 4)
     y = np.sin(x / 2) + np.tile([-0.2, -0.1, 0.1, 0.2], 10)
@@ -124,6 +137,7 @@ def test_repeated_inputs_with_conflicting_values_and_a_constant_input():
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*try objective")  # an output error does not fill gaps well
 def test_other_objectives_methods_and_inference(options, tmp_path):
     model = cgpjax.fit(X, Y, **options)
     scores = score(MEASURED[~GAP], *model.predict(X[~GAP]))

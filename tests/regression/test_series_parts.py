@@ -93,6 +93,15 @@ def test_cycles_are_found_where_they_are_and_seldom_elsewhere():
     assert sum(bool(periodogram.find_cycles(Y, 4)) for Y in together) <= 2
 
 
+def test_a_long_outage_or_twin_time_stamps_do_not_spoil_the_grid():
+    campaigns = np.append(T, T + 1e9) * 60
+    assert periodogram.usual_step(campaigns) == 60
+    slots = periodogram.slots(campaigns / 60)
+    assert len(set(slots)) == 4000
+    assert slots[-1] <= 20_000
+    assert 5 < periodogram.usual_step(np.sort(np.append(60 * T, 60 * T + 0.001))) <= 60
+
+
 def test_hidden_stretches_copy_the_gaps_and_visit_the_whole_record():
     seen = np.ones((2000, 2), bool)
     seen[100:300] = False

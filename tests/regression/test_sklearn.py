@@ -10,6 +10,7 @@ from cgpjax.sklearn import CGPRegressor
 QUICK = {"Q": 1, "widths": 1, "budget": 600}
 
 
+@pytest.mark.filterwarnings("ignore::cgpjax.FitWarning")  # many checks fit pure noise
 def test_check_estimator():
     check_estimator(CGPRegressor(**QUICK, method="standard"), on_skip=None)  # least to compile
 

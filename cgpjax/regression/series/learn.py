@@ -45,7 +45,7 @@ class Record(NamedTuple):
     @property
     def even(self) -> bool:
         """Whether the grid holds nearly every row, and near to its own time."""
-        slots = np.rint(self.times)
+        slots = periodogram.slots(self.times)
         astray = (np.abs(self.times - slots) > 0.1) | (np.diff(slots, prepend=-1) == 0)
         return bool(astray.mean() < 0.02)
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-_SLOTS_PER_ROW = 4  # at most, so that bursts of readings do not make a huge, empty grid
+_SLOTS_PER_ROW = 4  # about the most, so that bursts of readings do not make a huge, empty grid
+_NO_OUTAGE = 0.95  # of the steps
 _TAPER = 0.15  # share of the record that fades in and out, or its ends would leak into every band
 _BANDS, _BANDS_PER_CYCLE = 40, 14
 _LEAST_REPEATS = 3  # of a cycle in the record
@@ -32,15 +33,24 @@ def usual_step(times: np.ndarray) -> float:
     steps = steps[steps > 0]
     usual = np.median(steps)
     near = steps[np.abs(steps - usual) < usual / 2]  # their mean undoes rounded time stamps
-    return max(near.mean() if len(near) else usual, steps.sum() / (_SLOTS_PER_ROW * len(times)))
+    span = np.minimum(steps, np.quantile(steps, _NO_OUTAGE, method="lower")).sum()
+    return max(near.mean() if len(near) else usual, span / (_SLOTS_PER_ROW * len(times)))
+
+
+def slots(times: np.ndarray) -> np.ndarray:
+    """The nearest whole times, with any outages shortened until the grid is of a fair size."""
+    steps = np.diff(np.rint(times), prepend=np.rint(times[0]))
+    while steps.sum() > (_SLOTS_PER_ROW + 1) * len(times):
+        steps = np.minimum(steps, steps.max() // 2)
+    return np.cumsum(steps).astype(int)
 
 
 def on_grid(times: np.ndarray, Y: np.ndarray) -> np.ndarray:
-    """Each reading at the nearest whole time. Of several in one slot, the last stays."""
-    slots = np.rint(times - times[0]).astype(int)
-    grid = np.full((slots[-1] + 1, Y.shape[1]), np.nan)
+    """Each reading in its slot. Of several in one, the last stays."""
+    places = slots(times)
+    grid = np.full((places[-1] + 1, Y.shape[1]), np.nan)
     for d, seen in enumerate(~np.isnan(Y.T)):
-        grid[slots[seen], d] = Y[seen, d]
+        grid[places[seen], d] = Y[seen, d]
     return grid
 
 
@@ -49,16 +59,16 @@ def first_fill(grid: np.ndarray) -> np.ndarray:
 
     A straight residual would have too little power, so its known part is replayed on top.
     """
-    (rows, m), slots, seen = grid.shape, np.arange(len(grid)), ~np.isnan(grid)
-    filled, replayed = interpolate(slots, grid), np.zeros(grid.shape)
+    (rows, m), every, seen = grid.shape, np.arange(len(grid)), ~np.isnan(grid)
+    filled, replayed = interpolate(every, grid), np.zeros(grid.shape)
     for d in np.tile(np.flatnonzero(~seen.all(axis=0)), 2):
         others = np.column_stack([np.delete(filled, d, axis=1), np.ones(rows)])
         known, y = others[seen[:, d]], grid[seen[:, d], d]
         line = others @ np.linalg.solve(known.T @ known + m * np.eye(m), known.T @ y)
-        residual, at = y - line[seen[:, d]], slots[seen[:, d]]
-        filled[:, d] = line + np.interp(slots, at, residual)
+        residual, at = y - line[seen[:, d]], every[seen[:, d]]
+        filled[:, d] = line + np.interp(every, at, residual)
         replay = np.roll(np.resize(np.append(residual, residual[::-1]), rows), rows * d // m)
-        replayed[:, d] = replay - np.interp(slots, at, replay[at])
+        replayed[:, d] = replay - np.interp(every, at, replay[at])
     return np.where(seen, grid, filled + replayed)
 
 
