@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,8 @@ def fit(arguments: Namespace) -> None:
     from cgpjax.regression.assess import held_back_scores, plot
 
     if X.shape[1] > 1:  # one input is scored on stretches, since random rows would flatter it
-        print(
-            _trial(arguments, lambda: held_back_scores(X, Y, arguments.holdout, **options)), end=""
-        )
+        scores = partial(held_back_scores, X, Y, arguments.holdout, **options)
+        print(_trial(arguments, scores), end="")
         model = cgpjax.fit(X, Y, **options)
     else:
         model = cgpjax.fit(dated(table, X.iloc[:, 0]).to_frame(), Y, **options)

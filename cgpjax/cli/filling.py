@@ -47,45 +47,39 @@ def fill(arguments: Namespace) -> None:
 def _choose(table: Table, arguments: Namespace) -> tuple[Any, Any]:
     """The inputs and the outputs. Whichever the user did not name is found, with a note."""
     named = table.select(arguments.outputs or [])
-    numeric = [name for name in table.names if table.kind(name) == "number"]
-    inputs = arguments.inputs or _time(
-        table, [name for name in numeric if name not in named], named
-    )
-    X = (
-        reading.frame(table, inputs)
-        if inputs
-        else pd.DataFrame({_ROW: np.arange(len(table)) + 1.0})
-    )
-    outputs = named or [
-        name
-        for name in numeric
-        if name not in X and reading.frame(table, [name]).count().item() > 1
-    ]
-    if not outputs:
-        raise ValueError(f"{table.path}: no column has numbers to fill; see `cgpjax inspect`")
-    Y = reading.outputs_beside(table, X, outputs)
+    inputs = arguments.inputs or _time(table, named)
+    rows = pd.DataFrame({_ROW: np.arange(len(table)) + 1.0})
+    X = reading.frame(table, inputs) if inputs else rows
     if arguments.ahead and X.shape[1] > 1:
         raise ValueError(f"--ahead needs one input, the time, and there are {X.shape[1]}")
-    if not (arguments.inputs and arguments.outputs):
-        others = [name for name in table.names if name not in X and name not in Y]
-        gaps = [f"{name!r} ({count} missing)" for name, count in Y.isna().sum().items()]
-        time = (
-            text.listing(list(map(repr, X)))
-            if inputs
-            else "none found, so rows count as even steps"
-        )
-        reading.note(f"Time: {time} (--inputs changes that).")
-        reading.note(f"Filling: {text.listing(gaps, 12)} (--outputs changes that).")
-        if others:
-            reading.note(f"Kept as they are: {text.listing(list(map(repr, others)), 12)}.")
+    if arguments.inputs and named:
+        return X, reading.outputs_beside(table, X, named)
+    # This also refuses a cell that could not be read, which would be lost on the way out.
+    counts = reading.frame(table, [n for n in table.names if table.kind(n) != "text"]).count()
+    found = [n for n in counts.index if table.kind(n) == "number" and counts[n] > 1 and n not in X]
+    if not (named or found):
+        raise ValueError(f"{table.path}: no column has numbers to fill; see `cgpjax inspect`")
+    Y = reading.outputs_beside(table, X, named or found)
+    _say_what_was_chosen(table, X, Y)
     return X, Y
 
 
-def _time(table: Table, candidates: list[str], outputs: list[str]) -> list[str]:
-    name = time_column(table)
-    if name is None and table.names[0] in candidates and len(table.names) > 1:
-        name = table.names[0] if rises(reading.frame(table, table.names[:1]).iloc[:, 0]) else None
+def _time(table: Table, outputs: list[str]) -> list[str]:
+    name, first = time_column(table), table.names[0]
+    if name is None and table.kind(first) == "number" and len(table.names) > 1:
+        name = first if rises(reading.frame(table, [first])[first]) else None
     return [] if name is None or name in outputs else [name]
+
+
+def _say_what_was_chosen(table: Table, X: Any, Y: Any) -> None:
+    time = text.listing([repr(name) for name in X if name in table.names])
+    gaps = [f"{name!r} ({count} missing)" for name, count in Y.isna().sum().items()]
+    reading.note(
+        f"Time: {time or 'none, so the rows count as even steps'} (--inputs changes that)."
+    )
+    reading.note(f"Filling: {text.listing(gaps, 12)} (--outputs changes that).")
+    if others := [repr(name) for name in table.names if name not in X and name not in Y]:
+        reading.note(f"Kept as they are: {text.listing(others, 12)}.")
 
 
 def _along_time(table: Table, time: Any, Y: Any, arguments: Namespace) -> tuple[Any, Any, Any]:
@@ -100,11 +94,8 @@ def _along_time(table: Table, time: Any, Y: Any, arguments: Namespace) -> tuple[
         from cgpjax.regression.series.plot import plot
 
         plot(filled, arguments.plot, len(later))
-    return (
-        filled.values,
-        filled.std,
-        later.as_unit("us").asi8 / 1e6 if later.dtype.kind in "Mm" else later,
-    )
+    seconds = later.as_unit("us").asi8 / 1e6 if later.dtype.kind in "Mm" else later
+    return filled.values, filled.std, seconds
 
 
 def _by_regression(

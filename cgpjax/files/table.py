@@ -62,7 +62,9 @@ class Table:
         """Rows x columns in float64: NaN for a gap, and seconds for dates and times."""
         columns = [self._columns[self._index(name)] for name in self.select(names)]
         self._check(columns)
-        return np.array([c.values for c in columns], float).reshape(-1, len(self)).T.copy()
+        return (
+            np.array([c.values for c in columns], float).reshape(len(columns), len(self)).T.copy()
+        )
 
     def cells(self, name: str) -> Any:
         """A column as it is written to CSV, with dates and times as text."""

@@ -66,7 +66,7 @@ def fit(
 
 
 def _read(X: Any, Y: Any, log: bool | None) -> tuple[Columns, Columns]:
-    """The rows that have a value."""
+    """The rows that have their inputs. Those with no value still show how long the gaps are."""
     inputs, outputs = checks.read(X, "X"), checks.read(Y, "Y")
     checks.require_same_rows(inputs, outputs)
     outputs.require_values(2)
@@ -74,7 +74,8 @@ def _read(X: Any, Y: Any, log: bool | None) -> tuple[Columns, Columns]:
     inputs._replace(values=np.where(used[:, None], inputs.values, 0)).require_complete()
     if log:
         outputs.require(~(outputs.values <= 0), "a log transform needs positive outputs")
-    return inputs.take(used), outputs.take(used)
+    placed = ~np.isnan(inputs.values).any(axis=1)
+    return inputs.take(placed), outputs.take(placed)
 
 
 def _within_limits(outputs: Columns, options: Options) -> Options:

@@ -86,6 +86,9 @@ def test_simulate_uses_only_the_first_outputs_and_warns_of_time_stamps(command):
         (f"{FIT} --Q 0 -o exact.npz", "Q must be"),
         ("identify good.csv --inputs level --outputs flow", "row 3, column 'level' is empty"),
         ("identify good.csv --inputs time --outputs flow --holdout 0", "needs 20"),
+        ("fill good.csv --inputs 1,2 --outputs level --ahead 3", "--ahead needs one input"),
+        ("fill good.csv --inputs 1 --outputs level --ahead 3h", "number of rows"),
+        ("fill good.csv --inputs 1,2,3", "no column has numbers to fill"),
         ("predict good.csv good.csv", "cannot load the model good.csv"),
         ("predict dynamic.npz good.csv", "cgpjax simulate"),
         ("predict exact.npz good.csv --inputs 1,2", "1 columns"),
@@ -98,6 +101,17 @@ def test_a_mistake_gives_one_line_and_status_2(command, line, words):
     assert (status, out, len(err.splitlines())) == (2, "", 1)
     assert words in err
     assert Path("exact.npz").read_bytes() == (DATA / "exact-v1.npz").read_bytes()
+
+
+def test_several_inputs_are_scored_on_random_rows_and_can_fill(command):
+    table = pd.DataFrame(np.random.default_rng(0).uniform(size=(40, 2)), columns=["x", "y"])
+    truth = np.sin(4 * table.x) + table.y
+    table.assign(z=truth.mask(table.index == 7), site="a").to_csv("map.csv", index=False)
+    quick = "map.csv --inputs x,y --Q 1 --budget 600"
+    assert "8 random rows" in command(f"fit {quick} --outputs z")[1]
+    filled = pd.read_csv(io.StringIO(command(f"fill {quick}")[1]))
+    assert list(filled) == ["x", "y", "z", "z_std", "site"]
+    assert_allclose(filled.z, truth, atol=0.02)
 
 
 def test_an_interrupted_fit_leaves_the_earlier_model(command, monkeypatch):

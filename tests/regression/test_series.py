@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import cgpjax
 from cgpjax.cli import main
 from cgpjax.examples.frames import station
+from cgpjax.regression.series.stretches import runs
 
 WHOLE = station(30, gaps=False).set_index("time")
 RECORD = WHOLE.copy()
@@ -125,6 +126,16 @@ def test_noise_is_called_a_poor_model():
     noise = np.random.default_rng(0).normal(size=(400, 1))
     with pytest.warns(cgpjax.FitWarning, match="explains little of 'y1'. Add related"):
         assert "poor" in str(cgpjax.fit(np.arange(400), noise, inference="kalman", **QUICK))
+
+
+def test_a_lone_sensor_is_scored_on_stretches_as_long_as_its_own_gaps(monkeypatch):
+    def stop(record, peaks, masks, *_):
+        raise StopIteration(masks)
+
+    monkeypatch.setattr("cgpjax.regression.series.choose.learn", stop)
+    with pytest.raises(StopIteration) as stopped:
+        cgpjax.fit(RECORD.index, RECORD.air)
+    assert np.median([runs(mask[:, 0])[1].max() for mask in stopped.value.value]) == 60
 
 
 def test_a_short_record_takes_the_model_that_serves_it():

@@ -56,14 +56,16 @@ def fit_record(
     options: Options,
     progress: bool | None,
 ) -> tuple[Model, Trial | None]:
-    """The rows are sorted, and each has a value."""
+    """The model, and its trial if the record is long enough for one. The rows are sorted."""
+    seen = ~np.isnan(outputs.values)
+    inputs, outputs = inputs.take(seen.any(axis=1)), outputs.take(seen.any(axis=1))
     times, readings, forced = inputs.values[:, 0], outputs.values, options.inference == "kalman"
     if lack := _lack(times, readings):
         if forced:
             raise TooFewValues(f"inference 'kalman' needs {lack}")
         return fit_gaussian(inputs, outputs, key, bool(log), options, progress), None
     powers = transform.choose(readings) if log is None else np.full(readings.shape[1], 1.0 - log)
-    record, values = Record.of(times, readings, powers), np.sum(~np.isnan(readings))
+    record, values = Record.of(times, readings, powers), seen.sum()
 
     def gaussian(masks: list[np.ndarray]) -> tuple[Model, Trial]:
         model = fit_gaussian(inputs, outputs, key, bool(log), options, progress)
@@ -73,11 +75,11 @@ def fit_record(
     allowed = forced or (options.inference == "auto" and not options.of_gaussian_kernels)
     peaks = record.cycles() if allowed else []
     if not allowed or not (forced or peaks or values > _SHORT):
-        return gaussian(_masks(record, _FOLDS if values <= MOST_EXACT else 1, key))
+        return gaussian(_masks(seen, _FOLDS if values <= MOST_EXACT else 1, key))
     made = plan.make_plan(
         len(record.Y), int(record.varying.sum()), len(peaks), record.even, options
     )
-    masks = _masks(record, made.folds, key)
+    masks = _masks(seen, made.folds, key)
     learnt, trial = learn(record, peaks, masks, made, options, key, progress)
     model = SeriesModel(learnt, inputs.names, outputs.names, bool(log), "nll", (), inputs.dated)
     if forced or not (values <= _CHEAP or _is_smooth(learnt)):
@@ -101,10 +103,10 @@ def _lack(times: np.ndarray, readings: np.ndarray) -> str | None:
     return None
 
 
-def _masks(record: Record, folds: int, key: Array) -> list[np.ndarray]:
+def _masks(seen: np.ndarray, folds: int, key: Array) -> list[np.ndarray]:
     random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-    seen, share = ~np.isnan(record.readings), _HIDDEN_OF_LONG if len(record.Y) > _LONG else _HIDDEN
-    return stretches.hide(seen, share, folds, random)
+    share = _HIDDEN_OF_LONG if len(seen) > _LONG else _HIDDEN
+    return [mask[seen.any(axis=1)] for mask in stretches.hide(seen, share, folds, random)]
 
 
 def _is_smooth(learnt: LearntSeries) -> bool:
