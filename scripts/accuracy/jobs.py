@@ -47,6 +47,7 @@ def run(measure: Measure, jobs: Sequence[Job], data: Path, work: Path, code: lis
     ]
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
+    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"  # a first fit's time includes compiling
     spawn = multiprocessing.get_context("spawn")
     places = spawn.Queue()
     for place in range(cores()):
@@ -84,7 +85,6 @@ def write(path: Path, page: str, results: Results) -> None:
 def _take_a_core(places: Any) -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[places.get()]])
-    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"  # a first fit's time includes compiling
     cgpjax.configure(1)
 
 
