@@ -8,7 +8,7 @@ import numpy as np
 
 from cgpjax.display import text
 
-_LEAST_EXPLAINED = 0.1  # share of the variance
+_LEAST_EXPLAINED = 0.2  # of the variance; hyperparameters tuned to pure noise can reach a tenth
 _LOSES, _LOSES_ALONE = 1.1, 2.0  # RMSE over the baseline's, for all outputs together and for one
 _NEGLIGIBLE = 0.02  # an RMSE below this share of the spread is good, whatever the baseline's
 _LEAST_HIDDEN = 5
