@@ -102,7 +102,7 @@ def _row(found: Results, name: str, kind: str) -> list[Any]:
         return []
     best = min(runs, key=runs.__getitem__).model
     _, *setting = best.split()
-    words = [f"factors={setting[0]}"] if kind == "factors" else []
+    words = [f"{setting[0]} factors"] if kind == "factors" else []
     words += ["with neighbours"] * best.startswith("iterative 1") + ["square roots"] * (
         "roots" in best
     )
