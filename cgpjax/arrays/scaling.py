@@ -1,4 +1,4 @@
-"""Standardising columns, and choosing rows that lie far apart. Pure, so it can be traced."""
+"""Standardising columns and covariances, and choosing rows that lie far apart."""
 
 from typing import Any, NamedTuple
 
@@ -9,8 +9,8 @@ from jax import Array, lax
 
 
 class Scale(NamedTuple):
-    centre: Array
-    spread: Array
+    centre: Any  # (columns,), in JAX or NumPy
+    spread: Any
 
     @classmethod
     def of(cls, values: Array, seen: Array) -> "Scale":
@@ -32,6 +32,11 @@ class Scale(NamedTuple):
 
     def undo(self, values: Any) -> Any:
         return values * self.spread[None] + self.centre[None]
+
+
+def correlation(covariance: np.ndarray) -> np.ndarray:
+    spread = np.sqrt(np.diagonal(covariance).real) + 1e-150
+    return covariance / np.outer(spread, spread)
 
 
 def spread_out(x: Array, count: int) -> Array:

@@ -1,6 +1,7 @@
 """A progress bar for searches that run as a series of compiled steps."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import jax
@@ -28,7 +29,7 @@ def scan(
 ) -> Any:
     """`state = step(state, item)` for each item, on matrices of about `size` rows."""
     count = len(jax.tree.leaves(items)[0])
-    with threadpool_limits(1 if size < _WORTH_THREADS else None, "blas"):
+    with one_blas_thread() if size < _WORTH_THREADS else nullcontext():
         for place in range(count):
             item = jax.tree.map(lambda leaf, place=place: leaf[place], items)
             state = jax.block_until_ready(step(state, item))

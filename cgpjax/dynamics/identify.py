@@ -9,11 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from threadpoolctl import threadpool_limits
 
 from cgpjax.arrays import checks
 from cgpjax.arrays.scaling import Scale
-from cgpjax.display.progress import bar
+from cgpjax.display.progress import bar, one_blas_thread
 from cgpjax.dynamics.calibrate import calibrate
 from cgpjax.dynamics.committee import Committee
 from cgpjax.dynamics.folds import block_errors, mean_squares
@@ -83,7 +82,7 @@ def identify(
     _check_size(experiments, names[1], fixed, reach, anchors)
     keys = jax.random.split(as_key(key), 3)
 
-    with bar(10, "identify", progress) as shown, threadpool_limits(1, "blas"):
+    with bar(10, "identify", progress) as shown, one_blas_thread():
         chosen = arx.choose_lags(experiments, fixed)
         lags = _widen(chosen, fixed, reach)
         record = lags.record(experiments)

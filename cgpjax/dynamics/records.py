@@ -32,12 +32,3 @@ class Record(NamedTuple):
         """(count, T) blocks of consecutive rows, each held back in turn."""
         block = (np.cumsum(~self.given) - 1) * count // np.sum(~self.given)
         return block == np.arange(count)[:, None]
-
-
-def interpolate(y: np.ndarray) -> np.ndarray:
-    """Straight lines across gaps. A column with no value becomes zero, the mean of scaled data."""
-    rows, filled = np.arange(len(y)), np.zeros(y.shape)
-    for d, seen in enumerate(~np.isnan(y.T)):
-        if seen.any():
-            filled[:, d] = np.interp(rows, rows[seen], y[seen, d])
-    return filled

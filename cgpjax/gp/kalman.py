@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from cgpjax.gp import recursions
 from cgpjax.gp.recursions import Belief, Hindsight, Rows
-from cgpjax.gp.statespace import StateSpace, stationary
+from cgpjax.gp.statespace import StateSpace
 
 
 @jax.jit
@@ -40,7 +40,7 @@ def _energy_jvp(primals: tuple[StateSpace, Rows], tangents: tuple[StateSpace, Ro
     def through(later: Hindsight, block: Rows, filtered: Any) -> tuple[Hindsight, Any]:
         def parts(params: StateSpace, step: Array) -> tuple[Array, Array, Array]:
             decays = recursions.transitions(params, block._replace(step=step))
-            return decays, stationary(params)[:, :, 0].reshape(-1, m), params.noise
+            return decays, recursions.prior_cross(params), params.noise
 
         (decays, with_outputs, _), pull_back = jax.vjp(parts, params, block.step)
         start = later, jnp.zeros_like(with_outputs), jnp.zeros(m)

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
+from cgpjax.gp.data import as_matrix
 from cgpjax.gp.statespace import StateSpace, stationary, transition
 
 KEPT_BYTES = 2**30  # for a backward pass. A longer record is filtered again, block by block
@@ -31,9 +32,8 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, times: Any, Y: Any) -> tuple["Rows", Array]:
         """The rows, and the place that each had. Times are in any order, and NaN in Y is a gap."""
-        times, Y = jnp.asarray(times, float).ravel(), jnp.asarray(Y, float)
-        Y = Y[:, None] if Y.ndim == 1 else Y
-        if len(times) != len(Y) or Y.ndim != 2:
+        times, Y = jnp.asarray(times, float).ravel(), jnp.asarray(as_matrix(Y, "Y"))
+        if len(times) != len(Y):
             raise ValueError(f"expected one time for each row of Y {Y.shape}, got {len(times)}")
         order = jnp.argsort(times)
         times, Y = times[order], Y[order]
@@ -94,7 +94,7 @@ def filter_block(
     m = len(params.noise)
     if rows.y.shape[1] != m:
         raise ValueError(f"the parameters are for {m} outputs, but Y has {rows.y.shape[1]}")
-    with_outputs = stationary(params)[:, :, 0].reshape(-1, m)
+    with_outputs = prior_cross(params)
 
     def step(belief: Belief, row: tuple[Array, Array, Array]) -> tuple[Belief, Any]:
         decay, y, seen = row
@@ -148,6 +148,11 @@ def absorb(later: Hindsight, row: Innovation) -> tuple[Hindsight, Array, Array]:
     side = jnp.pad(lost, ((0, 0), (0, len(lost) - m)))
     score = later.score.at[:m].add(weights(later, row))
     return Hindsight(score, later.information - side - side.T), inner, lost
+
+
+def prior_cross(params: StateSpace) -> Array:
+    """(n, m) covariance of the states with the outputs, before any reading."""
+    return stationary(params)[:, :, 0].reshape(-1, len(params.noise))
 
 
 def transitions(params: StateSpace, rows: Rows) -> Array:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cgpjax.arrays.gaps import interpolate
+
 EM_ITERATIONS = 60
 
 
 def interpolation(times: np.ndarray, Y: np.ndarray, _: int) -> tuple[np.ndarray, None]:
-    lines = [np.interp(times, times[~np.isnan(y)], y[~np.isnan(y)]) for y in Y.T]
-    return np.column_stack(lines), None
+    return interpolate(Y, times), None
 
 
 def iterative(_: np.ndarray, Y: np.ndarray, neighbours: int) -> tuple[np.ndarray, None]:

@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cgpjax
+from cgpjax.arrays.gaps import runs
 from cgpjax.cli import main
 from cgpjax.examples.frames import station
-from cgpjax.regression.series.stretches import runs
 
 WHOLE = station(30, gaps=False).set_index("time")
 RECORD = WHOLE.copy()

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from cgpjax.arrays import times, transform
+from cgpjax.arrays.gaps import runs
 from cgpjax.regression.quality import Trial
 from cgpjax.regression.series import calibration, periodogram, screen, stretches
 
@@ -108,7 +109,7 @@ def test_hidden_stretches_copy_the_gaps_and_visit_the_whole_record():
     masks = np.array(stretches.hide(seen, 0.12, 10, np.random.default_rng(0)))
     assert not (masks & ~seen).any()
     assert (masks[..., 0] == masks[..., 1]).all()
-    assert np.median([stretches.runs(mask[:, 0])[1].max() for mask in masks]) == 200
+    assert np.median([runs(mask[:, 0])[1].max() for mask in masks]) == 200
     assert masks.any(axis=0)[seen].mean() > 0.85
 
 

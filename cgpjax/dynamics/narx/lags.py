@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cgpjax.dynamics.records import Record, interpolate
+from cgpjax.arrays.gaps import interpolate
+from cgpjax.dynamics.records import Record
 
 MOST_DEFAULT = 10  # no chosen lag reaches further back
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from cgpjax.arrays.gaps import runs
 from cgpjax.display.scores import Z95
-from cgpjax.regression.series.stretches import runs
 
 _PRIOR_STRETCHES = 12  # as many as an output needs for its own widening to count for half
 _ROWS = 15  # over which volatility is averaged, and steps in which it fades beyond the rows

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import transform
+from cgpjax.arrays.gaps import interpolate
 from cgpjax.arrays.scaling import Scale
 from cgpjax.display.progress import bar, one_blas_thread
 from cgpjax.display.scores import Z95
@@ -33,12 +34,12 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, times: np.ndarray, readings: np.ndarray, powers: np.ndarray) -> "Record":
-        inputs = Scale(times[:1], np.array([periodogram.usual_step(times)]))  # type: ignore[arg-type]
+        inputs = Scale(times[:1], np.array([periodogram.usual_step(times)]))
         Z = transform.forward(readings, powers)
         varying, first = varies(Z), Z[np.argmax(~np.isnan(Z), axis=0), np.arange(Z.shape[1])]
         centre = np.where(varying, np.nanmean(Z, axis=0), first)
         size = np.where(varying, np.nanmax(np.abs(Z - centre), axis=0), 1)
-        outputs = Scale(centre, size * np.where(varying, np.nanstd(Z / size, axis=0), 1))  # type: ignore[arg-type]
+        outputs = Scale(centre, size * np.where(varying, np.nanstd(Z / size, axis=0), 1))
         scaled = inputs.apply(times[:, None])[:, 0], outputs.apply(Z)[:, varying]
         return cls(readings, *scaled, inputs, outputs, varying, powers)
 
@@ -54,7 +55,7 @@ class Record(NamedTuple):
         return periodogram.find_cycles(complete, most_cycles(*self.Y.shape))
 
     def interpolated(self, hidden: np.ndarray) -> np.ndarray:
-        return periodogram.interpolate(self.times, np.where(hidden, np.nan, self.readings))
+        return interpolate(np.where(hidden, np.nan, self.readings), self.times)
 
 
 def learn(
@@ -110,7 +111,7 @@ def _finish(
         record.times,
         record.Y - search.x.mean,
         record.inputs,
-        record.outputs._replace(centre=centre),  # type: ignore[arg-type]
+        record.outputs._replace(centre=centre),
         record.varying,
         record.powers,
         widening,

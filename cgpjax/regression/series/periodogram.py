@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from cgpjax.arrays.gaps import interpolate
+from cgpjax.arrays.scaling import correlation
+
 _SLOTS_PER_ROW = 4  # about the most, so that bursts of readings do not make a huge, empty grid
 _NO_OUTAGE = 0.95  # of the steps
 _TAPER = 0.15  # share of the record that fades in and out, or its ends would leak into every band
@@ -60,7 +63,7 @@ def first_fill(grid: np.ndarray) -> np.ndarray:
     A straight residual would have too little power, so its known part is replayed on top.
     """
     (rows, m), every, seen = grid.shape, np.arange(len(grid)), ~np.isnan(grid)
-    filled, replayed = interpolate(every, grid), np.zeros(grid.shape)
+    filled, replayed = interpolate(grid), np.zeros(grid.shape)
     for d in np.tile(np.flatnonzero(~seen.all(axis=0)), 2):
         others = np.column_stack([np.delete(filled, d, axis=1), np.ones(rows)])
         known, y = others[seen[:, d]], grid[seen[:, d], d]
@@ -70,15 +73,6 @@ def first_fill(grid: np.ndarray) -> np.ndarray:
         replay = np.roll(np.resize(np.append(residual, residual[::-1]), rows), rows * d // m)
         replayed[:, d] = replay - np.interp(every, at, replay[at])
     return np.where(seen, grid, filled + replayed)
-
-
-def interpolate(times: np.ndarray, Y: np.ndarray) -> np.ndarray:
-    """Straight lines across the gaps, at sorted times. A column with no value is zero."""
-    filled = np.zeros(Y.shape)
-    for d, seen in enumerate(~np.isnan(Y.T)):
-        if seen.any():
-            filled[:, d] = np.interp(times, times[seen], Y[seen, d])
-    return filled
 
 
 def bands(complete: np.ndarray, peaks: list[Peak], half: int | None = None) -> Bands:
@@ -111,7 +105,7 @@ def find_cycles(complete: np.ndarray, most: int) -> list[Peak]:
     power = np.abs(waves) ** 2 + 1e-12
     ratio, harmonic = power / _background(power), np.arange(1, len(angle) + 1)
     # Outputs that move together show one chance peak many times over.
-    echoes = np.sum(np.abs(_normalise(waves * np.sqrt(ratio / power))) ** 2) / waves.shape[1]
+    echoes = np.sum(np.abs(_coherence(waves * np.sqrt(ratio / power))) ** 2) / waves.shape[1]
     candidates = []
     for width in 3 ** np.arange(int(np.log(len(angle) / 3) / np.log(3)) + 1):
         height = uniform_filter1d(ratio, width, axis=0)
@@ -153,9 +147,7 @@ def _background(power: np.ndarray) -> np.ndarray:
     return np.exp(smooth) / np.log(2)  # an exponential's mean over its median
 
 
-def _normalise(waves: np.ndarray) -> np.ndarray:
+def _coherence(waves: np.ndarray) -> np.ndarray:
     """The outputs' coherence over all frequencies, each frequency counting alike."""
     unit = waves / np.maximum(np.linalg.norm(waves, axis=1, keepdims=True), 1e-300)
-    product = unit.T @ unit.conj()
-    spread = np.sqrt(np.diagonal(product).real) + 1e-300
-    return product / np.outer(spread, spread)
+    return correlation(unit.T @ unit.conj())

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from cgpjax.arrays.gaps import runs
 from cgpjax.display import drawing
 from cgpjax.regression.fill import Filled
-from cgpjax.regression.series.stretches import runs
 
 _MOST_OUTPUTS, _MOST_STRETCHES = 6, 2
 _LEAST_CONTEXT = 12  # rows on each side of a stretch

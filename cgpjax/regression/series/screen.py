@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from cgpjax.regression.series.stretches import runs
+from cgpjax.arrays.gaps import runs
 
 _LEAST_CHANGES = 20  # an output that changes less often is a switch or a set point
 _STUCK_ROWS, _STUCK_OVER_USUAL = 12, 5  # a run is at least so long, and so much longer than most

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from cgpjax.arrays.scaling import correlation
 from cgpjax.optim.minimize import minimize
 from cgpjax.regression.series.family import Coordinates, Prior
 from cgpjax.regression.series.periodogram import Bands, Peak
@@ -117,7 +118,5 @@ def _correlation_root(bands: Bands, spectra: np.ndarray) -> np.ndarray:
     """The symmetric root of the coherence, averaged over the bands and shrunk a little."""
     scaled = bands.power.real / np.sqrt(spectra[:, :, None] * spectra[:, None])
     pooled, m = np.einsum("b,bde->de", np.sqrt(bands.counts), scaled), spectra.shape[1]
-    pooled += np.eye(m) * 1e-9
-    spread = np.sqrt(np.diagonal(pooled))
-    values, vectors = np.linalg.eigh(pooled / np.outer(spread, spread))
+    values, vectors = np.linalg.eigh(correlation(pooled + np.eye(m) * 1e-9))
     return (vectors * np.sqrt(values.clip(0) + 1e-2)) @ vectors.T

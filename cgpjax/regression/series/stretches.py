@@ -2,16 +2,12 @@
 
 import numpy as np
 
+from cgpjax.arrays.gaps import runs
+
 _LONGEST = 0.25  # of the rows; a longer gap is cut to this
 _MOST_HIDDEN = 0.4  # of an output's values
 _BORROWED = 0.3  # an output with no gaps hides this much less, to spare the others' neighbours
 _TYPICAL_ROWS = 1, 3, 8, 24  # of the stretches, when a record has no gaps to copy
-
-
-def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The start and the length of each run of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2] - edges[::2]
 
 
 def hide(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from cgpjax.arrays import transform
+from cgpjax.arrays.scaling import correlation
 from cgpjax.display import text
 from cgpjax.gp.statespace import StateSpace, own_covariances
 
@@ -56,11 +57,11 @@ def _outputs(
     powers, centre = learnt.powers, learnt.outputs.centre
     noise = learnt.unscaled(np.sqrt(params.noise))
     high, low = (transform.backward(centre + side * noise, powers) for side in (1, -1))
-    correlation = _correlation(total) - np.eye(len(names))
+    links = correlation(total) - np.eye(len(names))
     rows = []
     for d, column in enumerate(np.flatnonzero(learnt.varying)):
-        nearest = np.abs(correlation[d]).argmax()
-        closest = f"{names[nearest]} ({correlation[d, nearest]:.2f})" if nearest != d else None
+        nearest = np.abs(links[d]).argmax()
+        closest = f"{names[nearest]} ({links[d, nearest]:.2f})" if nearest != d else None
         count, shape = np.sum(~np.isnan(learnt.Y[:, d])), transform.NAMES.get(powers[column])
         level, widening = (high - low)[column] / 2, f"{learnt.widening[d]:.2f}"
         rows.append([names[d], count, shape, level, lags[d], widening, closest])
@@ -79,15 +80,10 @@ def _outputs(
 def _groups(covariance: np.ndarray, names: list[str]) -> str:
     if len(names) < 2:
         return ""
-    distance = 1 - np.abs(_correlation(covariance))[np.triu_indices(len(names), 1)]
+    distance = 1 - np.abs(correlation(covariance))[np.triu_indices(len(names), 1)]
     labels = fcluster(linkage(distance.clip(0), "average"), 1 - _TOGETHER, "distance")
     groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
     if len(groups) == 1:
         return "all"
     listed = [text.listing([names[d] for d in group], 4) for group in groups if len(group) > 1]
     return "; ".join(listed[:3]) + "; ..." * (len(listed) > 3) or "none"
-
-
-def _correlation(covariance: np.ndarray) -> np.ndarray:
-    spread = np.sqrt(np.diagonal(covariance)) + 1e-150
-    return covariance / np.outer(spread, spread)
