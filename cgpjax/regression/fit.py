@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
-from cgpjax.arrays.checks import Columns
+from cgpjax.arrays.checks import Columns, TooFewValues
 from cgpjax.display import text
 from cgpjax.optim.minimize import as_key
 from cgpjax.regression import holdout
@@ -47,22 +47,22 @@ def fit(
     """
     settings = Options.of(options)
     inputs, outputs = _read(X, Y, log)
-    trial: Trial | None
-    if len(inputs.names) > 1:
+    notes: list[str] = []
+    if len(inputs.names) == 1:
+        settings = _within_limits(outputs, settings)
+        order = np.argsort(inputs.values[:, 0], kind="stable")
+        inputs, outputs = inputs.take(order), outputs.take(order)
+        outputs, notes = _screened(inputs, outputs) if screen else (outputs, [])
+        if not (lack := choose.lack(inputs.values[:, 0], outputs.values)):
+            model, trial = choose.fit_record(inputs, outputs, as_key(key), log, settings, progress)
+            return _judged(model, trial, outputs, choose.BASELINE, notes)
         if settings.inference == "kalman":
-            raise ValueError(f"inference 'kalman' takes one input, not {len(inputs.names)}")
-        model = fit_gaussian(inputs, outputs, as_key(key), bool(log), settings, progress)
-        trial = holdout.on_rows(model, inputs.values, outputs.values)
-        return _judged(model, trial, outputs, "a linear fit", [])
-    settings = _within_limits(outputs, settings)
-    order = np.argsort(inputs.values[:, 0], kind="stable")
-    inputs, outputs = inputs.take(order), outputs.take(order)
-    outputs, faults = choose.set_faults_aside(inputs, outputs) if screen else (outputs, [])
-    notes = [f"Left out of the model: {text.listing(faults, 8, '; ')}."] if faults else []
-    for note in notes:
-        _warn(f"{note} To keep such readings, turn `screen` off.")
-    model, trial = choose.fit_record(inputs, outputs, as_key(key), log, settings, progress)
-    return _judged(model, trial, outputs, choose.BASELINE, notes)
+            raise TooFewValues(f"inference 'kalman' needs {lack}")
+    elif settings.inference == "kalman":
+        raise ValueError(f"inference 'kalman' takes one input, not {len(inputs.names)}")
+    model = fit_gaussian(inputs, outputs, as_key(key), bool(log), settings, progress)
+    trial = holdout.on_rows(model, inputs.values, outputs.values)
+    return _judged(model, trial, outputs, "a linear fit", notes)
 
 
 def _read(X: Any, Y: Any, log: bool | None) -> tuple[Columns, Columns]:
@@ -88,29 +88,37 @@ def _within_limits(outputs: Columns, options: Options) -> Options:
     return options
 
 
-def _judged(
-    model: Model, trial: Trial | None, outputs: Columns, baseline: str, notes: list[str]
-) -> Model:
+def _screened(inputs: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
+    outputs, faults = choose.set_faults_aside(inputs, outputs)
+    if not faults:
+        return outputs, []
+    note = f"Left out of the model: {text.listing(faults, 8, '; ')}."
+    _warn(f"{note} To keep such readings, turn `screen` off.")
+    return outputs, [note]
+
+
+def _judged(model: Model, trial: Trial, outputs: Columns, baseline: str, notes: list[str]) -> Model:
     """The model with its scores and any complaints in its notes."""
-    if trial is None or not len(trial.output):
+    if not len(trial.output):
         return replace(model, notes=tuple(notes))
     where = "hidden stretches" if baseline == choose.BASELINE else "values left out"
     notes = [f"Scores on {where}:\n\n{trial.table(outputs.names, baseline)}", *model.notes, *notes]
     if complaints := trial.complaints(outputs.names, outputs.values, baseline):
-        notes.append(
-            f"The model is poor: on {where}, it {', and '.join(complaints)}. {_advice(model)}"
-        )
+        advice = _advice(model, baseline == choose.BASELINE)
+        notes.append(f"The model is poor: on {where}, it {', and '.join(complaints)}. {advice}")
         _warn(notes[-1])
     return replace(model, notes=tuple(notes))
 
 
-def _advice(model: Model) -> str:
+def _advice(model: Model, in_time: bool) -> str:
     if model.objective != "nll":
         return "First try objective 'nll'."
     if model.inference == "kalman" or model.notes:  # which then say that it was tried
         return "Add related outputs, check the time stamps, or mark faulty readings as gaps."
-    if len(model.input_names) == 1:
+    if in_time:
         return "For a rough or long record try inference 'kalman'; else add related outputs."
+    if len(model.input_names) == 1:
+        return "Measure at more values of the input, or add related outputs."
     more = "a larger budget" if model.inference == "exact" else "more inducing points"
     return f"Try other or fewer inputs, logarithms of skewed outputs, or {more}."
 

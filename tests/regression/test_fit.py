@@ -123,7 +123,8 @@ def test_repeated_inputs_with_conflicting_values_and_a_constant_input():
     x = np.repeat(np.arange(10.0), 4)
     y = np.sin(x / 2) + np.tile([-0.2, -0.1, 0.1, 0.2], 10)
     assert_allclose(cgpjax.fit(x, y).predict(x)[0][:, 0], np.sin(x / 2), atol=0.1)
-    mean, variance = cgpjax.fit(np.ones(40), y).predict([1, 2])
+    with pytest.warns(cgpjax.FitWarning, match="explains little of 'y1'. Measure at more values"):
+        mean, variance = cgpjax.fit(np.ones(40), y).predict([1, 2])
     assert_allclose(mean, y.mean(), atol=1e-6)
     assert_allclose(variance[0], y.var(), rtol=0.3)
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import transform
-from cgpjax.arrays.checks import Columns, TooFewValues
+from cgpjax.arrays.checks import Columns
 from cgpjax.display import text
 from cgpjax.gp.statespace import own_covariances
 from cgpjax.regression import holdout
@@ -55,15 +55,11 @@ def fit_record(
     log: bool | None,
     options: Options,
     progress: bool | None,
-) -> tuple[Model, Trial | None]:
-    """The model, and its trial if the record is long enough for one. The rows are sorted."""
+) -> tuple[Model, Trial]:
+    """The model and its trial. The rows are sorted, and the record has no `lack`."""
     seen = ~np.isnan(outputs.values)
     inputs, outputs = inputs.take(seen.any(axis=1)), outputs.take(seen.any(axis=1))
     times, readings, forced = inputs.values[:, 0], outputs.values, options.inference == "kalman"
-    if lack := _lack(times, readings):
-        if forced:
-            raise TooFewValues(f"inference 'kalman' needs {lack}")
-        return fit_gaussian(inputs, outputs, key, bool(log), options, progress), None
     powers = transform.choose(readings) if log is None else np.full(readings.shape[1], 1.0 - log)
     record, values = Record.of(times, readings, powers), seen.sum()
 
@@ -93,8 +89,9 @@ def fit_record(
     return replace(rival, notes=notes), its_trial
 
 
-def _lack(times: np.ndarray, readings: np.ndarray) -> str | None:
-    if (count := len(np.unique(times))) < plan.LEAST_TIMES:
+def lack(times: np.ndarray, readings: np.ndarray) -> str | None:
+    """What keeps these rows from being a record in time, if anything."""
+    if (count := len(np.unique(times[~np.isnan(readings).all(axis=1)]))) < plan.LEAST_TIMES:
         return f"{plan.LEAST_TIMES} different times, and there are {count}"
     if not varies(readings).any():
         return "an output that varies"
