@@ -1,5 +1,7 @@
 """The tables of results/filling.md."""
 
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ from scripts.accuracy.jobs import Job, Results, median
 
 PEER_CODE = [
     "scripts/datasets.py",
+    "cgpjax/arrays/gaps.py",
     *(f"scripts/accuracy/{name}.py" for name in ("records", "imputers", "conv")),
 ]
 
@@ -19,9 +22,10 @@ PEER_CODE = [
 class Set(NamedTuple):
     title: str
     error: str
-    factors: tuple[int, ...]  # the sizes of DynamicFactorMQ that are tried
+    factors: Sequence[int]  # the sizes of DynamicFactorMQ that are tried
     published: str = ""
-    skewed: bool = False  # the peers also try square roots
+    lags: Sequence[int] = (1, 2, 4)  # of its factors
+    hourly: bool = False  # and skewed, so the peers also try `PREPARATIONS`
     short: bool = False  # enough for Gaussian kernels
 
 
@@ -29,18 +33,19 @@ SETS = {
     "beijing": Set(
         "Beijing PM2.5 (AQI-36)",
         "mae",
-        (4, 8),
+        (8, 12),
         "CSDI 9.51, PriSTI 9.03. Those learn from the eight months that have no test values, "
         "while every model here learns from all that the file gives",
-        skewed=True,
+        lags=(2,),
+        hourly=True,
     ),
     "air_temperature": Set(
         "Air temperature", "smse", (1, 2, 3, 4), "convolved GP 0.1125, COGP 0.1077", short=True
     ),
     "exchange_rates": Set(
-        "Exchange rates", "smse", (2, 4, 6, 8), "convolved GP 0.2427, GPAR 0.0302", short=True
+        "Exchange rates", "smse", range(2, 9), "convolved GP 0.2427, GPAR 0.0302", short=True
     ),
-    "air_quality": Set("Air quality in a street", "smse", (2, 4, 6), skewed=True),
+    "air_quality": Set("Air quality in a street", "smse", (4, 5, 6), lags=(2, 4), hourly=True),
     "groundwater": Set("Groundwater", "smse", (1, 2, 3, 4)),
 }
 MODELS = {
@@ -56,9 +61,10 @@ MODELS = {
 def peers(data: Path, work: Path) -> Results:
     wanted = []
     for name, each in SETS.items():
-        models = ["iterative 0", "iterative 1", *(f"factors {count}" for count in each.factors)]
-        models += [f"{model} roots" for model in models] * each.skewed + ["mogptk 2"] * each.short
-        wanted += [Job(name, model) for model in ["interpolation 1", *models]]
+        sizes = [f"factors {count} {lags}" for count, lags in product(each.factors, each.lags)]
+        ways = ["", " roots", " roots daily"] if each.hourly else [""]
+        models = map("".join, product(["iterative 0", "iterative 1", *sizes], ways))
+        wanted += [Job(name, m) for m in ["interpolation", *models, *["mogptk"] * each.short]]
     return jobs.run(records.measure, wanted, data, work, PEER_CODE)
 
 
@@ -102,10 +108,9 @@ def _row(found: Results, name: str, kind: str) -> list[Any]:
         return []
     best = min(runs, key=runs.__getitem__).model
     _, *setting = best.split()
-    words = [f"{setting[0]} factors"] if kind == "factors" else []
-    words += ["with neighbours"] * best.startswith("iterative 1") + ["square roots"] * (
-        "roots" in best
-    )
+    words = ["factors={}, factor_orders={}".format(*setting)] if kind == "factors" else []
+    words += ["with neighbours"] * best.startswith("iterative 1")
+    words += [meaning for word, meaning in records.PREPARATIONS.items() if word in setting]
     coverage = median(found, name, best, "coverage")
     return [
         ", ".join([MODELS[kind], *words]),

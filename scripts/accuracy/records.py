@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import cgpjax
 from cgpjax.display.scores import Z95
@@ -12,9 +13,11 @@ from scripts import datasets
 from scripts.accuracy import conv, imputers
 from scripts.accuracy.jobs import Job
 
+PREPARATIONS = {"roots": "square roots", "daily": "less each hour's mean"}
+
 
 def measure(job: Job, data: Path) -> dict[str, Any]:
-    """A peer's name is its function in `imputers`, its size, and "roots" to fit square roots."""
+    """A peer's name is its function in `imputers`, its sizes, and any of `PREPARATIONS`."""
     X, training, test = getattr(datasets, job.dataset)(data)
     if job.model in ("cgpjax", "exact"):
         inference = "exact" if job.model == "exact" else "auto"
@@ -36,13 +39,18 @@ def measure(job: Job, data: Path) -> dict[str, Any]:
 
 def _peer(job: Job, X: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     """On square roots, the square of the mean is the median."""
-    name, size, *roots = job.model.split()
-    rooted = (np.nanmin(Y, axis=0) >= 0) & bool(roots)
+    name, *words = job.model.split()
+    rooted = (np.nanmin(Y, axis=0) >= 0) & ("roots" in words)
     Z = np.where(rooted, np.sqrt(np.abs(Y)), Y)
+    usual = 0
+    if "daily" in words:
+        usual = pd.DataFrame(Z).groupby(X[:, 0] % 24).transform("mean").to_numpy()
     if name == "mogptk":
-        mean, variance, _ = conv.predict(X, Z, job.key)
+        mean, variance, _ = conv.predict(X, Z - usual, job.key)
     else:
-        mean, variance = getattr(imputers, name)(X[:, 0], Z, int(size))
+        sizes = [int(word) for word in words if word not in PREPARATIONS]
+        mean, variance = getattr(imputers, name)(X[:, 0], Z - usual, *sizes)
+    mean = mean + usual
     sides = [] if variance is None else [mean + z * np.sqrt(variance) for z in (-Z95, Z95)]
     mean, *band = (np.where(rooted, line.clip(0) ** 2, line) for line in [mean, *sides])
     return mean, band
