@@ -2,6 +2,7 @@
 
 import io
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import cgpjax
 from cgpjax.arrays.gaps import runs
 from cgpjax.cli import main
 from cgpjax.examples.frames import station
+from cgpjax.regression.series import pieces
 
 WHOLE = station(30, gaps=False).set_index("time")
 RECORD = WHOLE.copy()
@@ -66,6 +68,18 @@ def test_draws_agree_with_the_moments_between_and_beyond_the_rows(model):
     assert_allclose(draws.var(axis=0), variance, rtol=0.3)
     assert np.corrcoef(draws[:, :2, 0].T)[0, 1] > 0.5
     assert (variance < model.predict(places)[1]).all()
+
+
+def test_a_pass_in_pieces_differs_only_at_the_cuts(model, monkeypatch):
+    params, times, Y = model.learnt[:3]
+    whole = np.array(cgpjax.kalman_smooth(params, times, Y))
+    monkeypatch.setattr(pieces, "MOST_ROWS", 110)  # seven pieces, the last one padded
+    parts = pieces.in_pieces(partial(cgpjax.kalman_smooth, params), times, Y)
+    assert len(Y) % 7
+    assert parts.shape == whole.shape
+    assert np.quantile(np.abs(parts[0] - whole[0]) / np.sqrt(whole[1]), 0.75) < 0.2
+    assert (parts[1] >= whole[1] - 1e-12).all()
+    assert (parts[1] > 1.1 * whole[1]).any()
 
 
 def test_a_saved_model_opens_whole(model, tmp_path):

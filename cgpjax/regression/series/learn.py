@@ -1,5 +1,6 @@
 """Fitting the state-space model to a record, and scoring it on hidden stretches."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from cgpjax.regression.series import periodogram
 from cgpjax.regression.series.calibration import calibrate
 from cgpjax.regression.series.model import LearntSeries
 from cgpjax.regression.series.periodogram import Peak
+from cgpjax.regression.series.pieces import in_pieces
 from cgpjax.regression.series.plan import REFIT_SHARE, Plan, most_cycles
 from cgpjax.regression.series.search import Search
 
@@ -81,7 +83,8 @@ def learn(
             shown.update()
         for place, Y in enumerate(folds):
             search.fit_exactly(record.times, Y, plan.exact_steps // (REFIT_SHARE if place else 1))
-            mean, variance = np.array(kalman_smooth(search.params, record.times, Y - search.x.mean))
+            smooth = partial(kalman_smooth, search.params)
+            mean, variance = in_pieces(smooth, record.times, Y - search.x.mean)
             moments.append((mean + search.x.mean, np.sqrt(variance + search.params.noise)))
             shown.update()
         search.fit_exactly(record.times, record.Y, plan.exact_steps)

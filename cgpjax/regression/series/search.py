@@ -15,6 +15,7 @@ from cgpjax.regression.plan import Options
 from cgpjax.regression.series import periodogram, whittle
 from cgpjax.regression.series.family import STRENGTHS, Coordinates, Prior, decode, penalty
 from cgpjax.regression.series.periodogram import Bands, Peak
+from cgpjax.regression.series.pieces import in_pieces
 from cgpjax.regression.series.plan import Plan
 from cgpjax.regression.series.start import first_guess
 
@@ -70,9 +71,13 @@ class Search:
 
     def draw_gaps(self, grid: np.ndarray) -> None:
         """With `fit_spectra`, a round of stochastic EM in which only the gaps are latent."""
-        params, key = self.params, jax.random.key(self.random.integers(2**32))
-        slots = np.arange(float(len(grid)))
-        draws = np.array(kalman_sample(params, slots, grid - self.x.mean, None, key, _DRAWS))
+        params = self.params
+
+        def draw(slots: np.ndarray, Y: np.ndarray) -> Array:
+            key = jax.random.key(self.random.integers(2**32))
+            return kalman_sample(params, slots, Y, None, key, _DRAWS)
+
+        draws = in_pieces(draw, np.arange(float(len(grid))), grid - self.x.mean)
         draws += self.x.mean + np.sqrt(params.noise) * self.random.normal(size=draws.shape)
         if np.isfinite(draws).all():
             self.complete = np.where(np.isnan(grid), draws, grid)
