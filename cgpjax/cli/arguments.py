@@ -6,6 +6,7 @@ from typing import NoReturn
 from cgpjax import __version__
 
 READING = ("missing", "separator", "decimal", "dates", "header", "encoding", "sheet", "variable")
+HOLDOUT = 0.2
 FITTING = ("log", "screen", "key", "Q", "objective", "budget", "inference", "inducing")
 IDENTIFYING = ("key", "y_lags", "u_lags", "delays", "objective", "budget", "inducing")
 
@@ -70,8 +71,10 @@ def _learning(command: argparse.ArgumentParser, name: str) -> None:
         )
     else:
         add("-o", "--model", metavar="MODEL", help="the model file to write")
-        purpose = "share of the rows that a first fit is scored on; 0 skips that fit (0.2)"
-        add("--holdout", type=share, default=0.2, metavar="SHARE", help=purpose)
+        usual = HOLDOUT if name == "identify" else None
+        purpose = "share of the rows that a first fit is scored on; 0 skips that fit"
+        purpose += f" ({usual})" if usual else f" ({HOLDOUT}, or 0 with one input)"
+        add("--holdout", type=share, default=usual, metavar="SHARE", help=purpose)
     add("--key", type=seed, default=0, help="seed of the search (0)")
     add("--budget", type=int, help="evaluations that the search may spend")
     add("--inducing", type=int, help="points on which a sparse model rests")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import cgpjax
-from cgpjax.cli.arguments import FITTING, IDENTIFYING
+from cgpjax.cli.arguments import FITTING, HOLDOUT, IDENTIFYING
 from cgpjax.cli.filling import fill as fill
 from cgpjax.cli.reading import (
     complete,
@@ -42,12 +42,12 @@ def fit(arguments: Namespace) -> None:
     X, Y, options = X[usable], Y[usable], given(arguments, FITTING)
     from cgpjax.regression.assess import held_back_scores, plot
 
-    if X.shape[1] > 1:  # one input is scored on stretches, since random rows would flatter it
-        scores = partial(held_back_scores, X, Y, arguments.holdout, **options)
-        print(_trial(arguments, scores), end="")
-        model = cgpjax.fit(X, Y, **options)
-    else:
-        model = cgpjax.fit(dated(table, X.iloc[:, 0]).to_frame(), Y, **options)
+    single = X.shape[1] == 1
+    if arguments.holdout is None:  # random rows would flatter a record in time
+        arguments.holdout = 0 if single else HOLDOUT
+    scores = partial(held_back_scores, X, Y, arguments.holdout, **options)
+    print(_trial(arguments, scores), end="")
+    model = cgpjax.fit(dated(table, X.iloc[:, 0]).to_frame() if single else X, Y, **options)
     _save(model, arguments)
     if arguments.plot:
         plot(model, X, Y, arguments.plot)

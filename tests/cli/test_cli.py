@@ -114,6 +114,16 @@ def test_several_inputs_are_scored_on_random_rows_and_can_fill(command):
     assert_allclose(filled.z, truth, atol=0.02)
 
 
+def test_one_input_is_scored_on_random_rows_only_if_asked(command):
+    x = np.linspace(0, 3, 40)
+    pd.DataFrame({"x": x, "z": np.sin(x)}).to_csv("curve.csv", index=False)
+    quick = "fit curve.csv --inputs x --outputs z --Q 1 --budget 600"
+    usual, asked = command(quick)[1], command(f"{quick} --holdout 0.25")[1]
+    assert "hidden stretches" in usual
+    assert "random rows" not in usual
+    assert "10 random rows" in asked
+
+
 def test_an_interrupted_fit_leaves_the_earlier_model(command, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
