@@ -45,11 +45,12 @@ def _peer(job: Job, X: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, list[np.n
     usual = 0
     if "daily" in words:
         usual = pd.DataFrame(Z).groupby(X[:, 0] % 24).transform("mean").to_numpy()
+    Z = Z - usual
     if name == "mogptk":
-        mean, variance, _ = conv.predict(X, Z - usual, job.key)
+        mean, variance, _ = conv.predict(X, Z, job.key)
     else:
         sizes = [int(word) for word in words if word not in PREPARATIONS]
-        mean, variance = getattr(imputers, name)(X[:, 0], Z - usual, *sizes)
+        mean, variance = getattr(imputers, name)(X[:, 0], Z, *sizes)
     mean = mean + usual
     sides = [] if variance is None else [mean + z * np.sqrt(variance) for z in (-Z95, Z95)]
     mean, *band = (np.where(rooted, line.clip(0) ** 2, line) for line in [mean, *sides])

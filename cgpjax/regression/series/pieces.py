@@ -1,7 +1,7 @@
 """Passing over a very long record in pieces, while learning. Predictions take it whole.
 
-A piece's smoother fits in memory, so its rows are filtered once instead of twice. Only a gap that
-lies across a cut loses anything.
+With a few sensors a piece's smoother fits in memory, so its rows are filtered once instead of
+twice. Only the rows near a cut lose anything.
 """
 
 from collections.abc import Callable
