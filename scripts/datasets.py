@@ -25,12 +25,12 @@ class Gaps(NamedTuple):
 
 
 class Plant(NamedTuple):
-    """Inputs and outputs to train on, and those of a free run that `start` rows begin."""
+    """Experiments to train on, and those of free runs that `start` rows begin."""
 
-    u: np.ndarray
-    y: np.ndarray
-    u_test: np.ndarray
-    y_test: np.ndarray
+    u: list[np.ndarray]
+    y: list[np.ndarray]
+    u_test: list[np.ndarray]
+    y_test: list[np.ndarray]
     start: int = 10
 
 
@@ -102,7 +102,7 @@ def groundwater(folder: Path) -> Gaps:
 def cascaded_tanks(folder: Path) -> Plant:
     table = pd.read_csv(folder / "cascaded_tanks" / "dataBenchmark.csv")
     u, y, u_test, y_test = (table[[name]].to_numpy() for name in ("uEst", "yEst", "uVal", "yVal"))
-    return Plant(u, y, u_test, y_test)
+    return Plant([u], [y], [u_test], [y_test])
 
 
 def tclab_random(folder: Path) -> Plant:
@@ -125,11 +125,53 @@ def dryer(folder: Path) -> Plant:
     return _split(loadmat(folder / "daisy_industrial_dryer" / "dryer2.mat")["dryer2"][:, 1:], 3)
 
 
+def two_tanks(folder: Path) -> Plant:
+    signals = loadmat(folder / "two_tanks" / "tank.mat")
+    return _split(np.vstack([signals["u"], signals["y"]]).T, 1, share=0.5)
+
+
 def silverbox(folder: Path) -> Plant:
     """The multisine part, in millivolts."""
-    signals = loadmat(folder / "silverbox" / "SNLS80mV.mat")
-    record = 1000 * np.vstack([signals["V1"], signals["V2"]]).T[40650:127400]
-    return _split(record, 1, share=0.75)._replace(start=50)
+    return _split(_silverbox(folder)[40650:127400], 1, share=0.75)._replace(start=50)
+
+
+def silverbox_arrow(folder: Path) -> Plant:
+    """The same training rows, and a test whose amplitude grows beyond theirs."""
+    u, y = np.hsplit(_silverbox(folder)[100:40575], 2)
+    return silverbox(folder)._replace(u_test=[u], y_test=[y])
+
+
+def wiener_hammerstein(folder: Path) -> Plant:
+    """In millivolts."""
+    signals = loadmat(folder / "wiener_hammerstein" / "WienerHammerBenchMark.mat")
+    u, y = (np.split(1000 * signals[f"{x}BenchMark"][5200:184000], [100_000]) for x in "uy")
+    return Plant(u[:1], y[:1], u[1:], y[1:], start=50)
+
+
+def emps(folder: Path) -> Plant:
+    """A positioning system's motor voltage, and its position in millimetres."""
+    one, other = (loadmat(folder / "emps" / f"DATA_EMPS{end}.mat") for end in ("", "_PULSES"))
+    return Plant([one["vir"]], [1000 * one["qm"]], [other["vir"]], [1000 * other["qm"]], start=20)
+
+
+def mirror(folder: Path) -> Plant:
+    """The first period of each record of a fine steering mirror at 100 mV, in micrometres."""
+
+    def records(name: str, part: str, unit: float) -> list[np.ndarray]:
+        signal = np.load(folder / "mirror" / f"{name}_100mV_{part}.npy").astype(float)
+        return list(unit * signal[..., 0].transpose(2, 0, 1))
+
+    u, y, u_test, y_test = (
+        records(name, part, unit) for part in ("train", "test") for name, unit in [("u", 1), ("y", 1e6)]
+    )
+    return Plant(u, y, u_test, y_test, start=100)
+
+
+def soft_robot(folder: Path) -> Plant:
+    """Ten experiments to train on, and three to test."""
+    file = folder / "soft_robot" / "softrobot_train-13_val-4.mat"
+    u, y = ([run[x] for run in loadmat(file, simplify_cells=True)["train"]] for x in "uy")
+    return Plant(u[:10], y[:10], u[10:], y[10:])
 
 
 def nonlinear_plant(_: Path, seed: int = 0) -> Plant:
@@ -139,10 +181,15 @@ def nonlinear_plant(_: Path, seed: int = 0) -> Plant:
 
 def with_frozen_gains(plant: Plant) -> np.ndarray:
     """The test outputs of `nonlinear_plant`, had its gains stayed at their mean."""
-    u = np.vstack([plant.u, plant.u_test])
+    u = np.vstack([*plant.u, *plant.u_test])
     phase = 2 * np.pi * (1 + np.arange(len(u))) / 1500
     gains = 1 + 0.1 * np.column_stack([np.sin(phase), np.cos(phase)])
-    return np.asarray(nltv(jnp.asarray(u / gains), jax.random.key(1)))[len(plant.u) :]
+    return np.asarray(nltv(jnp.asarray(u / gains), jax.random.key(1)))[len(plant.u[0]) :]
+
+
+def _silverbox(folder: Path) -> np.ndarray:
+    signals = loadmat(folder / "silverbox" / "SNLS80mV.mat")
+    return 1000 * np.vstack([signals["V1"], signals["V2"]]).T
 
 
 def _tclab(folder: Path) -> Plant:
@@ -151,7 +198,7 @@ def _tclab(folder: Path) -> Plant:
 
 def _split(record: np.ndarray, inputs: int, share: float = 0.7) -> Plant:
     first, rest = np.split(record.astype(float), [int(share * len(record))])
-    return Plant(first[:, :inputs], first[:, inputs:], rest[:, :inputs], rest[:, inputs:])
+    return Plant([first[:, :inputs]], [first[:, inputs:]], [rest[:, :inputs]], [rest[:, inputs:]])
 
 
 def _hold_out(X: np.ndarray, Y: np.ndarray, held: np.ndarray) -> Gaps:

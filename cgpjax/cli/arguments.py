@@ -8,7 +8,7 @@ from cgpjax import __version__
 READING = ("missing", "separator", "decimal", "dates", "header", "encoding", "sheet", "variable")
 HOLDOUT = 0.2
 FITTING = ("log", "screen", "key", "Q", "objective", "budget", "inference", "inducing")
-IDENTIFYING = ("key", "y_lags", "u_lags", "delays", "objective", "budget", "inducing")
+IDENTIFYING = ("key", "kind", "y_lags", "u_lags", "delays", "objective", "budget", "inducing")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,6 +79,7 @@ def _learning(command: argparse.ArgumentParser, name: str) -> None:
     add("--budget", type=int, help="evaluations that the search may spend")
     add("--inducing", type=int, help="points on which a sparse model rests")
     if name == "identify":
+        add("--kind", choices=["linear", "narx", "state-space"], help="try no other (all three)")
         add("--objective", choices=["free-run", "nll"], help="nll is quicker (free-run)")
         for option in ("--y-lags", "--u-lags", "--delays"):
             add(option, type=counts, metavar="N[,N]", help="one, or one per channel (chosen)")

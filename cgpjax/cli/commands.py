@@ -83,11 +83,8 @@ def simulate(arguments: Namespace) -> None:
     u = frame(table, arguments.inputs or model.input_names)
     _check_record(table, u)
     start = model.lags.depth if arguments.start is None else arguments.start
-    if not model.lags.depth <= start <= len(u):
-        raise ValueError(
-            f"cannot start from {start} rows: the model needs {model.lags.depth} or more, "
-            f"and the file has {len(u)}"
-        )
+    if not 0 <= start <= len(u):
+        raise ValueError(f"cannot start from {start} rows: the file has {len(u)}")
     y = frame(table, arguments.outputs or model.output_names)
     _print_moments(model, *model.simulate(u.to_numpy(), y.to_numpy()[:start]))
 

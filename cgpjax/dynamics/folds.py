@@ -1,27 +1,57 @@
-"""How well a model simulates the blocks of a record that were held back from it."""
+"""The stretches of a record that are held back in turn, and errors on them."""
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+from typing import Any, NamedTuple
 
-from cgpjax.dynamics.records import Record
+import numpy as np
 
+from cgpjax.dynamics.records import Record, stretches
 
-def mean_squares(predicted: Array, record: Record, rows: Array) -> Array:
-    """(m,) over the marked rows. It is never zero, so that it has a logarithm."""
-    counted = record.counted & rows[:, None]
-    total = jnp.sum(jnp.where(counted, predicted - record.y, 0) ** 2, axis=0)
-    return total / counted.sum(axis=0).clip(1) + 1e-14
+SHORT = 4096  # rows up to which every third of a record is held back in turn
+_MOST_TRAINING, _MOST_HELD = 12_000, 8_000  # rows of a longer one on which candidates compete
+_FAR = 1e12  # the error of a run that diverges
 
 
-def block_errors(runs: Array, record: Record, folds: Array) -> Array:
-    """(2, blocks, m) mean squares, from the sum of every block's free and one-step runs."""
-    return jax.vmap(lambda each: jax.vmap(mean_squares, (None, None, 0))(each, record, folds))(runs)
+class Folds(NamedTuple):
+    record: Record
+    held: Any  # (folds, T)
 
+    @classmethod
+    def of(cls, record: Record) -> "Folds":
+        """Three folds of a short record. A long one needs only its last third, and not all rows."""
+        values = np.cumsum(record.counted.any(axis=1))
+        held = np.maximum(values - 1, 0) * 3 // values[-1] == np.arange(3)[:, None]
+        if len(record.y) <= SHORT:
+            return cls(record, held)
+        return cls(record, held[-1:]).excerpt(_MOST_TRAINING, _MOST_HELD)
 
-def fitness(runs: Array, record: Record, folds: Array) -> Array:
-    """The log free-run MSE, averaged over blocks and outputs so that no single one rules it.
+    def excerpt(self, training: int, held: int) -> "Folds":
+        if len(self.held) > 1:
+            return self
+        rows = stretches(~self.held[0], training, 4) | stretches(self.held[0], held, 2)
+        return Folds(self.record.part(rows), self.held[:, rows])
 
-    The one-step error only breaks near ties.
-    """
-    return jnp.log(block_errors(runs, record, folds)).mean(axis=(1, 2)) @ jnp.array([1, 0.05])
+    @property
+    def lead(self) -> int:
+        """Measured rows before a free run: enough that a large model's start does not rule it."""
+        return int(np.clip(len(self.record.y) // 200, 10, 100))
+
+    @property
+    def free(self) -> np.ndarray:
+        """(folds, T) the held-back rows that are simulated."""
+        lead = min(self.lead, np.median(self.record.lengths) / 10)
+        return self.held & ~self.record.given & (self.record.age >= lead)
+
+    def residuals(self, run: np.ndarray) -> np.ndarray:
+        """(T, m) of a held-back run, with NaN where there is none."""
+        errors = np.nan_to_num(self.record.y - run, nan=_FAR).clip(-_FAR, _FAR)
+        return np.where(self.record.seen & self.free.any(axis=0)[:, None], errors, np.nan)
+
+    def errors(self, run: np.ndarray) -> np.ndarray:
+        """(folds, m) mean squares of a held-back run (T, m); NaN where a fold has no values."""
+        squares = np.nan_to_num(self.residuals(run)) ** 2
+        counts = self.free @ self.record.seen.astype(float)
+        return self.free @ squares / np.where(counts, counts, np.nan) + 1e-14
+
+    def score(self, run: np.ndarray) -> float:
+        """The log MSE, averaged over folds and outputs so that no single one rules it."""
+        return float(np.nanmean(np.log(self.errors(run))))

@@ -1,34 +1,32 @@
 """One call from a plant's record to a model that simulates it."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from numbers import Integral
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
-from cgpjax.arrays.scaling import Scale
 from cgpjax.display.progress import bar, one_blas_thread
-from cgpjax.dynamics.calibrate import calibrate
-from cgpjax.dynamics.committee import Committee
-from cgpjax.dynamics.folds import block_errors, mean_squares
+from cgpjax.dynamics import candidates
+from cgpjax.dynamics.autoregression import mean_square
+from cgpjax.dynamics.bands import Bands
+from cgpjax.dynamics.candidates import Candidate
+from cgpjax.dynamics.ensemble import Ensemble, predict
+from cgpjax.dynamics.experiments import Counts, Plant, prepare
+from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.narx import arx, tune
-from cgpjax.dynamics.narx.lags import Lags
-from cgpjax.dynamics.narx.prior import make_prior
-from cgpjax.dynamics.saturation import find_limits
+from cgpjax.dynamics.narx import search as narx
+from cgpjax.dynamics.outcome import Outcome
+from cgpjax.dynamics.statespace import search as statespace
 from cgpjax.optim.minimize import METHODS, as_key
-from cgpjax.regression.plan import Options
+from cgpjax.regression.quality import FitWarning
 
-LEAST_ROWS = 20  # of each output, beyond those that start an experiment
-MOST_EXACT = 300  # values; beyond this only some rows are anchors
-MOST_WEIGHTS = 4000
-_LEAST_LAGS = 3  # a nonlinearity may need lags of which ARX makes no use
-Counts = int | Sequence[int] | None
+KINDS = ("linear", "narx", "state-space")
+_ONE_STEP_ROWS = 2000  # on which the one-step error is measured
 
 
 def identify(
@@ -36,12 +34,13 @@ def identify(
     y: Any,
     key: Array | int = 0,
     *,
+    kind: str | None = None,
     y_lags: Counts = None,
     u_lags: Counts = None,
     delays: Counts = None,
     objective: str = "free-run",
     method: str = "standard",
-    budget: int = 64,
+    budget: int = 32,
     inducing: int | None = None,
     rank: int | None = None,
     saturation: bool = True,
@@ -49,141 +48,126 @@ def identify(
 ) -> DynamicModel:
     """Learn how the outputs y (T, m) of a plant answer its inputs u (T, p), sampled evenly.
 
+    Linear, NARX and state-space models simulate rows that were held back from them, and the best
+    are averaged. A `FitWarning` says when even those are poor.
+
     Args:
         u: an array or data frame, or a list of them for several experiments.
         y: likewise, with NaN for a value that was not measured.
         key: a PRNG key or a seed.
-        y_lags: past values of each output that the model sees: one number, or one for each.
-        u_lags: values of each input, from its delay backwards.
-        delays: of each input, in rows; 0 lets u(t) act on y(t). Whichever of these three is not
-            given is chosen on held-back rows. With none given, no lag is longer than 10.
-        objective: "free-run", the error of simulating held-back blocks, or "nll", which is quicker
-            and suits one-step prediction.
-        method: the search for the free-run objective, as in `minimize`.
-        budget: its evaluations, a gradient counting as four.
-        inducing: rows on which the GP rests. By default all of a short record.
-        rank: latent functions that the outputs share, as in `fit`; 0 makes their GPs independent.
+        kind: "linear", "narx" or "state-space", to try no other.
+        delays: each input's dead time in rows, as one number or one for each; 0 lets u(t) act on
+            y(t). By default they are found from the record.
         saturation: keep predictions within any level at which the record shows an output stuck.
         progress: show a bar on standard error; by default only on a terminal.
+        budget: evaluations of the NARX search, a gradient counting as four.
+
+    The rest describe a NARX model, and giving any of them chooses that kind:
+        y_lags: past values of each output that the model sees: one number, or one for each.
+        u_lags: values of each input, from its delay backwards. By default neither is above 10.
+        objective: "free-run", the error of simulating held-back rows, or "nll", which is quicker
+            and suits one-step prediction.
+        method: the search for the free-run objective, as in `minimize`.
+        inducing: rows on which the GP rests.
+        rank: latent functions that the outputs' GPs share, as in `fit`. By default none.
     """
-    checks.check_choice("objective", objective, ("free-run", "nll"))
-    checks.check_choice("method", method, METHODS)
-    checks.check_count("budget", budget, 2 * tune.PARTICLES)
-    checks.check_count("inducing", 1 if inducing is None else inducing, 1)
-    options = Options(Q=2, widths=1, rank=rank, budget=2000)
-    pairs = _read_experiments(u, y)
-    names = pairs[0][0].names, pairs[0][1].names
-    fixed = _fixed_lags(*map(len, names), y=y_lags, u=u_lags, delay=delays)
-    whole = [np.vstack([pair[side].values for pair in pairs]) for side in range(2)]
-    inputs, outputs = map(Scale.of_columns, whole)
-    experiments = [(inputs.apply(a.values), outputs.apply(b.values)) for a, b in pairs]
-    reach = arx.reach(len(whole[1]), len(names[1]), len(names[0]))
-    anchors = _anchors(len(whole[1]), len(names[1]), inducing)
-    _check_size(experiments, names[1], fixed, reach, anchors)
-    keys = jax.random.split(as_key(key), 3)
-
+    options = narx.Options(inducing, objective, method, budget, rank)
+    kinds = _kinds(kind, options, y_lags, u_lags)
+    plant = prepare(u, y, saturation, {"y": y_lags, "u": u_lags, "delay": delays})
+    anchors = narx.anchors(plant, inducing)
     with bar(10, "identify", progress) as shown, one_blas_thread():
-        chosen = arx.choose_lags(experiments, fixed)
-        lags = _widen(chosen, fixed, reach)
-        record = lags.record(experiments)
-        shown.update(1)
-        prior = make_prior(lags, chosen, record, anchors, keys[0], options)
-        if saturation:
-            limits = find_limits(*map(np.vstack, zip(*experiments, strict=True)))
-            prior = prior._replace(narx=replace(prior.narx, limits=jnp.asarray(limits)))
-        shown.update(1)
-        part = record.excerpt(max(arx.MOST_TUNING, 16 * lags.depth), lags.depth)
-        linear = [arx.Regression(lags, part, ~held).solve(chosen) for held in part.folds()]
-        folds = tune.Folds(part, jnp.asarray(part.folds()), jnp.asarray(np.array(linear)))
-        found = tune.BY_LIKELIHOOD
-        if objective == "free-run":
-            found = tune.search(
-                prior, folds, keys[1], method, budget, lambda n: shown.update(6 * n)
-            )
-        members, runs = [], np.zeros((2, *part.y.shape))
-        for x, share in zip(found.points, found.shares, strict=True):
-            runs += share * np.asarray(tune.cross_validate(x, prior, folds))
-            members.append(tune.finish(x, prior, record))
-            shown.update(share)
-        errors = np.array([mean_squares(each, part, ~part.given) for each in runs])
-        committee = Committee.of(members, found.shares)
-        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((errors, committee))):
-            raise ValueError("the search failed: its best model is not finite")
-        # Held-back errors chose the model, so they flatter it. The bands match the worst block.
-        worst = np.asarray(block_errors(jnp.asarray(runs), part, folds.held)).max(axis=1)
-        noise = calibrate(committee, part, worst, keys[2])
+        folds = Folds.of(plant.record)
+        tried, notes = _compete(kinds, plant, folds, as_key(key), options, shown.update)
+        ensemble, shares, errors = _combine(tried, folds, notes)
+        one_step = _one_step_error(ensemble, plant)
+        bands = Bands.of(errors, one_step, plant.record)
         shown.update(shown.total - shown.n)
-    exact = anchors >= np.sum(record.counted.any(axis=1))
-    how = objective, "exact" if exact else "dtc"
-    return DynamicModel(committee, noise, inputs, outputs, *names, *how, errors, found.history)
+    how = objective, anchors >= np.sum(plant.record.counted.any(axis=1))
+    outcome = Outcome.of(tried, shares, folds, [mean_square(errors), one_step], notes, *how)
+    for complaint in outcome.complaints(plant):
+        warnings.warn(complaint, FitWarning, stacklevel=2)
+    return DynamicModel(plant.channels, ensemble, bands, outcome)
 
 
-def _read_experiments(u: Any, y: Any) -> list[tuple[checks.Columns, checks.Columns]]:
-    def listed(given: Any) -> list[Any]:
-        several = isinstance(given, list | tuple) and given and getattr(given[0], "ndim", 0) > 0
-        return list(given) if several else [given]
-
-    us, ys = listed(u), listed(y)
-    if len(us) != len(ys):
-        raise ValueError(f"u has {len(us)} experiments but y has {len(ys)}")
-    pairs: list[tuple[checks.Columns, checks.Columns]] = []
-    for place, tables in enumerate(zip(us, ys, strict=True)):
-        suffix = f"[{place}]" * (len(us) > 1)
-        inputs = checks.read(tables[0], f"u{suffix}", pairs[0][0].names if pairs else None)
-        outputs = checks.read(tables[1], f"y{suffix}", pairs[0][1].names if pairs else None)
-        checks.require_same_rows(inputs, outputs)
-        inputs.require_complete()
-        pairs.append((inputs, outputs))
-    return pairs
-
-
-def _fixed_lags(inputs: int, outputs: int, **given: Counts) -> arx.Fixed:
-    fixed = {}
-    for (field, value), name in zip(given.items(), ("y_lags", "u_lags", "delays"), strict=True):
-        if value is None:
-            continue
-        channels = outputs if field == "y" else inputs
-        counts: Any = [value] * channels if isinstance(value, Integral) else np.ravel(value)
-        for count in counts:
-            checks.check_count(name, count, 0 if field == "delay" else 1)
-        if len(counts) != channels:
-            raise ValueError(f"expected {name} as one number or {channels}, got {len(counts)}")
-        fixed[field] = tuple(map(int, counts))
-    return fixed
+def _kinds(kind: str | None, options: narx.Options, *lags: Counts) -> tuple[str, ...]:
+    checks.check_choice("objective", options.objective, ("free-run", "nll"))
+    checks.check_choice("method", options.method, METHODS)
+    checks.check_count("budget", options.budget, 2 * tune.PARTICLES)
+    checks.check_count("inducing", 1 if options.inducing is None else options.inducing, 1)
+    checks.check_count("rank", options.rank or 0, 0)
+    usual = options == narx.Options(None, "free-run", "standard", options.budget, None)
+    if kind is None:
+        return KINDS if usual and all(each is None for each in lags) else ("narx",)
+    checks.check_choice("kind", kind, KINDS)
+    if kind != "narx" and not usual:
+        raise ValueError(f"objective, method, inducing and rank are for a NARX model, not {kind!r}")
+    if any(each is not None for each in lags):
+        if kind == "state-space":
+            raise ValueError("a state-space model has no y_lags or u_lags")
+        return ("arx",) if kind == "linear" else (kind,)
+    return (kind,)
 
 
-def _anchors(rows: int, outputs: int, inducing: int | None) -> int:
-    weights = 96 if rows <= arx.MOST_TUNING else 192
-    usual = rows if rows * outputs <= MOST_EXACT else max(weights // outputs, 32)
-    return min(inducing or usual, rows)
+def _compete(
+    kinds: tuple[str, ...],
+    plant: Plant,
+    folds: Folds,
+    key: Array,
+    options: narx.Options,
+    done: Callable[[float], Any],
+) -> tuple[list[Candidate], list[str]]:
+    """The candidates, cheapest first so that the dear ones know what to beat, and notes on them."""
+    lags, record = arx.choose_lags(folds, plant.fixed, plant.reach), plant.record
+    fallback = arx.candidate(lags, record, folds, plant.limits)
+    tried = [] if kinds == ("state-space",) or options.objective == "nll" else [fallback]
+    notes: list[str] = []
+
+    def attempt(name: str, make: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return make(*arguments)
+        except np.linalg.LinAlgError as error:
+            notes.append(f"The {name} search broke down ({error}).")
+
+    def rival() -> float:
+        return min((folds.score(each.run) for each in tried), default=np.inf)
+
+    done(1)
+    if {"linear", "state-space"} & set(kinds):
+        if not statespace.enough_rows(folds):
+            notes.append("The experiments are too short for a state-space model.")
+        elif ladder := attempt("state-space", statespace.climb_orders, folds, plant.limits):
+            tried += filter(None, [attempt("linear", statespace.linear_candidate, ladder, record, folds)])
+            done(1)
+            if "state-space" in kinds:
+                seed = int(jax.random.key_data(key).sum())
+                grown = ladder, record, folds, seed, rival(), lambda share: done(4 * share)
+                tried += filter(None, [attempt("state-space", statespace.gp_candidate, *grown)])
+    if "narx" in kinds:
+        searched = lags, plant, folds, key, options, rival(), lambda share: done(3 * share)
+        tried += filter(None, [attempt("NARX", narx.candidate, *searched)])
+    if all(candidates.diverged(each.run) for each in tried) and not any(each is fallback for each in tried):
+        tried.append(fallback)
+    notes += [f"{each.name} diverged on held-back rows." for each in tried if candidates.diverged(each.run)]
+    return tried, notes
 
 
-def _check_size(
-    experiments: list[Any], names: tuple[str, ...], fixed: arx.Fixed, reach: int, anchors: int
-) -> None:
-    inputs, outputs = (part.shape[1] for part in experiments[0])
-    past, count = (max(fixed.get(name, [reach])) for name in ("y", "u"))
-    depth = arx.deepest(fixed, reach)
-    if (shortest := min(len(y) for _, y in experiments)) <= depth:
-        raise checks.TooFewValues(
-            f"an experiment has {shortest} rows; lags of {depth} need more than that"
-        )
-    counts = np.sum(~np.isnan(np.vstack([y[depth:] for _, y in experiments])), axis=0)
-    for name, found in zip(names, counts, strict=True):
-        if found < LEAST_ROWS:
-            raise checks.TooFewValues(
-                f"output {name!r} has {found} values after the {depth} rows that start a record, "
-                f"and needs {LEAST_ROWS}"
-            )
-    if (weights := outputs * (outputs * past + inputs * count + anchors)) > MOST_WEIGHTS:
-        raise ValueError(
-            f"the model could have {weights} weights, and the limit is {MOST_WEIGHTS}; "
-            "give fewer lags, inducing points or channels"
-        )
+def _combine(
+    tried: list[Candidate], folds: Folds, notes: list[str]
+) -> tuple[Ensemble, np.ndarray, np.ndarray]:
+    """The winners trained on every row, each candidate's share, and their held-back errors."""
+    shares = candidates.shares(tried, folds)
+    winners, weights = [each for each, share in zip(tried, shares, strict=True) if share], shares[shares > 0]
+    errors = folds.residuals(candidates.combined([each.run for each in winners], weights, folds))
+    groups, within = zip(*(each.finish() for each in winners), strict=True)
+    members = np.concatenate([share * each for share, each in zip(weights, within, strict=True)])
+    return Ensemble(groups, members, candidates.TOLERANCE * np.sqrt(mean_square(errors))), shares, errors
 
 
-def _widen(lags: Lags, fixed: arx.Fixed, reach: int) -> Lags:
-    least = min(_LEAST_LAGS, reach)
-    y = tuple(max(count, least) for count in lags.y)
-    u = tuple(max(n, min(least, reach + 1 - d)) for n, d in zip(lags.u, lags.delay, strict=True))
-    return Lags(y, u, lags.delay)._replace(**fixed)
+def _one_step_error(ensemble: Ensemble, plant: Plant) -> np.ndarray:
+    """(m,) MSE on the training record, which does not flatter models trained for free runs."""
+    record = plant.record
+    experiment = np.cumsum(record.first)
+    fullest = np.bincount(experiment, record.counted.sum(axis=1)).argmax()
+    part = record.part((experiment == fullest) & (record.age < _ONE_STEP_ROWS))
+    predicted = np.asarray(predict(ensemble, part, 1)[0])
+    return mean_square(np.where(part.counted, part.y - predicted, np.nan))

@@ -1,6 +1,7 @@
 """An identified model, in the data's own units and names."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,62 +10,75 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
-from cgpjax.arrays.scaling import Scale
 from cgpjax.display import text
-from cgpjax.dynamics.committee import Committee, Noise, ahead, draw, moments
+from cgpjax.dynamics import ensemble, stored
+from cgpjax.dynamics.bands import horizons
+from cgpjax.dynamics.experiments import Channels
+from cgpjax.dynamics.linearize import Linear, linearize
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.simulate import Narx
-from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.outcome import Outcome
+from cgpjax.dynamics.records import START, Record, delay
 from cgpjax.dynamics.report import Report
-from cgpjax.dynamics.saturation import UNLIMITED
+from cgpjax.dynamics.steps import step_responses
 from cgpjax.gp.data import as_matrix
-from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim.minimize import as_key
 from cgpjax.storage import archive
 
 Moments = tuple[np.ndarray, np.ndarray]
-_ARRAYS = ("linear", "view", "anchors", "alpha", "limits")
 _DIVERGED = 1e12  # standard deviations of the training record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DynamicModel:
-    """What `identify` returns. Print it for a summary.
+    """What `identify` returns. Print it for a summary."""
 
-    Attributes:
-        input_names: the columns of u.
-        output_names: the columns of y.
-        objective: what the search minimised.
-        inference: "exact", or "dtc" if the GP rests on some of the rows.
-        history: the best fitness after each iteration of the search.
-    """
+    channels: Channels
+    ensemble: ensemble.Ensemble
+    bands: Any
+    outcome: Outcome
 
-    committee: Committee
-    noise: Noise
-    inputs: Scale
-    outputs: Scale
-    input_names: tuple[str, ...]
-    output_names: tuple[str, ...]
-    objective: str
-    inference: str
-    held_back: np.ndarray  # (2, m) free-run and one-step MSE, in scaled units
-    history: np.ndarray
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.channels.input_names
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.channels.output_names
+
+    @property
+    def objective(self) -> str:
+        return self.outcome.objective
+
+    @property
+    def inference(self) -> str:
+        """Either "exact", or "dtc" if a GP rests on some of the rows or on basis functions."""
+        return self.outcome.inference
+
+    @property
+    def history(self) -> np.ndarray:
+        """The best log MSE on held-back rows, as the search went on."""
+        return np.array(self.outcome.history)
 
     @property
     def lags(self) -> Lags:
-        """`lags.depth` is the number of measured rows that a simulation needs."""
-        return self.committee.members.lags
+        """`lags.delay` are the dead times, and `lags.depth` measured rows start a run well."""
+        m, p = len(self.output_names), len(self.input_names)
+        lags = self._narx_lags or Lags((1,) * m, (1,) * p, (0,) * p)
+        if not all(isinstance(group, Narx) for group in self.ensemble.groups):
+            lags = lags._replace(y=tuple(max(count, START) for count in lags.y))
+        return lags._replace(delay=tuple(map(int, np.add(lags.delay, self.channels.delays))))
 
     def simulate(self, u_new: Any, y_start: Any, paths: int = 200, key: Array | int = 0) -> Moments:
         """(T, m) mean and variance of the measured outputs in a free run under u_new (T, p).
 
-        y_start holds the measurements of the first rows, which the mean repeats. The variance is
-        that of `paths` sample paths about the mean.
+        y_start holds the measurements of the first rows, which the mean repeats. `paths` and `key`
+        only matter to a model from a file of format version 1, whose variance is sampled.
         """
         checks.check_count("paths", paths, 1)
-        record = self._record(u_new, y_start, "y_start")
-        mean, variance = moments(self.committee, self.noise, record, 1.0, as_key(key), paths)
-        return self._restore(record, record.seen | record.given[:, None], mean, variance)
+        record, known = self._record(u_new, y_start, "y_start")
+        found = self._free_run(record, known, paths, as_key(key))
+        return self._restore(record, record.seen | record.given[:, None], *found)
 
     def predict(
         self, u: Any, y: Any, steps: int = 1, paths: int = 200, key: Array | int = 0
@@ -75,41 +89,51 @@ class DynamicModel:
         """
         checks.check_count("steps", steps, 1)
         checks.check_count("paths", paths, 1)
-        record = self._record(u, y, "y")
-        steps = min(steps, len(record.y))
-        mean, variance = ahead(self.committee, self.noise, record, as_key(key), paths, steps)
-        return self._restore(record, record.given[:, None], mean, variance)
+        record, rows = self._record(u, y, "y")
+        found = self._ahead(record, min(steps, rows), paths, as_key(key))
+        repeated = record.seen & (record.age < self.lags.depth)[:, None]
+        return self._restore(record, repeated | record.given[:, None], *found)
 
     def sample(
         self, u_new: Any, y_start: Any, samples: int = 1, key: Array | int = 0
     ) -> np.ndarray:
         """(samples, T, m) free runs, each as the sensors might record it."""
         checks.check_count("samples", samples, 1)
-        record, keys = self._record(u_new, y_start, "y_start"), jax.random.split(as_key(key))
-        _, drawn, white = draw(self.committee, self.noise, record, 1.0, keys[0], samples)
-        sensor = np.sqrt(self.noise.sensor) * np.asarray(jax.random.normal(keys[1], drawn.shape))
-        known = record.seen | record.given[:, None]
-        return self._restore(record, known, drawn + white + sensor, np.zeros(record.y.shape))[0]
+        record, known = self._record(u_new, y_start, "y_start")
+        drawn = self._samples(record, known, samples, as_key(key))
+        return self._restore(record, record.seen | record.given[:, None], drawn, 0.0)[0]
 
     def simulate_mean(self, u_new: Any, y_start: Any) -> Array:
         """The mean of `simulate`, from complete arrays, as a pure function for `jit` and `grad`."""
-        u, start = as_matrix(u_new, "u_new"), as_matrix(y_start, "y_start")
-        if (u.shape[1], start.shape[1]) != (len(self.input_names), len(self.output_names)):
+        u, y = as_matrix(u_new, "u_new"), as_matrix(y_start, "y_start")
+        if (u.shape[1], y.shape[1]) != (len(self.input_names), len(self.output_names)):
             raise ValueError(
                 f"expected {len(self.input_names)} inputs and {len(self.output_names)} outputs, "
-                f"got shapes {u.shape} and {start.shape}"
+                f"got shapes {u.shape} and {y.shape}"
             )
-        self._check_start(len(start), len(u), "y_start")
-        y = jnp.pad(self.outputs.apply(start), [(0, len(u) - len(start)), (0, 0)])
-        given = jnp.arange(len(u)) < len(start)
-        record = Record(self.lags.drive(self.inputs.apply(u)), y, jnp.zeros(y.shape, bool), given)
-        mean = self.committee.run(record, jnp.zeros(()))[0]
-        return self.outputs.undo(jnp.where(given[:, None], y, mean))
+        self._check_start(known := len(y), len(u), "y_start")
+        _, _, inputs, outputs, delays = self.channels
+        u, age = delay(inputs.apply(u), delays), np.arange(known)
+        start = Record(u[:known], outputs.apply(y), np.ones(y.shape, bool), age, age < known)
+        mean = ensemble.simulate(self.ensemble, start, u[known:])[0]
+        return jnp.vstack([y, outputs.undo(mean[known:])])
+
+    def linearize(self, u: Any, y: Any) -> Linear:
+        """A, B, C and D for small changes about steady inputs u (p,) and outputs y (m,).
+
+        They are in discrete time, one step to a row, and in the data's units, with dead times as
+        states. `control.ss(*model.linearize(u, y), dt)` takes them as they are.
+        """
+        _, _, inputs, outputs, delays = self.channels
+        point = inputs.apply(_row(u, "u", self.input_names)), outputs.apply(_row(y, "y", self.output_names))
+        A, B, C, D = linearize(self.ensemble, *point, delays)
+        size = outputs.spread[:, None]
+        return Linear(A, B / inputs.spread, size * C, size * D / inputs.spread)
 
     def report(self, u: Any, y: Any, start: int | None = None) -> Report:
         """A free run against a measured record, whose first `start` rows begin it."""
         start = self.lags.depth if start is None else start
-        checks.check_count("start", start, self.lags.depth)
+        checks.check_count("start", start, self._least_start)
         inputs, measured = (
             checks.read(u, "u", self.input_names),
             checks.read(y, "y", self.output_names),
@@ -120,89 +144,76 @@ class DynamicModel:
         free = self.simulate(inputs.values, measured.values[:start])
         step, _ = self.predict(inputs.values, measured.values, paths=1)
         series = (each[start:] for each in (inputs.values, measured.values, *free, step))
-        return Report(self.output_names, start, self.history, *series)
+        steps = partial(step_responses, self, inputs.values, measured.values)
+        return Report(self.output_names, start, self.history, *series, steps)
 
     def save(self, path: archive.Path) -> None:
         """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
-        header = {"kind": "dynamic", "inputs": self.input_names, "outputs": self.output_names}
-        how = {
-            "lags": self.lags._asdict(),
-            "objective": self.objective,
-            "inference": self.inference,
-        }
-        members, explaining, shares = self.committee
-        arrays = {name: getattr(members, name) for name in _ARRAYS}
-        arrays |= {"explaining": explaining, "shares": shares}
-        arrays |= archive.flatten("gaussians", members.gaussians)
-        for name in ("noise", "inputs", "outputs"):
-            arrays |= archive.flatten(name, getattr(self, name))
-        history = self.history[np.isfinite(self.history)]
-        archive.write(
-            path, header | how, arrays | {"held_back": self.held_back, "history": history}
-        )
+        archive.write(path, *stored.pack(self.channels, self.ensemble, self.bands, self.outcome))
 
     @classmethod
     def restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> "DynamicModel":
-        lags = Lags(*(tuple(header["lags"][name]) for name in Lags._fields))
-        gaussians = archive.gather("gaussians", Gaussians, arrays)
-        members = Narx(lags, gaussians=gaussians, **{name: arrays[name] for name in _ARRAYS})
-        model = cls(
-            Committee(members, arrays["explaining"], arrays["shares"]),
-            archive.gather("noise", Noise, arrays),
-            archive.gather("inputs", Scale, arrays),
-            archive.gather("outputs", Scale, arrays),
-            tuple(header["inputs"]),
-            tuple(header["outputs"]),
-            header["objective"],
-            header["inference"],
-            arrays["held_back"],
-            arrays["history"],
-        )
-        trial = (np.zeros((lags.depth, len(header[side]))) for side in ("inputs", "outputs"))
-        jax.eval_shape(model.simulate_mean, *trial)  # raises if the arrays do not fit together
+        model = cls(*stored.unpack(header, arrays))
+        model._check_shapes()
         return model
 
     def summary(self) -> str:
-        """Lags, and the errors on held-back blocks of the training record, in the data's units."""
-        errors = np.sqrt(self.held_back) * self.outputs.spread
-        limits = [
-            ", ".join(
-                text.number(level * spread + centre) for level in pair if abs(level) < UNLIMITED
-            )
-            for pair, centre, spread in zip(
-                self.committee.members.limits[0].T, *self.outputs, strict=True
-            )
-        ]
-        outputs = zip(self.output_names, self.lags.y, *errors, limits, strict=True)
-        inputs = zip(self.input_names, self.lags.u, self.lags.delay, strict=True)
-        how, anchors = "exact inference", self.committee.members.anchors.shape[1]
-        if self.inference != "exact":
-            how = f"sparse inference ({self.inference}, {anchors} inducing points)"
-        return "\n\n".join(
-            [
-                f"Convolved GP-NARX with a linear part and {how}.\n"
-                f"Learnt by {self.objective}; an average of {len(self.committee.shares)}. "
-                f"A simulation starts from {self.lags.depth} rows.",
-                text.table(
-                    ["output", "lags", "held-back free-run RMSE", "one-step", "saturates at"],
-                    list(outputs),
-                ),
-                text.table(["input", "lags", "delay"], list(inputs)),
-            ]
-        )
+        """What won, and its errors on held-back rows of the training record, in the data's units."""
+        outcome, first = self.outcome, self.ensemble.groups[0]
+        limits = (first if isinstance(first, Narx) else first.system).limits[0]
+        lines = [outcome.verdict(), *outcome.notes, f"A simulation starts from {self.lags.depth} rows."]
+        delays = zip(self.input_names, self.lags.delay, strict=True)
+        tables = outcome.table(self.ensemble), outcome.outputs(self.channels, limits)
+        return "\n\n".join(["\n".join(lines), *tables, text.table(["input", "delay"], list(delays))])
 
     def __repr__(self) -> str:
         return self.summary()
 
+    def _free_run(self, record: Record, known: int, paths: int, key: Array) -> Moments:
+        start = Record(*(field[:known] for field in record))
+        found = ensemble.simulate(self.ensemble, start, record.u[known:])
+        return self._with_bands(record, 1, *found)
+
+    def _ahead(self, record: Record, steps: int, paths: int, key: Array) -> Moments:
+        return self._with_bands(record, steps, *ensemble.predict(self.ensemble, record, steps))
+
+    def _samples(self, record: Record, known: int, count: int, key: Array) -> np.ndarray:
+        mean, variance = self._free_run(record, known, 1, key)
+        normal = np.asarray(jax.random.normal(key, (2, count, *mean.shape)))
+        return mean + self.bands.draw(normal, horizons(record.seen), variance)
+
+    def _with_bands(self, record: Record, steps: int, mean: Any, disagreement: Any) -> Moments:
+        mean = _require_sane(np.asarray(mean))
+        own = self.bands.variance(horizons(record.seen, steps), record.u, mean)
+        return mean, own + np.asarray(disagreement)
+
+    def _least_variance(self) -> np.ndarray:
+        return self.bands.innovation + self.bands.white
+
+    @property
+    def _narx_lags(self) -> Lags | None:
+        lags = [group.lags for group in self.ensemble.groups if isinstance(group, Narx)]
+        return max(lags, key=lambda each: len(each.terms), default=None)
+
+    @property
+    def _least_start(self) -> int:
+        """Inputs from before a run are taken to be its first, so no dead time needs to be given."""
+        return self._narx_lags.depth if self._narx_lags else 1
+
+    def _check_shapes(self) -> None:
+        """Raise if the arrays of a file do not fit together."""
+        trial = (np.zeros((self._least_start, len(names))) for names in self.channels[:2])
+        jax.eval_shape(self.simulate_mean, *trial)
+
     def _check_start(self, known: int, rows: int, label: str) -> None:
-        if not self.lags.depth <= known <= rows:
+        if not self._least_start <= known <= rows:
             raise ValueError(
-                f"{label} has {known} rows; it needs at least the longest lag, {self.lags.depth}, "
+                f"{label} has {known} rows; it needs at least {self._least_start}, "
                 f"and at most the {rows} of the inputs"
             )
 
-    def _record(self, u: Any, y: Any, label: str) -> Record:
-        """The record, with gaps where y ends before u."""
+    def _record(self, u: Any, y: Any, label: str) -> tuple[Record, int]:
+        """The record, with gaps where y ends before u, and the rows of y."""
         inputs = checks.read(u, "u", self.input_names)
         outputs = checks.read(y, label, self.output_names)
         inputs.require_complete()
@@ -212,14 +223,25 @@ class DynamicModel:
         self._check_start(known, rows, label)
         outputs.require_values(1)
         padded = np.pad(outputs.values, [(0, rows - known), (0, 0)], constant_values=np.nan)
-        return self.lags.record([(self.inputs.apply(inputs.values), self.outputs.apply(padded))])
+        delayed = delay(self.channels.inputs.apply(inputs.values), self.channels.delays)
+        return Record.of([(delayed, self.channels.outputs.apply(padded))], self._least_start), known
 
     def _restore(self, record: Record, known: Any, mean: Any, variance: Any) -> Moments:
-        """Back to the data's units, with the measurements on the rows that were given."""
-        mean = np.where(known, record.y, mean)
-        least = np.asarray(self.noise.process + self.noise.sensor)
-        if not (np.abs(mean) < _DIVERGED).all():
-            raise ValueError(
-                "the simulation diverged: the model is unstable, or u is far too large"
-            )
-        return self.outputs.undo(mean), np.where(known, least, variance) * self.outputs.spread**2
+        """Back to the data's units, with the measurements where they are known."""
+        scale, mean = self.channels.outputs, _require_sane(np.where(known, record.y, mean))
+        return scale.undo(mean), np.where(known, self._least_variance(), variance) * scale.spread**2
+
+
+def _require_sane(mean: np.ndarray) -> np.ndarray:
+    if not (np.abs(mean) < _DIVERGED).all():
+        raise ValueError("the simulation diverged: the model is unstable, or u is far too large")
+    return mean
+
+
+def _row(given: Any, label: str, names: tuple[str, ...]) -> np.ndarray:
+    """(1, columns) from a number, a sequence, or values by name."""
+    if hasattr(given, "keys") and set(names) <= set(given.keys()):
+        given = [given[name] for name in names]
+    row = checks.read(np.reshape(given, (1, -1)), label, names)
+    row.require_complete()
+    return row.values

@@ -1,13 +1,16 @@
-"""How a dynamic model does on a measured record: scores, residual checks and a figure."""
+"""How a dynamic model does on a measured record: scores and residual checks."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cgpjax.display import text
-from cgpjax.display.scores import Z95, Scores, score
+from cgpjax.display.scores import Scores, score
+from cgpjax.dynamics.steps import StepResponses
 
 LAGS = 20  # of the residual correlations
 
@@ -24,6 +27,11 @@ class Report:
     mean: np.ndarray  # of the free run
     variance: np.ndarray
     one_step: np.ndarray
+    _steps: Callable[[], StepResponses]
+
+    @cached_property
+    def step_responses(self) -> StepResponses:
+        return self._steps()
 
     @property
     def scores(self) -> Scores:
@@ -42,35 +50,10 @@ class Report:
         return _correlation(self.measured - self.mean, self.u)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Measured against simulated, residual correlations and the search's convergence."""
-        from cgpjax.display import drawing
+        """Measured against simulated, step responses, residual correlations and the search."""
+        from cgpjax.dynamics.figure import draw
 
-        figure, axes = drawing.panels(len(self.names) + 1, 1, height=2.6, width=10)
-        rows = self.start + np.arange(len(self.mean))
-        for d, name in enumerate(self.names):
-            panel, moments = axes[d, 0], (self.mean[:, d], self.variance[:, d])
-            drawing.gaussian_band(panel, rows, *moments, 0, "Free run, 95% band")
-            panel.plot(
-                rows, self.measured[:, d], ".", color="black", markersize=2, label="Measured"
-            )
-            panel.set(xlabel="Row", ylabel=drawing.literal(name))
-        figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=2)
-        own, driven, search = axes[-1, 0].get_subplotspec().subgridspec(1, 3).subplots()
-        axes[-1, 0].remove()
-        worst = np.abs(self.input_correlation).max(axis=2)
-        for d, name in enumerate(self.names):
-            look = {"color": drawing.COLOURS[d % len(drawing.COLOURS)], "marker": "."}
-            own.plot(1 + np.arange(LAGS), self.autocorrelation[:, d], **look)
-            driven.plot(worst[:, d], label=drawing.literal(name), **look)
-        chance = Z95 / np.sqrt(len(rows))
-        own.axhspan(-chance, chance, color="0.9")
-        own.set(xlabel="Lag", ylabel="Autocorrelation", title="One-step residuals")
-        driven.set(xlabel="Lag", ylabel="Most correlation with u", title="Free-run residuals")
-        driven.legend(frameon=False)
-        search.plot(1 + np.arange(len(self.history)), self.history, "k.-")
-        title = "Convergence" if len(self.history) else "No free-run search"
-        search.set(xlabel="Iteration", ylabel="Log held-back MSE", title=title)
-        drawing.save(figure, path)
+        draw(self, path)
 
     def columns(self) -> dict[str, Any]:
         """The table's columns. Each correlation is the largest in size over its lags."""

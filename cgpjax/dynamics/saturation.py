@@ -1,5 +1,8 @@
 """Finding the levels at which a sensor or a plant saturates."""
 
+from typing import Any
+
+import jax.numpy as jnp
 import numpy as np
 
 UNLIMITED = 1e100
@@ -8,6 +11,12 @@ UNLIMITED = 1e100
 def find_limits(u: np.ndarray, y: np.ndarray) -> np.ndarray:
     """(2, m) the least and the greatest reading that each output can give."""
     return np.array([[sign * _ceiling(u, sign * column) for column in y.T] for sign in (-1, 1)])
+
+
+def saturate(values: Any, limits: Any, xp: Any = jnp) -> Any:
+    """`clip`, written so that XLA's compiled gradient of it is right."""
+    low, high = limits
+    return xp.where(values < low, low, xp.where(values > high, high, values))
 
 
 def _ceiling(u: np.ndarray, y: np.ndarray) -> float:

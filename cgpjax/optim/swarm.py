@@ -117,12 +117,16 @@ def fly(box: Box, settings: Settings, key: Array, state: State) -> Particles:
 def evaluate(
     f: Function, settings: Settings, particles: Particles, progress: Progress
 ) -> tuple[Particles, Progress]:
-    """Update every P_i and G. A value that is not finite counts as the worst."""
     values = jax.vmap(f if settings.in_batches else partial(sequentially, f))(particles.position)
+    return remember(values, particles, progress)
+
+
+def remember(values: Array, particles: Particles, progress: Progress) -> tuple[Particles, Progress]:
+    """Update every P_i and G. A value that is not finite counts as the worst."""
     values = jnp.where(jnp.isfinite(values), values, jnp.inf)
     better = values <= particles.best_value
     best = jnp.where(better[:, None], particles.position, particles.best)
     best_value = jnp.minimum(values, particles.best_value)
     leader = jnp.argmin(best_value)
-    progress = progress.offer(best[leader], best_value[leader]).spend(settings.particles)
+    progress = progress.offer(best[leader], best_value[leader]).spend(len(values))
     return particles._replace(best=best, best_value=best_value), progress

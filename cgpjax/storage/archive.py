@@ -12,7 +12,7 @@ import numpy as np
 from cgpjax import __version__
 from cgpjax.storage import atomic
 
-FORMAT_VERSION = 2  # the newest; a file bears the oldest version that can hold it
+FORMAT_VERSION = 3  # the newest; a file bears the oldest version that can hold it
 MOST_BYTES = 2**31  # unpacked
 Path = str | os.PathLike[str]
 

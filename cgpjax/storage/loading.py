@@ -4,11 +4,12 @@ import os
 from typing import Any
 
 from cgpjax.dynamics.model import DynamicModel
+from cgpjax.dynamics.version1 import Version1Model
 from cgpjax.regression.model import Model
 from cgpjax.regression.series.model import SeriesModel
 from cgpjax.storage import archive
 
-_KINDS: dict[str, Any] = {"regression": Model, "series": SeriesModel, "dynamic": DynamicModel}
+_KINDS: dict[str, Any] = {"regression": Model, "series": SeriesModel, "dynamic": Version1Model, "plant": DynamicModel}
 
 
 def load(path: archive.Path) -> Any:

@@ -1,6 +1,6 @@
 """Least-squares ARX models, and lags chosen by how well those simulate held-back blocks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from typing import Any
@@ -10,14 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays.scaling import Scale
-from cgpjax.dynamics.folds import fitness
-from cgpjax.dynamics.narx.lags import MOST_DEFAULT, Lags
-from cgpjax.dynamics.narx.simulate import Narx, held_back_runs, run
-from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.candidates import Candidate
+from cgpjax.dynamics.ensemble import stack
+from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
+from cgpjax.dynamics.records import START, Record
 
-MOST_TUNING = 4096  # rows on which lags and hyperparameters are judged
-_TOLL = 0.002  # on the fitness, for each lag of a channel: the simpler model wins a near tie
+TUNING = 2730, 1366  # training and held-back rows of a long record on which choices are made
+_PENALTY = 0.002  # on the fitness, for each lag of a channel: the simpler model wins a near tie
 Fixed = dict[str, tuple[int, ...]]  # the fields of `Lags` that the user gave
 
 
@@ -25,7 +26,7 @@ class Regression:
     """Least squares on any subset of a layout's regressors, from one factorisation."""
 
     def __init__(self, lags: Lags, record: Record, rows: np.ndarray | bool = True) -> None:
-        x, usable = lags.regressors(record)
+        x, usable = lags.regressors(lags.arrange(record))
         self.lags = lags
         self.factors: list[Any] = [
             np.linalg.qr(np.column_stack([x, y])[use & rows], mode="r")
@@ -43,7 +44,7 @@ class Regression:
 
 def reach(rows: int, outputs: int, inputs: int) -> int:
     """The longest lag worth trying: a record must have several rows for each coefficient."""
-    return int(np.clip(rows // (6 * (outputs + inputs)), 1, MOST_DEFAULT))
+    return int(np.clip(rows // (6 * (outputs + inputs)), 1, START))
 
 
 def deepest(fixed: Fixed, most: int) -> int:
@@ -53,10 +54,28 @@ def deepest(fixed: Fixed, most: int) -> int:
     return max(inputs, *fixed.get("y", [most]))
 
 
-def choose_lags(experiments: Sequence[tuple[np.ndarray, np.ndarray]], fixed: Fixed) -> Lags:
+def candidate(lags: Lags, record: Record, folds: Folds, limits: np.ndarray) -> Candidate:
+    def trained(record: Record, rows: Any = True) -> Narx:
+        return Narx.arx(lags, Regression(lags, record, rows).solve(lags), limits)
+
+    models = [trained(folds.record, ~held) for held in folds.held]
+    return Candidate("ARX", cross_run(models, folds), lambda: (stack([trained(record)]), np.ones(1)))
+
+
+def cross_run(models: list[Narx], folds: Folds) -> np.ndarray:
+    """(T, m) each fold's free run by its own model."""
+    record = models[0].lags.arrange(folds.record)
+    pairs = zip(models, folds.free, strict=True)
+    return np.sum([np.asarray(_held_back_runs(one, record, free))[0] for one, free in pairs], 0)
+
+
+_held_back_runs = jax.jit(held_back_runs)
+
+
+def choose_lags(folds: Folds, fixed: Fixed, most: int) -> Lags:
     """The best of a grid of lags common to all channels, then improved one channel at a time."""
-    p, m = (part.shape[1] for part in experiments[0])
-    most = reach(sum(len(y) for _, y in experiments), m, p)
+    folds = folds.excerpt(*TUNING)
+    p, m = folds.record.u.shape[1], folds.record.y.shape[1]
     orders = range(1, most + 1)
     grid = [
         Lags((past,) * m, (count,) * p, (delay,) * p)._replace(**fixed)
@@ -67,16 +86,15 @@ def choose_lags(experiments: Sequence[tuple[np.ndarray, np.ndarray]], fixed: Fix
     grid = [lags for lags in grid if lags.depth <= deepest(fixed, most)]
     depth = max(lags.depth for lags in grid)
     whole = Lags((max(max(lags.y) for lags in grid),) * m, (depth + 1,) * p, (0,) * p)
-    record = whole.record(experiments).excerpt(max(MOST_TUNING, 16 * depth), depth)
-    folds = record.folds()
-    regressions = [Regression(whole, record, rows) for rows in [*~folds, True]]
+    record, free = whole.arrange(folds.record), folds.free
+    regressions = [Regression(whole, folds.record, rows) for rows in [*~folds.held, True]]
 
     @cache
     def cost(lags: Lags) -> tuple[bool, float]:
-        models = [Narx.arx(whole, jnp.asarray(each.solve(lags))) for each in regressions]
-        radius, value = _judge(models, record, folds)
-        toll = _TOLL * len(lags.terms) / (m + p)
-        return bool(radius > 1 + 1 / len(record.y)), float(value) + toll
+        models = [Narx.arx(whole, each.solve(lags)) for each in regressions]
+        radius, value = _judge(models, record, free)
+        penalty = _PENALTY * len(lags.terms) / (m + p)
+        return bool(radius > 1 + 1 / len(record.y)), np.nan_to_num(value, nan=np.inf) + penalty
 
     best = min(grid, key=cost)
     while True:
@@ -87,12 +105,13 @@ def choose_lags(experiments: Sequence[tuple[np.ndarray, np.ndarray]], fixed: Fix
 
 
 @jax.jit
-def _judge(models: list[Narx], record: Record, folds: Array) -> tuple[Array, Array]:
+def _judge(models: list[Narx], record: Record, free: Array) -> tuple[Array, Array]:
     """The largest pole of any model, and the fitness of all but the last, each on its fold."""
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *models)
     tested = jax.tree.map(lambda leaf: leaf[:-1], stacked)
-    runs = jax.vmap(held_back_runs, (0, None, 0))(tested, record, folds).sum(axis=0)
-    return jax.vmap(Narx.radius)(stacked).max(), fitness(runs, record, folds)
+    runs = jax.vmap(held_back_runs, (0, None, 0))(tested, record, free)
+    values = jax.vmap(fitness, (0, None, 0))(runs, record, free)
+    return jax.vmap(Narx.radius)(stacked).max(), values.mean()
 
 
 def _neighbours(lags: Lags, fixed: Fixed) -> Iterator[Lags]:
@@ -110,14 +129,3 @@ def _neighbours(lags: Lags, fixed: Fixed) -> Iterator[Lags]:
 
 def _within(lags: Lags, whole: Lags) -> bool:
     return min(*lags.y, *lags.u) >= 1 and set(lags.terms) <= set(whole.terms)
-
-
-def baseline(u: np.ndarray, y: np.ndarray, u_new: np.ndarray, y_start: np.ndarray) -> np.ndarray:
-    """The free run of least-squares ARX with an offset, its lags chosen as `identify` chooses."""
-    inputs, outputs = Scale.of_columns(u), Scale.of_columns(y)
-    training = [(inputs.apply(u), outputs.apply(y))]
-    lags = choose_lags(training, {})
-    narx = Narx.arx(lags, jnp.asarray(Regression(lags, lags.record(training)).solve(lags)))
-    known = np.pad(y_start, [(0, len(u_new) - len(y_start)), (0, 0)], constant_values=np.nan)
-    record = lags.record([(inputs.apply(u_new), outputs.apply(known))])
-    return outputs.undo(np.asarray(run(narx, record, jnp.ones(()))[0]))

@@ -1,16 +1,10 @@
 """Which past values a model sees, and records arranged for it."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from cgpjax.arrays.gaps import interpolate
 from cgpjax.dynamics.records import Record
-
-MOST_DEFAULT = 10  # no chosen lag reaches further back
 
 
 class Lags(NamedTuple):
@@ -43,21 +37,19 @@ class Lags(NamedTuple):
         places = {term: place for place, term in enumerate(self.layout)}
         return [*(places[term] for term in chosen.terms), len(places) - 1]
 
-    def drive(self, u: Any) -> Array:
-        """(T, .) the inputs' part of each regressor vector. Row 0 stands for earlier ones."""
-        channel, lag = np.array([term[1:] for term in self.terms if term[0] == "u"]).T
-        rows = np.maximum(np.arange(len(u))[:, None] - lag, 0)
-        return jnp.column_stack([jnp.asarray(u)[rows, channel[None]], jnp.ones(len(u))])
+    @property
+    def taps(self) -> np.ndarray:
+        """(2, .) the channel and the lag of each input term."""
+        return np.array([term[1:] for term in self.terms if term[0] == "u"]).T
 
-    def record(self, experiments: Sequence[tuple[np.ndarray, np.ndarray]]) -> Record:
-        parts = [
-            (self.drive(u), interpolate(y), ~np.isnan(y), np.arange(len(y)) < self.depth)
-            for u, y in experiments
-        ]
-        return Record(*map(np.concatenate, zip(*parts, strict=True)))
+    def arrange(self, record: Record) -> Record:
+        """With the inputs' part of each regressor vector for u. Row 0 stands for earlier ones."""
+        channel, lag = self.taps
+        rows = np.arange(len(record.u))[:, None] - np.minimum(lag, record.age[:, None])
+        return record._replace(u=np.column_stack([record.u[rows, channel], np.ones(len(rows))]))
 
     def regressors(self, record: Record) -> tuple[np.ndarray, np.ndarray]:
-        """(T, n) from the measurements, and (T, m) which values a regression should use.
+        """(T, n) from an arranged record, and (T, m) which values a regression should use.
 
         Rows that rest on interpolated values are left out, unless that leaves too few.
         """
@@ -66,4 +58,4 @@ class Lags(NamedTuple):
         usable = np.where(
             3 * whole.sum(axis=0) >= record.counted.sum(axis=0), whole, record.counted
         )
-        return np.hstack([record.y[rows].reshape(len(rows), -1), record.drive]), usable
+        return np.hstack([record.y[rows].reshape(len(rows), -1), record.u]), usable

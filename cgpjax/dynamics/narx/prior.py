@@ -1,16 +1,17 @@
-"""Where identification starts: an ARX model, and a convolved GP of its one-step residuals."""
+"""Where a NARX search starts: an ARX model, and a GP of its one-step residuals."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jax import Array
 
 from cgpjax.arrays.scaling import spread_out
 from cgpjax.dynamics.narx.arx import Regression
 from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.narx.relevance import independent_gaussians
 from cgpjax.dynamics.narx.simulate import Narx
-from cgpjax.dynamics.narx.tune import Prior
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.data import Data
 from cgpjax.gp.kernel import output_gaussians
@@ -22,11 +23,19 @@ MOST_VIEWED = 24  # regressors that the GP sees, the newest of each channel firs
 _MOST_LEARNT = 500  # values on which the likelihood is taken
 
 
+class Prior(NamedTuple):
+    """What a particle adjusts."""
+
+    narx: Narx  # the ARX model, with the covariance that the likelihood chose for its residuals
+    directions: Any
+    residual: Any  # (m,) the ARX model's one-step error
+
+
 def make_prior(
-    lags: Lags, chosen: Lags, record: Record, anchors: int, key: Array, options: Options
+    lags: Lags, chosen: Lags, record: Record, anchors: int, key: Array, rank: int | None
 ) -> Prior:
     """`chosen` are the lags of the ARX model, and `lags` those that the final model may use."""
-    x, usable = lags.regressors(record)
+    x, usable = lags.regressors(lags.arrange(record))
     linear = Regression(lags, record).solve(chosen)
     errors = np.where(usable, record.y - x @ linear, np.nan)
     residual = np.sqrt(np.nanmean(errors**2, axis=0)) + 1e-7
@@ -36,21 +45,25 @@ def make_prior(
     # An irrational stride spreads the rows evenly without locking on to a periodic input.
     order = np.argsort(np.arange(len(x)) * (1 + 5**0.5) / 2 % 1)
     rows = [order[~np.isnan(e[order])][: max(_MOST_LEARNT // len(residual), 40)] for e in errors.T]
-    data = Data.from_outputs([places[r] for r in rows], [errors[r, d] for d, r in enumerate(rows)])
-    learnt = search(data, key, options, progress=False)
-    heights, rate = map(np.asarray, output_gaussians(learnt.params))
-    spread = np.minimum(learnt.outputs.spread, 10 * residual)  # a constant's is arbitrary
-    gaussians = Gaussians(
-        jnp.asarray(heights * np.outer(spread, spread)[..., None]), rate / learnt.inputs.spread**2
-    )
+    samples = [places[r] for r in rows], [errors[r, d] for d, r in enumerate(rows)]
+    gaussians = _convolved(*samples, key, rank) if rank else independent_gaussians(*samples)
     relevance = np.einsum("ddck->k", gaussians.rate) + 0.1 / view.shape[1]
     picked = places[
-        np.asarray(spread_out(jnp.asarray(places * np.sqrt(relevance)), min(anchors, len(x))))
+        np.asarray(jax.jit(spread_out, static_argnums=1)(places * np.sqrt(relevance), min(anchors, len(x))))
     ]
-    alpha = jnp.zeros(len(picked) * len(residual))
-    narx = replace(Narx.arx(lags, jnp.asarray(linear)), gaussians=gaussians, alpha=alpha)
-    narx = replace(narx, view=jnp.asarray(view), anchors=jnp.asarray(picked))
-    return Prior(narx, jnp.asarray(_directions(lags, x)), jnp.asarray(residual))
+    parts = {"gaussians": gaussians, "view": view, "anchors": picked}
+    narx = replace(Narx.arx(lags, linear), alpha=np.zeros(len(picked) * len(residual)), **parts)
+    return Prior(narx, _directions(lags, x), residual)
+
+
+def _convolved(x: list[np.ndarray], errors: list[np.ndarray], key: Array, rank: int) -> Gaussians:
+    """The covariance of `fit`, in which the outputs share latent functions."""
+    options = Options(Q=2, widths=1, rank=rank, budget=2000)
+    learnt = search(Data.from_outputs(x, errors), key, options, progress=False)
+    heights, rate = map(np.asarray, output_gaussians(learnt.params))
+    sizes = [10 * np.sqrt(np.mean(each**2)) + 1e-6 for each in errors]
+    spread = np.minimum(learnt.outputs.spread, sizes)  # a constant's is arbitrary
+    return Gaussians(heights * np.outer(spread, spread)[..., None], rate / learnt.inputs.spread**2)
 
 
 def _view(lags: Lags, x: np.ndarray) -> np.ndarray:

@@ -12,8 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from cgpjax.dynamics.folds import mean_squares
-from cgpjax.dynamics.narx.simulate import Narx, correction, run
+from cgpjax.dynamics.narx.simulate import Narx, correction, mean_squares, run
 from cgpjax.dynamics.records import Record
 from cgpjax.gp import gaussian
 
@@ -51,8 +50,8 @@ class Space(NamedTuple):
         return jnp.hstack([linear, self.centre.cross(x @ self.centre.view) @ self.whitening.T])
 
 
-def train(space: Space, record: Record, gain: Array, rows: Array) -> tuple[Array, Array]:
-    """The weights learnt from the marked rows, and their posterior precision.
+def train(space: Space, record: Record, gain: Array, rows: Array) -> Narx:
+    """The model learnt from the marked rows.
 
     The first step tries the one-step regression, which is convex. No step may make the linear part
     unstable; the GP part is bounded, so a model that starts stable can never diverge.
@@ -68,7 +67,7 @@ def train(space: Space, record: Record, gain: Array, rows: Array) -> tuple[Array
         return jnp.where(jnp.isfinite(value) & (narx.radius() <= limit), value, jnp.inf)
 
     def step(state: tuple[Array, ...], first: Array) -> tuple[tuple[Array, ...], None]:
-        weights, best, reach, _ = state
+        weights, best, reach = state
         grams = _grams(space, weights, record, jnp.where(first, 1, gain), rows)
         gram = jnp.tensordot(1 / (grams[:, -1, -1] / counts.clip(1) + 1e-14), grams, 1)
         precision = jnp.eye(size) + gram[:-1, :-1] * (1 + 1e-11 * jnp.eye(size))
@@ -80,11 +79,10 @@ def train(space: Space, record: Record, gain: Array, rows: Array) -> tuple[Array
         better = losses.min() <= best
         weights = jnp.where(better & (losses.min() < jnp.inf), trials[losses.argmin()], weights)
         reach = jnp.where(better, 1.0, 0.1 * reach)
-        return (weights, jnp.minimum(losses.min(), best), reach, precision), None
+        return (weights, jnp.minimum(losses.min(), best), reach), None
 
-    start: tuple[Array, ...] = jnp.zeros(size), jnp.array(jnp.inf), jnp.ones(()), jnp.eye(size)
-    (weights, _, _, precision), _ = lax.scan(step, start, jnp.arange(STEPS) == 0)
-    return weights, precision
+    start: tuple[Array, ...] = jnp.zeros(size), jnp.array(jnp.inf), jnp.ones(())
+    return space.model(lax.scan(step, start, jnp.arange(STEPS) == 0)[0][0])
 
 
 def _grams(space: Space, weights: Array, record: Record, gain: Array, rows: Array) -> Array:

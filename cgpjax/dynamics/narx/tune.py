@@ -1,8 +1,7 @@
-"""The free-run fitness: train on some blocks of a record, and simulate the others."""
+"""The free-run fitness of a GP-NARX model's settings, and a swarm's search of them."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from cgpjax.dynamics.folds import fitness
-from cgpjax.dynamics.narx.simulate import Narx, held_back_runs
+from cgpjax.dynamics.narx.prior import Prior
+from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
 from cgpjax.dynamics.narx.train import Space, train
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim import swarm
 from cgpjax.optim.minimize import minimize
+from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import Box, Settings
 
 # A particle's coordinates, all log10: its walls, then the particles that every search begins with.
@@ -32,22 +32,13 @@ COORDINATES = {
 # fmt: on
 LOWER, UPPER, *STARTS = np.array(list(COORDINATES.values())).T
 FREE_RUN, ARX, LIKELIHOOD = range(3)
-PARTICLES, MEMBERS = 16, 12
-_CHANCE = 0.25  # a gain in fitness of about this size does not tell two models apart
+PARTICLES, MEMBERS = 8, 8
 
 
-class Prior(NamedTuple):
-    """What a particle adjusts."""
-
-    narx: Narx  # the ARX model, with the covariance that the likelihood chose for its residuals
-    directions: Array
-    residual: Array  # (m,) the ARX model's one-step error
-
-
-class Folds(NamedTuple):
-    record: Record
-    held: Array  # (folds, T)
-    linear: Array  # (folds, n, m) ARX models that have not seen the held-back rows
+class Fold(NamedTuple):
+    rows: Any  # (T,) that train the model
+    free: Any  # (T,) that it simulates
+    linear: Any  # (n, m) an ARX model of the training rows
 
 
 def decode(x: Array, prior: Prior) -> tuple[Space, Array]:
@@ -66,20 +57,13 @@ def decode(x: Array, prior: Prior) -> tuple[Space, Array]:
 
 
 @jax.jit
-def cross_validate(x: Array, prior: Prior, folds: Folds) -> Array:
-    """(2, T, m) free-run and one-step predictions, each from a model that did not train on it."""
-    (space, gain), record = decode(x, prior), folds.record
-
-    def one(fold: tuple[Array, Array]) -> Array:
-        held, linear = fold
-        own = space._replace(centre=replace(space.centre, linear=linear))
-        return held_back_runs(own.model(train(own, record, gain, ~held)[0]), record, held)
-
-    return lax.map(one, (folds.held, folds.linear)).sum(axis=0)
-
-
-def _fitness(x: Array, prior: Prior, folds: Folds) -> Array:
-    return fitness(cross_validate(x, prior, folds), folds.record, folds.held)
+def trial(x: Array, prior: Prior, record: Record, fold: Fold) -> tuple[Narx, Array, Array]:
+    """The model that a particle gives on one fold, its free run (T, m) and its fitness."""
+    space, gain = decode(x, prior)
+    space = space._replace(centre=replace(space.centre, linear=fold.linear))
+    narx = train(space, record, gain, fold.rows)
+    runs = held_back_runs(narx, record, fold.free)
+    return narx, runs[0], fitness(runs, record, fold.free)
 
 
 class Found(NamedTuple):
@@ -91,78 +75,55 @@ class Found(NamedTuple):
 BY_LIKELIHOOD = Found(STARTS[LIKELIHOOD][None], np.ones(1), np.zeros(0))
 
 
-def search(
-    prior: Prior, folds: Folds, key: Array, method: str, budget: int, done: Callable[[float], Any]
-) -> Found:
-    """The best particles, weighted by 1 / MSE; or a descent's one best point.
+def fly(cost: Callable[[np.ndarray], float], key: Array, budget: int) -> Found:
+    """The standard swarm's best points, weighted by 1 / MSE.
 
-    The surface is so rough that the very best particle is partly a lucky one, and their average
-    simulates new data better. `done` hears of each share of the work.
+    The surface is so rough that the very best is partly a lucky one, and their average simulates
+    new data better. The cost is called from Python, so that it is compiled only once.
     """
-    iterations, starts = budget // PARTICLES - 1, jnp.array(STARTS)
-    # In so short a search one stalled flight must do, and a descent must leave room for others.
-    patience: dict[str, Any] = {"stall_iterations": 1, "descent_steps": 3}
-    if method not in swarm.METHODS:
-        size = {"particles": PARTICLES, "iterations": iterations + 1}
-        best = minimize(
-            _fitness,
-            LOWER,
-            UPPER,
-            key,
-            method,
-            args=(prior, folds),
-            start=starts,
-            **size,
-            **patience,
-        )
-        done(1)
-        return Found(np.array([best.x]), np.ones(1), np.asarray(best.history))
-    state: Any = None
-    history: list[float] = []
-    settings = Settings(PARTICLES, iterations, **patience)
-    for each in jax.random.split(key, iterations + 1):
-        state = _advance(method, prior, folds, settings, each, starts, state)
-        if not history:
-            arx_value = float(state.particles.best_value[ARX])
-        history.append(float(state.progress.value))
-        done(1 / (iterations + 1))
-    # A restart or a refinement leaves the best point outside the swarm.
-    points = np.vstack([state.progress.x, state.particles.best])
-    values = np.append(state.progress.value, state.particles.best_value)
-    values, first = np.unique(values, return_index=True)
-    if not np.isfinite(values[0]):
-        raise ValueError("the search failed: no model gave a finite simulation of the record")
-    shares = np.exp(values[0] - values[:MEMBERS])
+    box, settings = Box(LOWER, UPPER), Settings(PARTICLES, budget // PARTICLES - 1)
+    keys, state = jax.random.split(key, budget // PARTICLES), None
+    points, values = [], []
+    for each in keys:
+        particles = _move(box, settings, each, state)
+        points.append(np.asarray(particles.position))
+        values.append(np.nan_to_num(list(map(cost, points[-1])), nan=np.inf, posinf=np.inf))
+        state = _remember(values[-1], particles, state)
+    history = np.minimum.accumulate(np.min(values, axis=1))
+    best, first = np.unique(values, return_index=True)
+    shares = np.exp(np.nan_to_num(best[0]) - np.nan_to_num(best[:MEMBERS]))
     shares = shares[shares >= 1 / 3]
-    points, shares = points[first[: len(shares)]], shares / shares.sum()
-    # A small gain on ARX may be chance, so ARX keeps a say: half if nothing was gained.
-    say = np.exp((values[0] - arx_value) / _CHANCE)
-    if say > 0.03:
-        points, shares = np.vstack([points, STARTS[ARX]]), np.append(shares, say) / (1 + say)
-    return Found(points, shares, np.array(history))
-
-
-@partial(jax.jit, static_argnames="method")
-def _advance(
-    method: str,
-    prior: Prior,
-    folds: Folds,
-    settings: Settings,
-    key: Array,
-    starts: Array,
-    state: swarm.State | None,
-) -> swarm.State:
-    problem = partial(_fitness, prior=prior, folds=folds), Box(*jnp.array([LOWER, UPPER])), settings
-    if state is None:
-        return swarm.init(*problem, key, starts)
-    return swarm.step(method, *problem, key, state)
+    return Found(np.vstack(points)[first[: len(shares)]], shares / shares.sum(), history)
 
 
 @jax.jit
-def finish(x: Array, prior: Prior, record: Record) -> tuple[Narx, Array]:
-    """The model trained on every row, and C: its GP's variance is the prior's less |C k|^2."""
-    space, gain = decode(x, prior)
-    weights, precision = train(space, record, gain, jnp.ones(len(record.y), bool))
-    spectrum, axes = jnp.linalg.eigh(precision[space.linear_size :, space.linear_size :])
-    learnt = axes * jnp.sqrt(1 - 1 / jnp.maximum(spectrum, 1))[None]
-    return space.model(weights), learnt.T @ space.whitening
+def _move(box: Box, settings: Settings, key: Array, state: swarm.State | None) -> swarm.Particles:
+    if state is not None:
+        return swarm.fly(box, settings, key, state)
+    particles = swarm.scatter(box, settings, key)
+    position = particles.position.at[: len(STARTS)].set(np.array(STARTS))
+    return particles._replace(position=position, best=position)
+
+
+@jax.jit
+def _remember(values: Array, particles: swarm.Particles, state: swarm.State | None) -> swarm.State:
+    zero = jnp.zeros((), int)
+    progress = Progress.before(particles.position[0]) if state is None else state.progress
+    iteration = zero if state is None else state.iteration + 1
+    return swarm.State(*swarm.remember(values, particles, progress), zero, iteration)
+
+
+def descend(
+    prior: Prior, record: Record, folds: list[Fold], key: Array, method: str, budget: int
+) -> Found:
+    """The best point of any other method of `minimize`, most of which need gradients."""
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *folds)
+    # In so short a search one stalled flight must do, and a descent must leave room for others.
+    options: dict[str, Any] = {"stall_iterations": 1, "descent_steps": 3, "particles": PARTICLES}
+    options |= {"iterations": budget // PARTICLES, "start": np.array(STARTS)}
+    best = minimize(_fitness, LOWER, UPPER, key, method, args=(prior, record, stacked), **options)
+    return Found(np.array([best.x]), np.ones(1), np.asarray(best.history))
+
+
+def _fitness(x: Array, prior: Prior, record: Record, folds: Fold) -> Array:
+    return lax.map(lambda fold: trial(x, prior, record, fold)[2], folds).mean()

@@ -1,6 +1,5 @@
-"""Several dynamic models, each run on its own outputs and then averaged, and their sample paths."""
+"""Sample paths of NARX models, for the error bars of files of format version 1."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,11 +17,6 @@ class Committee(NamedTuple):
     members: Narx
     explaining: Array  # C, where the GP's variance is the prior's less |C k|^2
     shares: Array
-
-    @classmethod
-    def of(cls, members: Sequence[tuple[Narx, Array]], shares: Any) -> "Committee":
-        narx, explaining = jax.tree.map(lambda *leaves: jnp.stack(leaves), *members)
-        return cls(narx, explaining, jnp.asarray(shares))
 
     def run(self, record: Record, gain: Any, pasts: Array | None = None) -> tuple[Array, Array]:
         """The average run (T, m), and each member's regressor vectors (members, T, n)."""

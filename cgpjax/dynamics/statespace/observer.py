@@ -1,0 +1,104 @@
+"""A trained plant as it is used: with a filter that finds its state from measured rows."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import block_diag
+
+from cgpjax.dynamics.autoregression import Autoregression, mean_square
+from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.saturation import saturate
+from cgpjax.dynamics.statespace.system import System, pad, times
+from cgpjax.dynamics.statespace.train import Point
+
+_DISTURBANCE_ORDER = 2
+_PROCESS_NOISE = 0.1  # of the disturbances' innovations, so that the filter never stops listening
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_FAR = 1e30
+
+
+class Observer(NamedTuple):
+    """`system` has further states for each output's disturbance, which is autoregressive."""
+
+    system: System
+    mean: Any  # (n,) of the state before any measurement
+    covariance: Any  # (n, n) likewise
+    noise: Any  # (n + m, n + m) covariance of the white noise on the next state and the outputs
+
+    @classmethod
+    def of(cls, point: Point, record: Record) -> "Observer":
+        """From a fit's run over its training record."""
+        n, m, lags = point.fit.system.order, record.y.shape[1], _DISTURBANCE_ORDER
+        errors = np.where(record.seen & ~record.first[:, None], point.errors, np.nan)
+        coefficients, innovation = Autoregression.of(errors, lags)
+        system, added = point.fit.system.with_states(lags * m), slice(n, n + lags * m)
+        forecast = np.hstack(list(map(np.diag, coefficients)))
+        system.linear[added, added] = np.vstack([forecast, np.eye((lags - 1) * m, lags * m)])
+        system.linear[-m:, added] = forecast
+        entry = np.vstack([np.zeros((n, m)), np.eye(lags * m, m), np.eye(m)])
+        noise = entry * innovation @ entry.T
+        noise[:n, :n] = _PROCESS_NOISE * innovation.min() / n * np.eye(n)
+        states = point.run.signals[:, :n]
+        first = coefficients[0] / (1 - coefficients[1])  # the autocorrelation at lag one
+        disturbance = np.kron(np.eye(2), np.diag(mean_square(errors)))
+        disturbance += np.kron(1 - np.eye(2), np.diag(first * mean_square(errors)))
+        covariance = block_diag(np.cov(states.T), disturbance)
+        return cls(system, pad(states.mean(axis=0), len(covariance)), covariance, noise)
+
+    def padded(self, order: int, latents: int) -> "Observer":
+        """The same, with idle states and GPs that bring it to the given size."""
+        places = [len(self.mean)] * (order - len(self.mean))
+        system = self.system.with_states(len(places))
+        covariance, noise = (
+            np.insert(np.insert(matrix, places, 0, axis=0), places, 0, axis=1)
+            for matrix in (self.covariance, self.noise)
+        )
+        system = system.with_latents(latents - len(system.weights))
+        return Observer(system, pad(self.mean, order), covariance, noise)
+
+    def orders(self) -> np.ndarray:
+        """Of stacked observers: the states of each one's plant."""
+        busy = np.diagonal(self.covariance, axis1=-2, axis2=-1) > 0
+        return busy.sum(axis=-1) - _DISTURBANCE_ORDER * self.system.limits.shape[-1]
+
+    def advance(self, x: Array, u: Array) -> tuple[Array, Array]:
+        """The next state and this row's readings."""
+        system, s = self.system, jnp.concatenate([x, u, jnp.ones(1)])
+        g = system.latent(times(system.projection, s))
+        x, y = jnp.split(times(system.linear, s) + times(system.injection, g), [len(x)])
+        return saturate(x, (-_FAR, _FAR)), saturate(y, system.limits)
+
+    def states(self, record: Record) -> Array:
+        """(T + 1, n) the state at each row of one experiment, given the rows before it.
+
+        A Kalman filter in which each GP is replaced by its best straight line over the present
+        uncertainty, and noise for the rest. Unlike the tangent, that is safe from a vague start.
+        """
+        system, n = self.system, len(self.mean)
+        nodes, weights = _NODES[:, None], (_WEIGHTS / _WEIGHTS.sum())[:, None]
+
+        def update(belief: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, Array]:
+            (x, P), (u, y, seen) = belief, row
+            s, V = jnp.concatenate([x, u, jnp.ones(1)]), system.projection[:, :n]
+            spread = jnp.sqrt(jnp.abs(jnp.sum(V @ P * V, axis=1)) + 1e-14)
+            g = jax.vmap(system.latent)((system.projection @ s)[None] + nodes * spread[None])
+            level, tilt = jnp.sum(weights * g, axis=0), jnp.sum(weights * nodes * g, axis=0)
+            rest = jnp.sum(weights * (g - level[None] - nodes * tilt[None]) ** 2, axis=0)
+            F = system.linear[:, :n] + system.injection @ ((tilt / spread)[:, None] * V)
+            joint = F @ P @ F.T + system.injection * rest[None] @ system.injection.T + self.noise
+            following, expected = jnp.split(system.linear @ s + system.injection @ level, [n])
+            low, high = system.limits
+            seen &= ~(((y >= high) & (expected >= high)) | ((y <= low) & (expected <= low)))
+            cross, own = joint[:n, n:] * seen[None], joint[n:, n:] * jnp.outer(seen, seen)
+            own += jnp.diag(~seen + 1e-10 * jnp.diag(own))
+            gain = cho_solve(cho_factor(own), cross.T).T
+            P = joint[:n, :n] - gain @ cross.T
+            return (following + gain @ (y - expected), (P + P.T) / 2), x
+
+        rows = record.u, record.y, record.seen
+        (x, _), earlier = lax.scan(update, (self.mean, self.covariance), rows)
+        return jnp.vstack([earlier, x])

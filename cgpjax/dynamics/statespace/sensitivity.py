@@ -1,0 +1,145 @@
+"""The normal equations of a free run, from one forward recursion of its sensitivities.
+
+Every parameter acts as a signal in time that enters the next state and the output along a fixed
+direction. A column of the Jacobian is that signal filtered by the plant, linearised along the run.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.statespace import basis
+from cgpjax.dynamics.statespace.system import Run, System, chunk_length, pad
+
+_MOST_UNROLLED = 8  # states up to which a written-out product beats a matrix one
+_WIDTHS = 48, 96  # columns filtered at once, for few states and for many; fixed, to compile once
+
+
+class Residuals(NamedTuple):
+    """Row t of the least-squares problem is weights[t] (error[t] - memory[t] error[t - 1])."""
+
+    whitened: np.ndarray  # (T, m) before the weights
+    memory: np.ndarray
+    weights: np.ndarray
+
+
+class Probes(NamedTuple):
+    """Columns for parameters that the plant does not have yet."""
+
+    directions: np.ndarray  # (n + m, columns)
+    signals: np.ndarray  # (T, .)
+    which: np.ndarray  # (columns,) of the signals
+
+
+class Normal(NamedTuple):
+    """[J, e]^T [J, e], with the rows for each experiment's starting state kept apart."""
+
+    shared: np.ndarray  # (P + 1, P + 1)
+    starts: np.ndarray  # (experiments, n, n + P + 1)
+
+    def eliminate(self, damping: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """`shared` with the starting states solved for, and their regression on [J, e]."""
+        n = self.starts.shape[1]
+        own, cross = self.starts[..., :n], self.starts[..., n:]
+        solved = np.linalg.solve(own * (1 + (damping + 1e-12) * np.eye(n)), cross)
+        size = len(self.shared)
+        return self.shared - cross.reshape(-1, size).T @ solved.reshape(-1, size), solved
+
+
+def latent_slopes(system: System, signals: np.ndarray) -> np.ndarray:
+    """(T, K) g' along a run."""
+    slopes = basis.slopes(signals @ system.projection.T, system.weights.shape[1])
+    return np.einsum("tkb,kb->tk", slopes, system.weights)
+
+
+def normal_equations(
+    system: System,
+    run: Run,
+    record: Record,
+    residuals: Residuals,
+    free: np.ndarray,
+    probes: Probes | None = None,
+) -> Normal:
+    """For the `free` entries of the system's flattened matrices, and then any probes."""
+    (rows, m), n = record.y.shape, system.order
+    directions, which = _columns(system, free, probes)
+    columns, width = len(which), _WIDTHS[n > _MOST_UNROLLED]
+    blocks = [slice(first, first + width) for first in range(0, columns, width)]
+    directions, which = (pad(each.T, len(blocks) * width).T for each in (directions, which))
+    loops = np.einsum("ik,kj->kij", system.injection, system.projection[:, :n])
+    experiment, length = np.cumsum(record.first) - 1, chunk_length(rows)
+    shared, starts = np.zeros((columns + 1,) * 2), np.zeros((experiment[-1] + 1, n, columns + 1))
+    carries = [(np.zeros((n, width)), np.zeros((m, width)))] * len(blocks)
+    for first in range(0, rows, length):
+        now = slice(first, first + length)
+        s = run.signals[now]
+        slopes = latent_slopes(system, s)
+        signals = [
+            s,
+            run.latent[now],
+            (slopes[:, :, None] * s[:, None]).reshape(len(s), -1),
+            basis.values(s @ system.projection.T, system.weights.shape[1]).reshape(len(s), -1),
+            *([probes.signals[now]] if probes else []),
+        ]
+        transitions = system.linear[:, :n] + np.tensordot(slopes, loops, 1)
+        series = transitions, record.first[now], residuals.memory[now], residuals.weights[now]
+        table, *rest = (pad(each, length) for each in (np.hstack(signals), *series))
+        parts = []
+        for k, block in enumerate(blocks):
+            reset = np.eye(n, width) * (k == 0)
+            carries[k], part = _filter(carries[k], reset, directions[:, block], table.take(which[block], axis=1), *rest)
+            parts.append(part)
+        both = np.empty((len(s), m, len(which) + 1))
+        for block, part in zip(blocks, parts, strict=True):
+            both[..., block] = np.asarray(part)[: len(s)]
+        both[..., columns] = residuals.whitened[now] * residuals.weights[now]
+        both = both[..., : columns + 1]
+        labels, places = np.unique(experiment[now], return_index=True)
+        for label, part in zip(labels, np.split(both, places[1:]), strict=True):
+            flat = part.reshape(-1, columns + 1)
+            gram = flat.T @ flat
+            shared += gram
+            starts[label] += gram[:n]
+    return Normal(shared[n:, n:], starts)
+
+
+def _columns(system: System, free: np.ndarray, probes: Probes | None) -> tuple[np.ndarray, ...]:
+    """Each column's direction and the number of its signal. The starting state has the first n."""
+    (rows, s), (latents, size) = system.linear.shape, system.weights.shape
+    direct, through = np.eye(rows), system.injection
+    blocks = [(direct, s), (direct, latents), (through, s), (through, size)]
+    directions = np.hstack([np.repeat(block, count, axis=1) for block, count in blocks])[:, free]
+    ends = np.cumsum([s, latents, latents * (s + size)])
+    which = np.concatenate(
+        [np.tile(np.arange(s), rows), np.tile(np.arange(*ends[:2]), rows), np.arange(*ends[1:])]
+    )[free]
+    if probes:
+        directions = np.hstack([directions, probes.directions])
+        which = np.append(which, ends[-1] + probes.which)
+    n = system.order
+    return np.hstack([np.zeros((rows, n)), directions]), np.append(np.zeros(n, int), which)
+
+
+@jax.jit
+def _filter(carry: tuple[Array, Array], reset: Array, directions: Array, *series: Array) -> tuple[tuple, Array]:
+    """The rows of the weighted Jacobian. The carry is the state's sensitivity and the output's."""
+    n = len(carry[0])
+
+    def advance(state: Array, now: tuple[Array, ...]) -> tuple[Array, Array]:
+        signals, transition, first = now
+        state = jnp.where(first, reset, state)
+        both = directions * signals[None]
+        if n > _MOST_UNROLLED:
+            both += transition @ state
+        else:
+            both += sum(transition[:, i, None] * state[i][None] for i in range(n))
+        return both[:n], both[n:]
+
+    state, outputs = lax.scan(advance, carry[0], series[:3])
+    memory, weights = (each[..., None] for each in series[3:])
+    earlier = jnp.concatenate([carry[1][None], outputs[:-1]])
+    return (state, outputs[-1]), weights * (outputs - memory * earlier)
