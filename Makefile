@@ -40,10 +40,16 @@ $(VENV)/installed: pyproject.toml
 	$(VENV)/bin/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
-# Each benchmark's peers have an environment of their own: GPy and SysIdentPy disagree on NumPy.
+# Each benchmark's peers have an environment of their own: GPy and SysIdentPy disagree on NumPy,
+# and jax-sysid and cgpjax on JAX.
 .venv-%/installed: scripts/%/requirements.txt pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --requirement $< --editable .
+	touch $@
+
+.venv-sysid/installed: scripts/sysid/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
 test: install
@@ -76,5 +82,5 @@ jura: install
 bench: .venv-speed/installed
 	@.venv-speed/bin/python -m scripts.speed $(call options,RESULTS)
 
-benchmarks: .venv-accuracy/installed
+benchmarks: .venv-accuracy/installed .venv-sysid/installed
 	@.venv-accuracy/bin/python -m scripts.accuracy "$(DATA)" $(call options,RESULTS WORK KEYS SIDE_KEYS ONLY)

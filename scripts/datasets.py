@@ -162,7 +162,9 @@ def mirror(folder: Path) -> Plant:
         return list(unit * signal[..., 0].transpose(2, 0, 1))
 
     u, y, u_test, y_test = (
-        records(name, part, unit) for part in ("train", "test") for name, unit in [("u", 1), ("y", 1e6)]
+        records(name, part, unit)
+        for part in ("train", "test")
+        for name, unit in [("u", 1), ("y", 1e6)]
     )
     return Plant(u, y, u_test, y_test, start=100)
 

@@ -22,10 +22,17 @@ class Bands(NamedTuple):
     span: Any  # (2, p + m) the least and the greatest of each input and output in training
 
     @classmethod
-    def of(cls, errors: np.ndarray, one_step: np.ndarray, record: Record) -> "Bands":
-        """From free-run errors (T, m) with NaN for gaps, and the one-step MSE (m,)."""
+    def of(
+        cls, errors: np.ndarray, horizon: np.ndarray, one_step: np.ndarray, record: Record
+    ) -> "Bands":
+        """From free-run errors (T, m) with NaN for gaps, their `horizons`, and the one-step MSE (m,)."""
         coefficients, innovation = Autoregression.of(errors, _ORDER)
         free = mean_square(errors)
+        # An integrator's errors are still growing where the held-back runs end.
+        growth = np.take_along_axis(
+            Autoregression(coefficients, innovation).variances(len(errors)), horizon - 1, axis=0
+        )
+        innovation = innovation * free / mean_square(np.sqrt(growth) + 0 * errors)
         # A model may predict one step less well than the autoregression of its errors could.
         excess = np.clip(one_step - innovation, 0, None) / np.maximum(free - innovation, 1e-300)
         share = np.minimum(excess, 0.9)
@@ -66,10 +73,3 @@ class Bands(NamedTuple):
         half = np.where(high > low, (high - low) / 2, 1)  # an input that never moved has no scale
         reach = np.abs(np.hstack([u, mean]) - (low + high) / 2) / half
         return np.maximum(reach.max(axis=1, keepdims=True), 1) ** 2
-
-
-def horizons(seen: np.ndarray, steps: int = 1) -> np.ndarray:
-    """(T, m) rows since the last measurement that is at least `steps` rows back."""
-    rows = np.arange(len(seen))[:, None]
-    last = np.maximum.accumulate(np.where(seen, rows, -1), axis=0)
-    return rows - np.pad(last, [(steps, 0), (0, 0)], constant_values=-1)[: len(seen)]

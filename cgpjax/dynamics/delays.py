@@ -8,7 +8,8 @@ from scipy.signal import lfilter
 from cgpjax.dynamics.records import START, Experiments, Record
 
 LONGEST = 500
-_MOST_ROWS = 6000
+_MOST_SCANNED = 1500  # lags, over all inputs
+_MOST_ROWS = 4000
 _PAST = 4  # values of each output
 _TAPS = 3  # values of an input, from its dead time backwards
 _POLES = (0.6, 0.9, 0.98)  # of filtered copies of an input, which sensor noise does not bias
@@ -24,6 +25,7 @@ def find_dead_times(experiments: Experiments) -> tuple[int, ...]:
     record = Record.of(experiments, _PAST)
     lengths = [len(y) for _, y in experiments]
     longest = int(np.clip(min(np.median(lengths) / 5, min(lengths) - 2 * START), 0, LONGEST))
+    longest = min(longest, _MOST_SCANNED // record.u.shape[1])
     rows = np.flatnonzero((record.age >= max(longest + _TAPS, _PAST)) & record.seen.any(axis=1))
     rows, p = rows[:: 1 + len(rows) // _MOST_ROWS], record.u.shape[1]
     signals = [np.vstack([_responses(u[:, k]) for u, _ in experiments]) for k in range(p)]

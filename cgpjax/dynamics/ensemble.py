@@ -12,6 +12,8 @@ from jax import Array, lax
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import saturate
 
+_FAR_APART = 4  # times the tolerance, at which disagreement is capped
+
 
 class Member(Protocol):
     """What every kind of model offers. It is a pytree."""
@@ -46,16 +48,13 @@ def robust_moments(runs: Any, shares: Any, tolerance: Any, xp: Any = jnp) -> tup
     Their disagreement is capped far less, so that the band still shows it.
     """
     weights = shares[:, None, None]
-    # A weighted median is the value least far from the others, which needs no sort.
-    distances = sum(share * xp.abs(runs - run[None]) for share, run in zip(shares, runs, strict=True))
-    median = xp.take_along_axis(runs, distances.argmin(axis=0)[None], axis=0)
+    # The weighted median is the greatest value with under half of the weight below it.
+    below = sum(share * (run[None] < runs) for share, run in zip(shares, runs, strict=True))
+    median = xp.take_along_axis(runs, xp.where(below < 0.5, runs, -np.inf).argmax(axis=0)[None], 0)
     cap = tolerance[None, None]
     mean = median + xp.sum(weights * saturate(runs - median, (-cap, cap), xp), axis=0)[None]
     apart = saturate(runs - mean, (-_FAR_APART * cap, _FAR_APART * cap), xp)
     return mean[0], xp.sum(weights * apart**2, axis=0)
-
-
-_FAR_APART = 4
 
 
 @jax.jit
@@ -65,7 +64,9 @@ def simulate(ensemble: Ensemble, start: Record, u: Array) -> tuple[Array, Array]
     def run(member: Member) -> Array:
         states = member.states(start)
         early = jax.vmap(member.advance)(states[:-1], start.u)[1]
-        return jnp.vstack([early, lax.scan(lambda x, now: member.advance(x, now), states[-1], u)[1]])
+        return jnp.vstack(
+            [early, lax.scan(lambda x, now: member.advance(x, now), states[-1], u)[1]]
+        )
 
     return ensemble.average(ensemble.each(run))
 

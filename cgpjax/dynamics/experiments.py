@@ -50,6 +50,7 @@ def prepare(u: Any, y: Any, saturation: bool, lags: dict[str, Counts]) -> Plant:
         fixed["delay"] = (0,) * len(delays)
     start = arx.deepest(fixed, reach)
     _check_rows([y for _, y in experiments], names[1], start + max(delays or [0]))
+    arx.check_size(len(names[1]), len(names[0]), fixed, reach)
     if not delays:
         # One row is left to the model, in case the estimate is one too many.
         delays = tuple((d - 1) * (d > _ABSORBED) for d in find_dead_times(experiments))
@@ -85,7 +86,10 @@ def _fixed_lags(inputs: int, outputs: int, given: dict[str, Counts]) -> arx.Fixe
     for field, value in given.items():
         if value is None:
             continue
-        name, channels = "delays" if field == "delay" else f"{field}_lags", outputs if field == "y" else inputs
+        name, channels = (
+            "delays" if field == "delay" else f"{field}_lags",
+            outputs if field == "y" else inputs,
+        )
         counts: Any = [value] * channels if isinstance(value, Integral) else np.ravel(value)
         for count in counts:
             checks.check_count(name, count, 0 if field == "delay" else 1)

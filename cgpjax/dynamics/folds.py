@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgpjax.dynamics.records import Record, stretches
+from cgpjax.dynamics.records import Record, horizons, stretches
 
 SHORT = 4096  # rows up to which every third of a record is held back in turn
 _MOST_TRAINING, _MOST_HELD = 12_000, 8_000  # rows of a longer one on which candidates compete
@@ -40,6 +40,11 @@ class Folds(NamedTuple):
         """(folds, T) the held-back rows that are simulated."""
         lead = min(self.lead, np.median(self.record.lengths) / 10)
         return self.held & ~self.record.given & (self.record.age >= lead)
+
+    @property
+    def horizons(self) -> np.ndarray:
+        """(T, 1) rows since each held-back run began."""
+        return np.max([horizons(~free[:, None]) for free in self.free], axis=0)
 
     def residuals(self, run: np.ndarray) -> np.ndarray:
         """(T, m) of a held-back run, with NaN where there is none."""

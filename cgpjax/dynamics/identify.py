@@ -80,7 +80,7 @@ def identify(
         tried, notes = _compete(kinds, plant, folds, as_key(key), options, shown.update)
         ensemble, shares, errors = _combine(tried, folds, notes)
         one_step = _one_step_error(ensemble, plant)
-        bands = Bands.of(errors, one_step, plant.record)
+        bands = Bands.of(errors, folds.horizons, one_step, plant.record)
         shown.update(shown.total - shown.n)
     how = objective, anchors >= np.sum(plant.record.counted.any(axis=1))
     outcome = Outcome.of(tried, shares, folds, [mean_square(errors), one_step], notes, *how)
@@ -136,7 +136,9 @@ def _compete(
         if not statespace.enough_rows(folds):
             notes.append("The experiments are too short for a state-space model.")
         elif ladder := attempt("state-space", statespace.climb_orders, folds, plant.limits):
-            tried += filter(None, [attempt("linear", statespace.linear_candidate, ladder, record, folds)])
+            tried += filter(
+                None, [attempt("linear", statespace.linear_candidate, ladder, record, folds)]
+            )
             done(1)
             if "state-space" in kinds:
                 seed = int(jax.random.key_data(key).sum())
@@ -145,9 +147,15 @@ def _compete(
     if "narx" in kinds:
         searched = lags, plant, folds, key, options, rival(), lambda share: done(3 * share)
         tried += filter(None, [attempt("NARX", narx.candidate, *searched)])
-    if all(candidates.diverged(each.run) for each in tried) and not any(each is fallback for each in tried):
+    if all(candidates.diverged(each.run) for each in tried) and not any(
+        each is fallback for each in tried
+    ):
         tried.append(fallback)
-    notes += [f"{each.name} diverged on held-back rows." for each in tried if candidates.diverged(each.run)]
+    notes += [
+        f"{each.name} diverged on held-back rows."
+        for each in tried
+        if candidates.diverged(each.run)
+    ]
     return tried, notes
 
 
@@ -156,11 +164,18 @@ def _combine(
 ) -> tuple[Ensemble, np.ndarray, np.ndarray]:
     """The winners trained on every row, each candidate's share, and their held-back errors."""
     shares = candidates.shares(tried, folds)
-    winners, weights = [each for each, share in zip(tried, shares, strict=True) if share], shares[shares > 0]
+    winners, weights = (
+        [each for each, share in zip(tried, shares, strict=True) if share],
+        shares[shares > 0],
+    )
     errors = folds.residuals(candidates.combined([each.run for each in winners], weights, folds))
     groups, within = zip(*(each.finish() for each in winners), strict=True)
     members = np.concatenate([share * each for share, each in zip(weights, within, strict=True)])
-    return Ensemble(groups, members, candidates.TOLERANCE * np.sqrt(mean_square(errors))), shares, errors
+    return (
+        Ensemble(groups, members, candidates.TOLERANCE * np.sqrt(mean_square(errors))),
+        shares,
+        errors,
+    )
 
 
 def _one_step_error(ensemble: Ensemble, plant: Plant) -> np.ndarray:

@@ -32,7 +32,12 @@ def linearize(ensemble: Ensemble, u: np.ndarray, y: np.ndarray, delays: Sequence
     groups, weights = jax.tree.map(np.asarray, _tangents(ensemble, record))
     A, B, C, D = ([each for group in part for each in group] for part in zip(*groups, strict=True))
     weights = weights[..., None]
-    parallel = block_diag(*A), np.vstack(B), np.hstack([w * c for w, c in zip(weights, C, strict=True)]), np.sum(weights * np.array(D), axis=0)
+    parallel = (
+        block_diag(*A),
+        np.vstack(B),
+        np.hstack([w * c for w, c in zip(weights, C, strict=True)]),
+        np.sum(weights * np.array(D), axis=0),
+    )
     return _delayed(_reduced(Linear(*parallel)), delays)
 
 
@@ -91,8 +96,16 @@ def _steps(linear: Linear, doublings: int) -> np.ndarray:
 def _delayed(linear: Linear, delays: Sequence[int]) -> Linear:
     """With a further state for each row of each input's dead time."""
     lines = [np.eye(rows + 1) for rows in delays]
-    taps = [block_diag(*(line[part] for line in lines)) for part in (np.s_[:-1, 1:], np.s_[:-1, :1], np.s_[-1:, 1:], np.s_[-1:, :1])]
+    taps = [
+        block_diag(*(line[part] for line in lines))
+        for part in (np.s_[:-1, 1:], np.s_[:-1, :1], np.s_[-1:, 1:], np.s_[-1:, :1])
+    ]
     shift, entry, late, direct = taps
     A, B, C, D = linear
     top, bottom = np.hstack([A, B @ late]), np.hstack([np.zeros((len(shift), len(A))), shift])
-    return Linear(np.vstack([top, bottom]), np.vstack([B @ direct, entry]), np.hstack([C, D @ late]), D @ direct)
+    return Linear(
+        np.vstack([top, bottom]),
+        np.vstack([B @ direct, entry]),
+        np.hstack([C, D @ late]),
+        D @ direct,
+    )

@@ -12,13 +12,12 @@ from jax import Array
 from cgpjax.arrays import checks
 from cgpjax.display import text
 from cgpjax.dynamics import ensemble, stored
-from cgpjax.dynamics.bands import horizons
 from cgpjax.dynamics.experiments import Channels
 from cgpjax.dynamics.linearize import Linear, linearize
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.dynamics.outcome import Outcome
-from cgpjax.dynamics.records import START, Record, delay
+from cgpjax.dynamics.records import START, Record, delay, horizons
 from cgpjax.dynamics.report import Report
 from cgpjax.dynamics.steps import step_responses
 from cgpjax.gp.data import as_matrix
@@ -125,7 +124,10 @@ class DynamicModel:
         states. `control.ss(*model.linearize(u, y), dt)` takes them as they are.
         """
         _, _, inputs, outputs, delays = self.channels
-        point = inputs.apply(_row(u, "u", self.input_names)), outputs.apply(_row(y, "y", self.output_names))
+        point = (
+            inputs.apply(_row(u, "u", self.input_names)),
+            outputs.apply(_row(y, "y", self.output_names)),
+        )
         A, B, C, D = linearize(self.ensemble, *point, delays)
         size = outputs.spread[:, None]
         return Linear(A, B / inputs.spread, size * C, size * D / inputs.spread)
@@ -161,10 +163,16 @@ class DynamicModel:
         """What won, and its errors on held-back rows of the training record, in the data's units."""
         outcome, first = self.outcome, self.ensemble.groups[0]
         limits = (first if isinstance(first, Narx) else first.system).limits[0]
-        lines = [outcome.verdict(), *outcome.notes, f"A simulation starts from {self.lags.depth} rows."]
+        lines = [
+            outcome.verdict(),
+            *outcome.notes,
+            f"A simulation starts from {self.lags.depth} rows.",
+        ]
         delays = zip(self.input_names, self.lags.delay, strict=True)
         tables = outcome.table(self.ensemble), outcome.outputs(self.channels, limits)
-        return "\n\n".join(["\n".join(lines), *tables, text.table(["input", "delay"], list(delays))])
+        return "\n\n".join(
+            ["\n".join(lines), *tables, text.table(["input", "delay"], list(delays))]
+        )
 
     def __repr__(self) -> str:
         return self.summary()
@@ -185,7 +193,8 @@ class DynamicModel:
     def _with_bands(self, record: Record, steps: int, mean: Any, disagreement: Any) -> Moments:
         mean = _require_sane(np.asarray(mean))
         own = self.bands.variance(horizons(record.seen, steps), record.u, mean)
-        return mean, own + np.asarray(disagreement)
+        # The held-back errors already hold the members' usual disagreement.
+        return mean, np.maximum(own, disagreement)
 
     def _least_variance(self) -> np.ndarray:
         return self.bands.innovation + self.bands.white

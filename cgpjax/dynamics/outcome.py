@@ -46,8 +46,12 @@ class Outcome(NamedTuple):
         every_row: bool,
     ) -> "Outcome":
         """`every_row` says whether a NARX model's GP rests on them all."""
-        entries = [Entry(c.name, float(s), folds.score(c.run)) for c, s in zip(tried, shares, strict=True)]
-        scores = [s for c, entry in zip(tried, entries, strict=True) for s in (*c.history, entry.score)]
+        entries = [
+            Entry(c.name, float(s), folds.score(c.run)) for c, s in zip(tried, shares, strict=True)
+        ]
+        scores = [
+            s for c, entry in zip(tried, entries, strict=True) for s in (*c.history, entry.score)
+        ]
         history = np.minimum.accumulate(np.nan_to_num(scores, nan=1e3, posinf=1e3)).tolist()
         used = {entry.name for entry in entries if entry.share}
         sparse = "GP state space" in used or ("GP-NARX" in used and not every_row)
@@ -65,12 +69,19 @@ class Outcome(NamedTuple):
         if not others:
             return f"{first.name}, learnt by {self.objective}."
         ratio = np.exp((others[0].score - first.score) / 2)
-        return f"{first.name} won: on held-back rows {others[0].name} had {ratio:.3g} times its RMSE."
+        return (
+            f"{first.name} won: on held-back rows {others[0].name} had {ratio:.3g} times its RMSE."
+        )
 
     def table(self, ensemble: Ensemble) -> str:
         best, groups = min(entry.score for entry in self.entries), iter(ensemble.groups)
         rows = [
-            (name, f"{np.exp((score - best) / 2):.3g}", round(100 * share), _size(next(groups)) if share else "")
+            (
+                name,
+                f"{np.exp((score - best) / 2):.3g}",
+                round(100 * share),
+                _size(next(groups)) if share else "",
+            )
             for name, share, score in self.entries
         ]
         return text.table(["candidate", "RMSE / best", "share %", "size"], rows)
@@ -82,7 +93,9 @@ class Outcome(NamedTuple):
         ]
         errors = np.sqrt(self.errors) * channels.outputs.spread
         rows = zip(channels.output_names, *errors, stuck, strict=True)
-        return text.table(["output", "held-back free-run RMSE", "one-step", "saturates at"], list(rows))
+        return text.table(
+            ["output", "held-back free-run RMSE", "one-step", "saturates at"], list(rows)
+        )
 
 
 def _size(group: Any) -> str:
@@ -95,5 +108,7 @@ def _size(group: Any) -> str:
         parts += [f"inducing points {anchors}"] * bool(anchors)
     else:
         members, latents = len(group.mean), group.system.projection.any(axis=2).sum(axis=1)
-        parts = [f"states {between(group.orders())}"] + [f"GPs {between(latents)}"] * bool(latents.any())
+        parts = [f"states {between(group.orders())}"] + [f"GPs {between(latents)}"] * bool(
+            latents.any()
+        )
     return ", ".join(parts + [f"average of {members}"] * (members > 1))

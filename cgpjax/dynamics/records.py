@@ -63,3 +63,10 @@ def delay(u: Any, rows: Sequence[int]) -> Any:
     """Each column of u that many rows later. Row 0 stands for those before it."""
     earlier = np.maximum(np.arange(len(u))[:, None] - np.array(rows, int), 0)
     return u[earlier, np.arange(len(rows))[None]]
+
+
+def horizons(seen: np.ndarray, steps: int = 1) -> np.ndarray:
+    """(T, m) rows since the last measurement that is at least `steps` rows back."""
+    rows = np.arange(len(seen))[:, None]
+    last = np.maximum.accumulate(np.where(seen, rows, -1), axis=0)
+    return rows - np.pad(last, [(steps, 0), (0, 0)], constant_values=-1)[: len(seen)]

@@ -60,7 +60,9 @@ def pack_channels(channels: Channels) -> tuple[dict[str, Any], dict[str, Any]]:
     return header, flatten("inputs", channels.inputs) | flatten("outputs", channels.outputs)
 
 
-def unpack_channels(header: dict[str, Any], arrays: dict[str, Any], delays: tuple[int, ...]) -> Channels:
+def unpack_channels(
+    header: dict[str, Any], arrays: dict[str, Any], delays: tuple[int, ...]
+) -> Channels:
     inputs, outputs = (gather(side, Scale, arrays) for side in ("inputs", "outputs"))
     return Channels(tuple(header["inputs"]), tuple(header["outputs"]), inputs, outputs, delays)
 

@@ -56,7 +56,9 @@ class Version1Model(DynamicModel):
 
     def _samples(self, record: Record, known: int, count: int, key: Array) -> np.ndarray:
         keys = jax.random.split(key)
-        _, drawn, white = draw(self.committee, self.noise, self._arranged(record), 1.0, keys[0], count)
+        _, drawn, white = draw(
+            self.committee, self.noise, self._arranged(record), 1.0, keys[0], count
+        )
         sensor = np.sqrt(self.noise.sensor) * np.asarray(jax.random.normal(keys[1], drawn.shape))
         return np.asarray(drawn + white + sensor)
 

@@ -9,7 +9,12 @@ from cgpjax.regression.model import Model
 from cgpjax.regression.series.model import SeriesModel
 from cgpjax.storage import archive
 
-_KINDS: dict[str, Any] = {"regression": Model, "series": SeriesModel, "dynamic": Version1Model, "plant": DynamicModel}
+_KINDS: dict[str, Any] = {
+    "regression": Model,
+    "series": SeriesModel,
+    "dynamic": Version1Model,
+    "plant": DynamicModel,
+}
 
 
 def load(path: archive.Path) -> Any:

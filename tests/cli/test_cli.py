@@ -39,7 +39,7 @@ def test_files_of_version_1_give_their_first_results(kind):
     model, x = cgpjax.load(DATA / f"{kind}-v1.npz"), [1.0, 2.0, 6.0]
     found = model.simulate(x, [0.5]) if kind == "dynamic" else model.predict(x)
     assert_allclose(found[0], EXPECTED[kind]["mean"], rtol=1e-8)
-    assert_allclose(found[1], EXPECTED[kind]["variance"], rtol=0.1 if kind == "dynamic" else 1e-6)
+    assert_allclose(found[1], EXPECTED[kind]["variance"], rtol=1e-6)
     assert str(model).startswith("Convolved GP")
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+import control
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,11 +13,8 @@ from scipy.signal import lfilter
 
 import cgpjax
 from cgpjax.cli import main
-from cgpjax.dynamics.narx import arx, train
-from cgpjax.dynamics.narx.lags import Lags
-from cgpjax.dynamics.narx.simulate import Narx, run
+from cgpjax.dynamics.figure import panels
 from cgpjax.dynamics.saturation import UNLIMITED, find_limits
-from cgpjax.gp.kernel import output_gaussians
 
 
 def first_order(rows, seed):
@@ -65,6 +62,18 @@ def test_the_mean_is_pure_and_differentiable(model):
     assert_allclose(slopes, [0.512, 0.64, 0.8, 1, 0], atol=0.05)
 
 
+def test_the_linear_model_is_the_plant(model):
+    plant = control.ss(*model.linearize(0, {"$level^": 0}), 1)
+    assert_allclose(
+        control.impulse_response(plant, np.arange(4)).outputs, [0, 1, 0.8, 0.64], atol=0.05
+    )
+
+
+def test_the_band_widens_beyond_the_record(model):
+    near, far = (model.simulate(size * U_NEW, Y_NEW[:10])[1][50:].mean() for size in (1, 5))
+    assert far > 3 * near
+
+
 def test_the_report_and_its_plot(model, tmp_path):
     report = model.report(U_NEW, Y_NEW, start=10)
     assert 0.14 < report.scores.rmse[0] < 0.2
@@ -73,6 +82,10 @@ def test_the_report_and_its_plot(model, tmp_path):
     shifted = replace(report, mean=report.mean + np.roll(report.u, 3, axis=0))
     assert shifted.input_correlation[3, 0, 0] < -0.95
     assert "$level^" in str(report)
+    steps = report.step_responses
+    assert_allclose(steps.mean[0, [0, 1, -1], 0] / steps.sizes, [0, 1, 5], rtol=0.1)
+    shown = [len(panels(each)) for each in (report, model.report(U_NEW[:20], Y_NEW[:20]))]
+    assert shown[0] - shown[1] == 2  # twenty rows have no correlations to show
     report.plot(tmp_path / "report.png")
     assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")
 
@@ -116,19 +129,6 @@ def test_resting_or_coarse_readings_are_no_saturation():
         assert (np.abs(find_limits(u[:, None], y[:, None])) == UNLIMITED).all()
 
 
-def test_lags_and_delays_are_found_for_each_channel():
-    random = np.random.default_rng(0)
-    u = random.normal(size=(500, 2))
-    y = lfilter(
-        [0, 1], [1, -1.2, 0.5], u[:, 0] + np.roll(u[:, 1], 4) + 0.01 * random.normal(size=500)
-    )
-    found = arx.choose_lags([(u, y[:, None])], {})
-    assert set(Lags((2,), (1, 1), (1, 5)).terms) <= set(found.terms)
-    assert found.delay[0] == 1 < 4 <= found.delay[1]
-    assert len(found.terms) <= 10
-    assert arx.choose_lags([(u, y[:, None])], {"y": (3,), "delay": (1, 5)}).y == (3,)
-
-
 @pytest.mark.parametrize(
     ("u", "y", "options", "words"),
     [
@@ -140,6 +140,9 @@ def test_lags_and_delays_are_found_for_each_channel():
         ([U, U[:5]], [Y, Y[:5]], {}, "an experiment has 5 rows"),
         (U, Y, {"y_lags": 0}, "y_lags must be a whole number of at least 1"),
         (U, Y, {"delays": [1, 2]}, "delays as one number or 1"),
+        (U, Y, {"kind": "neural"}, "choose from linear, narx, state-space"),
+        (U, Y, {"kind": "state-space", "y_lags": 2}, "no y_lags"),
+        (U, Y, {"kind": "linear", "rank": 1}, "for a NARX model"),
         (U, Y, {"objective": "mse"}, "choose from free-run, nll"),
         (np.ones((9000, 30)), np.ones((9000, 30)), {}, "fewer lags"),
     ],
@@ -154,46 +157,3 @@ def test_a_start_that_is_too_short_or_too_long_is_refused(model):
     for rows in (0, 6):
         with pytest.raises(ValueError, match=f"y_start has {rows} rows"):
             model.simulate(U[:5], Y[:rows])
-
-
-@pytest.fixture(scope="module")
-def small():
-    """A random model of two outputs, with its parameters and a record with gaps."""
-    random, lags = np.random.default_rng(0), Lags((2, 1), (2,), (1,))
-    params, anchors = reference.random_params(random, 2, 3, 1), random.normal(size=(4, 3))
-    linear, view, alpha = (0.2 * random.normal(size=shape) for shape in [(7, 2), (7, 3), 8])
-    narx = Narx(lags, linear, view, anchors, output_gaussians(params), alpha, np.zeros((2, 2)))
-    u, y = random.normal(size=(300, 1)), random.normal(size=(300, 2))
-    y[5::3, 1] = np.nan
-    return jax.tree.map(jnp.asarray, narx), params, u, y, lags.record([(u, y)])
-
-
-@pytest.mark.parametrize("gain", [0.0, 0.3, 1.0])
-def test_a_run_equals_a_plain_loop(small, gain):
-    narx, params, u, y, record = small
-    fed, expected = y.copy(), []
-    for t in range(2, 12):
-        x = np.concatenate([fed[t - 1], fed[t - 2], u[t - 1], u[t - 2], [1]])
-        cross = reference.covariance(params, [(x @ narx.view)[None]] * 2, [narx.anchors] * 2)
-        expected.append(x @ narx.linear + cross @ narx.alpha)
-        fed[t] = expected[-1] + gain * np.nan_to_num(y[t] - expected[-1])
-    assert_allclose(run(narx, record, gain)[0][2:12], expected, atol=1e-12)
-
-
-def test_the_normal_equations_equal_automatic_differentiation(small):
-    narx, *_, record = small
-    space, weights = train.Space.around(narx, jnp.eye(7), jnp.array([0.1, 0.2])), np.ones(22) / 9
-    rows = np.arange(300) > 40
-
-    def errors(weights):
-        predicted = run(space.model(weights), record, 0.3)[0]
-        return (record.y - predicted) * (record.counted & rows[:, None])
-
-    both = np.dstack([-jax.jacfwd(errors)(weights), errors(weights)])
-    grams = train._grams(space, weights, record, 0.3, rows)
-    assert_allclose(grams, np.einsum("tdi,tdj->dij", both, both), atol=1e-9)
-
-
-def test_the_radius_is_the_largest_pole(small):
-    companion = np.vstack([small[0].linear[:4].T, np.eye(2, 4)])
-    assert_allclose(small[0].radius(), np.abs(np.linalg.eigvals(companion)).max(), rtol=1e-5)

@@ -18,6 +18,7 @@ from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
 from cgpjax.dynamics.records import START, Record
 
 TUNING = 2730, 1366  # training and held-back rows of a long record on which choices are made
+MOST_WEIGHTS = 4000
 _PENALTY = 0.002  # on the fitness, for each lag of a channel: the simpler model wins a near tie
 Fixed = dict[str, tuple[int, ...]]  # the fields of `Lags` that the user gave
 
@@ -47,6 +48,15 @@ def reach(rows: int, outputs: int, inputs: int) -> int:
     return int(np.clip(rows // (6 * (outputs + inputs)), 1, START))
 
 
+def check_size(outputs: int, inputs: int, fixed: Fixed, most: int, anchors: int = 0) -> None:
+    past, taps = (max(fixed.get(name, [most])) for name in ("y", "u"))
+    if (weights := outputs * (outputs * past + inputs * taps + anchors)) > MOST_WEIGHTS:
+        raise ValueError(
+            f"the model could have {weights} weights, and the limit is {MOST_WEIGHTS}; "
+            "give fewer lags, inducing points or channels"
+        )
+
+
 def deepest(fixed: Fixed, most: int) -> int:
     """The longest lag that may be chosen: `most`, or a little beyond what the user gave."""
     given = max(fixed.get("delay", [0])) + max(fixed.get("u", [1])) - 1
@@ -59,7 +69,9 @@ def candidate(lags: Lags, record: Record, folds: Folds, limits: np.ndarray) -> C
         return Narx.arx(lags, Regression(lags, record, rows).solve(lags), limits)
 
     models = [trained(folds.record, ~held) for held in folds.held]
-    return Candidate("ARX", cross_run(models, folds), lambda: (stack([trained(record)]), np.ones(1)))
+    return Candidate(
+        "ARX", cross_run(models, folds), lambda: (stack([trained(record)]), np.ones(1))
+    )
 
 
 def cross_run(models: list[Narx], folds: Folds) -> np.ndarray:

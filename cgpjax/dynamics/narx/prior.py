@@ -49,7 +49,9 @@ def make_prior(
     gaussians = _convolved(*samples, key, rank) if rank else independent_gaussians(*samples)
     relevance = np.einsum("ddck->k", gaussians.rate) + 0.1 / view.shape[1]
     picked = places[
-        np.asarray(jax.jit(spread_out, static_argnums=1)(places * np.sqrt(relevance), min(anchors, len(x))))
+        np.asarray(
+            jax.jit(spread_out, static_argnums=1)(places * np.sqrt(relevance), min(anchors, len(x)))
+        )
     ]
     parts = {"gaussians": gaussians, "view": view, "anchors": picked}
     narx = replace(Narx.arx(lags, linear), alpha=np.zeros(len(picked) * len(residual)), **parts)

@@ -17,7 +17,10 @@ _PRIOR = 3.0  # standard deviation of each log parameter about its start
 def independent_gaussians(x: list[np.ndarray], errors: list[np.ndarray]) -> Gaussians:
     heights, rates = zip(*map(_most_probable, x, errors), strict=True)
     m = len(heights)
-    return Gaussians(np.diag(heights)[..., None], np.tile(np.array(rates)[:, None, None], (m, 1, 1)).reshape(m, m, 1, -1))
+    return Gaussians(
+        np.diag(heights)[..., None],
+        np.tile(np.array(rates)[:, None, None], (m, 1, 1)).reshape(m, m, 1, -1),
+    )
 
 
 def _most_probable(x: np.ndarray, errors: np.ndarray) -> tuple[float, np.ndarray]:
@@ -27,7 +30,9 @@ def _most_probable(x: np.ndarray, errors: np.ndarray) -> tuple[float, np.ndarray
 
     def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
         value, slope = nll(logs, x, errors / np.sqrt(size))
-        return value + np.sum((logs - start) ** 2) / (2 * _PRIOR**2), slope + (logs - start) / _PRIOR**2
+        return value + np.sum((logs - start) ** 2) / (2 * _PRIOR**2), slope + (
+            logs - start
+        ) / _PRIOR**2
 
     bounds = [(-12, 4)] * len(start)
     found = minimize(loss, start, jac=True, bounds=bounds, options={"maxfun": _STEPS})
@@ -44,6 +49,8 @@ def nll(logs: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarr
     alpha = inverse @ y
     slope = (inverse - np.outer(alpha, alpha)) / 2
     weighted = slope * signal
-    rates = 2 * np.sum(scaled * (weighted @ scaled - weighted.sum(axis=1)[:, None] * scaled), axis=0)
+    rates = 2 * np.sum(
+        scaled * (weighted @ scaled - weighted.sum(axis=1)[:, None] * scaled), axis=0
+    )
     value = y @ alpha / 2 + np.log(np.diag(factor[0])).sum()
     return value, np.array([weighted.sum(), noise * np.trace(slope), *rates])

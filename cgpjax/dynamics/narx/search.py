@@ -17,8 +17,10 @@ from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.prior import make_prior
 from cgpjax.dynamics.records import Record
 
-WEIGHTS = 64, 96  # of the GP, on a short record and a long one
-MOST_WEIGHTS = 4000
+# On a short record, and on a long one.
+WEIGHTS = 64, 96  # of the GP
+_MEMBERS = 8, 3  # at most, in the average
+
 _LEAST_ANCHORS = 16
 _LEAST_LAGS = 3  # a nonlinearity may need lags of which ARX makes no use
 _MOST_FINAL = 16_000  # rows that train the final models
@@ -38,12 +40,7 @@ def anchors(plant: Plant, inducing: int | None) -> int:
     """Rows on which the GP rests. A model too large to train is refused."""
     (rows, m), p = plant.record.y.shape, plant.record.u.shape[1]
     count = min(inducing or max(WEIGHTS[rows > SHORT] // m, _LEAST_ANCHORS), rows)
-    past, taps = (max(plant.fixed.get(name, [plant.reach])) for name in ("y", "u"))
-    if (weights := m * (m * past + p * taps + count)) > MOST_WEIGHTS:
-        raise ValueError(
-            f"the model could have {weights} weights, and the limit is {MOST_WEIGHTS}; "
-            "give fewer lags, inducing points or channels"
-        )
+    arx.check_size(m, p, plant.fixed, plant.reach, count)
     return count
 
 
@@ -66,12 +63,17 @@ def candidate(
     def fold(record: Record, rows: np.ndarray, free: np.ndarray) -> tune.Fold:
         return tune.Fold(rows, free, arx.Regression(lags, record, rows).solve(chosen))
 
-    parts = [fold(tuning.record, ~held, free) for held, free in zip(tuning.held, tuning.free, strict=True)]
+    parts = [
+        fold(tuning.record, ~held, free)
+        for held, free in zip(tuning.held, tuning.free, strict=True)
+    ]
 
     @cache
     def trials(*x: float) -> tuple[Any, ...]:
         done(1 / options.budget)
-        return tuple(zip(*(tune.trial(np.array(x), prior, arranged, part) for part in parts), strict=True))
+        return tuple(
+            zip(*(tune.trial(np.array(x), prior, arranged, part) for part in parts), strict=True)
+        )
 
     def cost(x: np.ndarray) -> float:
         return float(np.mean(trials(*x)[2]))
@@ -85,7 +87,7 @@ def candidate(
     elif folds.score(run(first := min(tune.STARTS, key=cost))) > rival + HOPELESS:
         found = tune.Found(first[None], np.ones(1), np.zeros(0))
     elif options.method == "standard":
-        found = tune.fly(cost, keys[1], options.budget)
+        found = tune.fly(cost, keys[1], options.budget, _MEMBERS[tuning is not folds])
     else:
         found = tune.descend(prior, arranged, parts, keys[1], options.method, options.budget)
 

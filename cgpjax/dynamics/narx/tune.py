@@ -32,7 +32,7 @@ COORDINATES = {
 # fmt: on
 LOWER, UPPER, *STARTS = np.array(list(COORDINATES.values())).T
 FREE_RUN, ARX, LIKELIHOOD = range(3)
-PARTICLES, MEMBERS = 8, 8
+PARTICLES = 8
 
 
 class Fold(NamedTuple):
@@ -75,7 +75,7 @@ class Found(NamedTuple):
 BY_LIKELIHOOD = Found(STARTS[LIKELIHOOD][None], np.ones(1), np.zeros(0))
 
 
-def fly(cost: Callable[[np.ndarray], float], key: Array, budget: int) -> Found:
+def fly(cost: Callable[[np.ndarray], float], key: Array, budget: int, members: int) -> Found:
     """The standard swarm's best points, weighted by 1 / MSE.
 
     The surface is so rough that the very best is partly a lucky one, and their average simulates
@@ -91,7 +91,7 @@ def fly(cost: Callable[[np.ndarray], float], key: Array, budget: int) -> Found:
         state = _remember(values[-1], particles, state)
     history = np.minimum.accumulate(np.min(values, axis=1))
     best, first = np.unique(values, return_index=True)
-    shares = np.exp(np.nan_to_num(best[0]) - np.nan_to_num(best[:MEMBERS]))
+    shares = np.exp(np.nan_to_num(best[0]) - np.nan_to_num(best[:members]))
     shares = shares[shares >= 1 / 3]
     return Found(np.vstack(points)[first[: len(shares)]], shares / shares.sum(), history)
 

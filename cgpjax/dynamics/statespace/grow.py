@@ -128,7 +128,9 @@ def _score(
         own, cross = gram[:known, :known], gram[:known, known:]
         own = own + np.diag(1e-8 * np.abs(np.diag(own)) + 1e-9)
         left = gram[known:, known:] - gram[known:, :known] @ np.linalg.solve(own, cross)
-        for rows in np.split(np.arange(len(places)), np.cumsum(list(map(len, which[:-1])), dtype=int)):
+        for rows in np.split(
+            np.arange(len(places)), np.cumsum(list(map(len, which[:-1])), dtype=int)
+        ):
             block = left[np.ix_(rows, rows)]
             yield block + np.diag(1e-6 * np.abs(np.diag(block)) + 1e-6), left[rows, -1]
 

@@ -21,6 +21,7 @@ class Judged(NamedTuple):
     run: np.ndarray  # (T, m), zero outside its fold
     score: float  # the log MSE
     observer: Observer | None  # None if the fit diverges on its own training rows
+    fold: int
     rows: int  # that it was trained on
     whitened: bool
 
@@ -28,7 +29,7 @@ class Judged(NamedTuple):
 def judge(fit: Fit, problem: Problem, folds: Folds, fold: int) -> Judged:
     record, free = folds.record, folds.free[fold]
     point, whole = problem.evaluate(fit), np.zeros(record.y.shape)
-    how = len(problem.record.y), bool(problem.memory.any())
+    how = fold, len(problem.record.y), bool(problem.memory.any())
     if not point.finite:
         return Judged(fit, np.where(free[:, None], 1e30, whole), np.inf, None, *how)
     observer = Observer.of(point, problem.record)

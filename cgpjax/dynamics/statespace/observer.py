@@ -15,14 +15,13 @@ from cgpjax.dynamics.saturation import saturate
 from cgpjax.dynamics.statespace.system import System, pad, times
 from cgpjax.dynamics.statespace.train import Point
 
-_DISTURBANCE_ORDER = 2
 _PROCESS_NOISE = 0.1  # of the disturbances' innovations, so that the filter never stops listening
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _FAR = 1e30
 
 
 class Observer(NamedTuple):
-    """`system` has further states for each output's disturbance, which is autoregressive."""
+    """`system` has a further state for each output: its disturbance, which fades geometrically."""
 
     system: System
     mean: Any  # (n,) of the state before any measurement
@@ -32,21 +31,15 @@ class Observer(NamedTuple):
     @classmethod
     def of(cls, point: Point, record: Record) -> "Observer":
         """From a fit's run over its training record."""
-        n, m, lags = point.fit.system.order, record.y.shape[1], _DISTURBANCE_ORDER
-        errors = np.where(record.seen & ~record.first[:, None], point.errors, np.nan)
-        coefficients, innovation = Autoregression.of(errors, lags)
-        system, added = point.fit.system.with_states(lags * m), slice(n, n + lags * m)
-        forecast = np.hstack(list(map(np.diag, coefficients)))
-        system.linear[added, added] = np.vstack([forecast, np.eye((lags - 1) * m, lags * m)])
-        system.linear[-m:, added] = forecast
-        entry = np.vstack([np.zeros((n, m)), np.eye(lags * m, m), np.eye(m)])
-        noise = entry * innovation @ entry.T
-        noise[:n, :n] = _PROCESS_NOISE * innovation.min() / n * np.eye(n)
+        n, m = point.fit.system.order, record.y.shape[1]
+        errors = np.where(record.seen, point.errors, np.nan)
+        (memory,), innovation = Autoregression.of(errors, 1)
+        system = point.fit.system.with_states(m)
+        system.linear[n:, n : n + m] = np.tile(np.diag(memory), (2, 1))
+        process = _PROCESS_NOISE * innovation.min() / n * np.eye(n)
+        noise = block_diag(process, np.tile(np.diag(innovation), (2, 2)))
         states = point.run.signals[:, :n]
-        first = coefficients[0] / (1 - coefficients[1])  # the autocorrelation at lag one
-        disturbance = np.kron(np.eye(2), np.diag(mean_square(errors)))
-        disturbance += np.kron(1 - np.eye(2), np.diag(first * mean_square(errors)))
-        covariance = block_diag(np.cov(states.T), disturbance)
+        covariance = block_diag(np.cov(states.T), np.diag(mean_square(errors)))
         return cls(system, pad(states.mean(axis=0), len(covariance)), covariance, noise)
 
     def padded(self, order: int, latents: int) -> "Observer":
@@ -63,7 +56,7 @@ class Observer(NamedTuple):
     def orders(self) -> np.ndarray:
         """Of stacked observers: the states of each one's plant."""
         busy = np.diagonal(self.covariance, axis1=-2, axis2=-1) > 0
-        return busy.sum(axis=-1) - _DISTURBANCE_ORDER * self.system.limits.shape[-1]
+        return busy.sum(axis=-1) - self.system.limits.shape[-1]
 
     def advance(self, x: Array, u: Array) -> tuple[Array, Array]:
         """The next state and this row's readings."""

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from cgpjax.dynamics.candidates import HOPELESS, Candidate, combined
 from cgpjax.dynamics.ensemble import stack
-from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.folds import SHORT, Folds
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import grow
 from cgpjax.dynamics.statespace.heldback import Judged, judge
@@ -29,7 +29,8 @@ _ORDER_PENALTY = 0.02  # for each doubling
 _LEAST_GAIN = 0.04  # of the squared error, that a further GP or mode must offer
 ROUNDS = 4  # of growth on each fold
 MOVES, PATIENCE = 12, 2  # in a round: at most, and without a better held-back run
-STEPS = 30  # of training after a move
+STEPS = 15  # of training at a time; stopping early guards a short record against overfitting
+_LONG_STEPS = 30  # after a move on a long one
 KEPT = 3  # plants from each fold
 # Effort, in about seconds of one core.
 _LADDER, _GROWTH, _FINISH = 12.0, 48.0, 18.0
@@ -64,7 +65,9 @@ def climb_orders(folds: Folds, limits: np.ndarray) -> Ladder:
     problems = [_training(folds, k, effort) for k in range(len(folds.held))]
     spans, rungs = [observability(each.record) for each in problems], []
     for order in (n for n in ORDERS if n <= min(span.shape[1] for span in spans)):
-        fits = [linear_fit(s[:, :order], p, limits, size) for s, p in zip(spans, problems, strict=True)]
+        fits = [
+            linear_fit(s[:, :order], p, limits, size) for s, p in zip(spans, problems, strict=True)
+        ]
         pairs = list(zip(fits, problems, strict=True))
         error = np.mean([np.log(problem.evaluate(fit).mse) for fit, problem in pairs])
         rungs.append(Rung(error, [judge(*pair, folds, k) for k, pair in enumerate(pairs)]))
@@ -84,7 +87,7 @@ def linear_candidate(ladder: Ladder, record: Record, folds: Folds) -> Candidate:
         found.append([judge(fit, problem, folds, k)])
         if effort.left > _LADDER / 2:
             problem = problem.whitened(fit)
-            found[k].append(judge(train(fit, problem, STEPS // 2), problem, folds, k))
+            found[k].append(judge(train(fit, problem, STEPS), problem, folds, k))
     return _candidate("linear state space", found, record, folds)
 
 
@@ -104,7 +107,7 @@ def gp_candidate(
     count, left, scores = len(folds.held), _GROWTH, []
     found: list[list[Judged]] = [[] for _ in range(count)]
     for turn in range(ROUNDS):
-        rung, bests = ladder.rungs[min(ladder.knee + turn // 2, len(ladder.rungs) - 1)], []
+        rung, bests = ladder.rungs[min(ladder.knee + turn // 2 % 2, len(ladder.rungs) - 1)], []
         for k in range(count):
             problem = _training(folds, k, Effort(_GROWTH / 2 / count))
             if grow.cost(rung.judged[k].fit, problem) > problem.effort.left / 2:
@@ -112,14 +115,19 @@ def gp_candidate(
             fit = _refit(rung.judged[k].fit, problem)
             if turn % 2:
                 problem = problem.whitened(fit)
-                fit = train(fit, problem, STEPS // 2)
-            path = _grow(fit, problem, partial(judge, folds=folds, fold=k), np.random.default_rng([seed, turn, k]))
+                fit = train(fit, problem, STEPS)
+            path = _grow(
+                fit,
+                problem,
+                partial(judge, folds=folds, fold=k),
+                np.random.default_rng([seed, turn, k]),
+            )
             found[k] += path
             bests.append(min(each.score for each in path))
             left -= _GROWTH / 2 / count - problem.effort.left
             done(1 / (ROUNDS * count))
         scores.append(float(np.nanmean(bests)))
-        first, second = (sorted(scores) + [np.inf])[:2]
+        first, second = sorted([*scores, np.inf])[:2]
         settled = second - first < _AGREED and (count == 1 or first < rival - HOPELESS)
         if left < _GROWTH / 4 or (turn and (settled or first > rival + HOPELESS)):
             break
@@ -131,6 +139,7 @@ def _grow(
 ) -> list[Judged]:
     """The plant after each move. The first adds a GP; later ones a GP or a mode."""
     path: list[Judged] = []
+    steps = STEPS if len(problem.record.y) <= SHORT * 2 / 3 else _LONG_STEPS
     while not path or (len(path) < MOVES and problem.effort.left > 0):
         if not problem.evaluate(fit).finite:
             return path or [judged(fit, problem)]
@@ -140,7 +149,7 @@ def _grow(
         gain, fit = max((move(fit, problem, random) for move in moves), key=lambda one: one.gain)
         if path and gain < _LEAST_GAIN:
             break
-        fit = standardise(train(fit, problem, STEPS), problem.record)
+        fit = standardise(train(fit, problem, steps), problem.record)
         path.append(judged(fit, problem))
         if np.argmin([each.score for each in path]) < len(path) - PATIENCE:
             break
@@ -165,7 +174,7 @@ def _candidate(
         members += zip(best, weights / len(found), strict=False)
 
     def finish() -> tuple[Observer, np.ndarray]:
-        observers = [_finish(each, record, _FINISH / len(members)) for each, _ in members]
+        observers = [_finish(each, record, folds, _FINISH / len(members)) for each, _ in members]
         order = max(len(each.mean) for each in observers)
         latents = max(len(each.system.weights) for each in observers)
         padded = [each.padded(order, latents) for each in observers]
@@ -174,16 +183,16 @@ def _candidate(
     return Candidate(name, run, finish, history)
 
 
-def _finish(judged: Judged, record: Record, effort: float) -> Observer:
-    """Trained on every row, or on as many as allow several steps."""
+def _finish(judged: Judged, record: Record, folds: Folds, effort: float) -> Observer:
+    """Trained on every row, or on as many as allow several steps; unless that goes astray."""
     fit = judged.fit
     step = Effort.cost(record, fit.system.order, int(free_entries(fit.system).sum()))
     part = record.excerpt(max(int(len(record.y) * effort / (4 * step)), judged.rows))
     problem = Problem(part, np.zeros(part.y.shape[1]), Effort(effort))
     fit = _restart(fit, problem)
     problem = problem.whitened(fit) if judged.whitened else problem
-    point = problem.evaluate(train(fit, problem, STEPS // 3))
-    return Observer.of(point, part) if point.finite or not judged.observer else judged.observer
+    final = judge(train(fit, problem, 2 * STEPS // 3), problem, folds, judged.fold)
+    return (final if final.score < judged.score + _KNEE else judged).observer
 
 
 def _training(folds: Folds, fold: int, effort: Effort) -> Problem:
@@ -192,7 +201,7 @@ def _training(folds: Folds, fold: int, effort: Effort) -> Problem:
 
 
 def _refit(fit: Fit, problem: Problem) -> Fit:
-    return standardise(train(_restart(fit, problem), problem, STEPS // 2), problem.record)
+    return standardise(train(_restart(fit, problem), problem, STEPS), problem.record)
 
 
 def _restart(fit: Fit, problem: Problem) -> Fit:

@@ -91,7 +91,9 @@ def normal_equations(
         parts = []
         for k, block in enumerate(blocks):
             reset = np.eye(n, width) * (k == 0)
-            carries[k], part = _filter(carries[k], reset, directions[:, block], table.take(which[block], axis=1), *rest)
+            carries[k], part = _filter(
+                carries[k], reset, directions[:, block], table.take(which[block], axis=1), *rest
+            )
             parts.append(part)
         both = np.empty((len(s), m, len(which) + 1))
         for block, part in zip(blocks, parts, strict=True):
@@ -125,7 +127,9 @@ def _columns(system: System, free: np.ndarray, probes: Probes | None) -> tuple[n
 
 
 @jax.jit
-def _filter(carry: tuple[Array, Array], reset: Array, directions: Array, *series: Array) -> tuple[tuple, Array]:
+def _filter(
+    carry: tuple[Array, Array], reset: Array, directions: Array, *series: Array
+) -> tuple[tuple, Array]:
     """The rows of the weighted Jacobian. The carry is the state's sensitivity and the output's."""
     n = len(carry[0])
 

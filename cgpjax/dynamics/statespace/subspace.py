@@ -34,9 +34,7 @@ def observability(record: Record) -> np.ndarray:
     return (axes * sizes)[:, : (horizon - 1) * m]
 
 
-def linear_fit(
-    observability: np.ndarray, problem: Problem, limits: np.ndarray, size: int
-) -> Fit:
+def linear_fit(observability: np.ndarray, problem: Problem, limits: np.ndarray, size: int) -> Fit:
     """A state for each column. `size` is the number of basis functions of any later GP."""
     record, n = problem.record, observability.shape[1]
     m, p = record.y.shape[1], record.u.shape[1]

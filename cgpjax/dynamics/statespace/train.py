@@ -16,12 +16,11 @@ from cgpjax.dynamics.statespace.system import Run, System, pad, run
 MOST_DENSE = 8  # states up to which A is full; beyond, it is tridiagonal, which holds any poles
 _LEAST_INDEPENDENT = 50  # values that a record is worth, however slowly its errors change
 _STALLED = 1e-3  # a fall in the log MSE; three steps below it end a descent
+_SPANS = 20  # of the longest memory in a record; with fewer, nothing would hold the outputs' level
 _DIVERGED = 1e20
-_START = 0.25
-_LINEAR = 0.25
-_TEMPER = 1.0
-_GROWTH = 1.0
-_WAYS = 1.0
+# Prior precisions, for states of unit variance. Without them short records are fitted by huge
+# starting states and by modes that cancel.
+_START, _LINEAR, _COUPLING = 0.25, 0.25, 1.0
 
 
 class Fit(NamedTuple):
@@ -79,7 +78,7 @@ class Problem(NamedTuple):
 
     def independent(self, point: "Point") -> np.ndarray:
         """(m,) values that the record is worth, given how its errors are correlated."""
-        rows = _TEMPER * correlation_time(point.residuals.whitened).mean()
+        rows = correlation_time(point.residuals.whitened).mean()
         return self.counts / np.clip(rows, 1, max(len(self.record.y) / _LEAST_INDEPENDENT, 1))
 
     def normal(
@@ -106,14 +105,17 @@ class Problem(NamedTuple):
     def loss(self, point: "Point", worth: np.ndarray) -> float:
         """Twice the negative log posterior, with the noise levels at their best."""
         fit, strength = point.fit, 1.0 if self.standard else 1e-8
-        prior = prior_precision(fit) @ flatten(*fit.system[:4]) ** 2 + _START * np.sum(fit.starts**2)
+        prior = prior_precision(fit) @ flatten(*fit.system[:4]) ** 2 + _START * np.sum(
+            fit.starts**2
+        )
         excess = _instability(fit.system, len(self.record.y))[0]
         return worth @ np.log(point.mse) + strength * prior + excess @ excess
 
     def whitened(self, fit: Fit) -> "Problem":
         """With the memory that whitens this fit's errors best."""
         errors = np.where(self.record.seen, self.evaluate(fit).errors, np.nan)
-        return self._replace(memory=Autoregression.of(errors, 1).coefficients[0].clip(0))
+        most = max(1 - _SPANS / len(errors), 0)
+        return self._replace(memory=Autoregression.of(errors, 1).coefficients[0].clip(0, most))
 
 
 class Point(NamedTuple):
@@ -138,7 +140,7 @@ def _instability(system: System, rows: int) -> tuple[np.ndarray, np.ndarray]:
         left = np.linalg.pinv(right)[outside] * (np.abs(poles) / (poles + ~outside))[outside, None]
         slopes[:, :n, :n] = (left[:, :, None] * right.T[outside, None]).real
     slopes = pad(slopes.reshape(-1, system.linear.size).T, len(flatten(*system[:4]))).T
-    return _GROWTH * rows * (np.abs(poles[outside]) - 1), _GROWTH * rows * slopes
+    return rows * (np.abs(poles[outside]) - 1), rows * slopes
 
 
 def flatten(*matrices: np.ndarray) -> np.ndarray:
@@ -159,7 +161,11 @@ def prior_precision(fit: Fit) -> np.ndarray:
     """Weak on the linear part, one on the ways into and out of a GP, and its own on its weights."""
     linear, injection, projection, weights, _ = fit.system
     variances = np.repeat(fit.variances, [basis.SMOOTH, weights.shape[1] - basis.SMOOTH], axis=1)
-    return flatten(np.full(linear.size, _LINEAR), np.full(injection.size + projection.size, _WAYS), 1 / variances)
+    return flatten(
+        np.full(linear.size, _LINEAR),
+        np.full(injection.size + projection.size, _COUPLING),
+        1 / variances,
+    )
 
 
 def train(fit: Fit, problem: Problem, steps: int, free: np.ndarray | None = None) -> Fit:
@@ -182,7 +188,12 @@ def train(fit: Fit, problem: Problem, steps: int, free: np.ndarray | None = None
 
 
 def _descend(
-    point: Point, problem: Problem, normal: Normal, worth: np.ndarray, free: np.ndarray, damping: float
+    point: Point,
+    problem: Problem,
+    normal: Normal,
+    worth: np.ndarray,
+    free: np.ndarray,
+    damping: float,
 ) -> tuple[Point, float, float]:
     """The first damped step that lowers the loss, the next damping, and the fall for each value."""
     fit, loss = point.fit, problem.loss(point, worth)

@@ -1,0 +1,103 @@
+"""jax-sysid's linear model or its residual recurrent network, run in an environment of its own.
+
+    python fit.py linear|recurrent FILE
+
+FILE is a pickle of scaled (u, y, u_test, y_start), each a list of experiments as nested lists. The
+free runs replace it.
+"""
+
+import pickle
+import sys
+from copy import copy
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax_sysid.models import LinearModel, Model
+
+ORDERS = {"linear": (1, 2, 4, 8, 16, 30), "recurrent": (2, 4, 8)}
+RIDGES = (1e-2, 1e-3, 1e-5), (1e-7,)  # for a short record, and a long one
+NEURONS = 16
+MOST_TUNING = 10_000  # rows
+Series = list[np.ndarray]
+
+
+def linear(u: Series, y: Series, order: int, ridge: float) -> Any:
+    model = LinearModel(order, y[0].shape[1], u[0].shape[1], feedthrough=True)
+    model.loss(rho_x0=ridge, rho_th=ridge)
+    return train(model, u, y, adam=0)
+
+
+def recurrent(u: Series, y: Series, order: int, ridge: float) -> Any:
+    """The network of jax-sysid's manual, begun from its linear model."""
+    A, B, C, D = linear(u, y, order, ridge).ssdata()
+    random, (m, p) = np.random.default_rng(0), D.shape
+
+    def network(outputs: int) -> list[np.ndarray]:
+        first, last = (
+            random.normal(size=(NEURONS, order + p)),
+            random.normal(size=(outputs, NEURONS)),
+        )
+        return [0.3 * first, np.zeros(NEURONS), 1e-3 * last, np.zeros(outputs)]
+
+    def layer(x: Any, u: Any, params: list[Any]) -> Any:
+        P, Q, first, bias, last, offset = params
+        return P @ x + Q @ u + last @ jax.nn.tanh(first @ jax.numpy.append(x, u) + bias) + offset
+
+    state = jax.jit(lambda x, u, params: layer(x, u, params[:6]))
+    output = jax.jit(lambda x, u, params: layer(x, u, params[6:]))
+    model = Model(order, m, p, state_fcn=state, output_fcn=output)
+    model.init(params=[A, B, *network(order), C, D, *network(m)])
+    model.loss(rho_x0=ridge, rho_th=ridge)
+    return train(model, u, y, adam=500)
+
+
+def train(model: Any, u: Series, y: Series, adam: int) -> Any:
+    model.optimization(adam_epochs=adam, lbfgs_epochs=2000, iprint=-1)
+    model.fit(*((y, u) if len(u) > 1 else (y[0], u[0])))
+    outputs, states = model.predict(model.x0[0] if len(u) > 1 else model.x0, u[0])
+    model.spread, model.error = np.mean(states**2), np.mean((outputs - y[0]) ** 2, axis=0) + 1e-10
+    return model
+
+
+def simulate(model: Any, u: np.ndarray, y_start: np.ndarray) -> np.ndarray:
+    """Its start is smoothed with the sizes of the states and of the errors in training."""
+    rows, noise = len(y_start), {"R": np.diag(model.error), "Q": 1e-8 * np.eye(model.nx)}
+    x0 = model.learn_x0(u[:rows], y_start, 1 / (rows * model.spread), 3, verbosity=False, **noise)
+    return np.asarray(model.predict(x0, u)[0])
+
+
+def best(kind: str, u: Series, y: Series, start: int) -> Any:
+    """The order and the penalty are those that best simulate the last 30% of the training rows."""
+    make = {"linear": linear, "recurrent": recurrent}[kind]
+    if len(u) > 1:
+        cut = int(0.7 * len(u))
+        early = [[each[: MOST_TUNING // cut] for each in side[:cut]] for side in (u, y)]
+        late = list(zip(u[cut:], y[cut:], strict=True))
+    else:
+        cut = int(0.7 * len(u[0]))
+        early = [[side[0][:cut][-MOST_TUNING:]] for side in (u, y)]
+        late = [(u[0][cut - start :], y[0][cut - start :])]
+
+    def error(model: Any, pairs: Any) -> float:
+        errors = np.vstack([(simulate(model, a, b[:start]) - b)[start:] for a, b in pairs])
+        return np.nan_to_num(np.log(np.mean(errors**2, axis=0)).mean(), nan=np.inf)
+
+    sizes = product(ORDERS[kind], RIDGES[sum(map(len, u)) > MOST_TUNING])
+    model = min((make(early[0], early[1], *size) for size in sizes), key=lambda m: error(m, late))
+    whole = copy(model)
+    whole.init(params=list(model.params), x0=None)
+    # Training on every row can go astray.
+    return min(train(whole, u, y, adam=0), model, key=lambda each: error(each, late))
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[2])
+    u, y, u_test, y_start = (
+        [np.array(each) for each in part] for part in pickle.loads(path.read_bytes())
+    )
+    found = best(sys.argv[1], u, y, len(y_start[0]))
+    runs = [simulate(found, *pair).tolist() for pair in zip(u_test, y_start, strict=True)]
+    path.write_bytes(pickle.dumps(runs))
