@@ -14,7 +14,7 @@ TABLES := $(addprefix table-,1 2 3 4 5 6 7 8 9 10 11)
 FIGURES := $(addprefix figure-,1 2 3 4 5 6)
 STUDIES := study-inertia study-restarts
 
-.PHONY: help install test lint format tables figures claims fill gap jura bench benchmarks \
+.PHONY: help install test lint format tables figures claims fill plant gap jura bench benchmarks \
 	$(TABLES) $(FIGURES) $(STUDIES)
 
 help:
@@ -24,6 +24,7 @@ help:
 	@echo 'study-restarts      Table 8 with the literal 2000 restarts'
 	@echo 'claims              write docs/claims.md from the saved runs'
 	@echo 'fill                fill four days of a generated sensor, and draw them'
+	@echo 'plant               identify a generated plant, and draw the report'
 	@echo 'gap                 fill a gap in one sensor, against an independent GP'
 	@echo 'jura                fit the Jura soil data in DATA with the defaults'
 	@echo 'bench               measure speed against other libraries'
@@ -73,8 +74,8 @@ tables: install
 figures: install
 	@$(PAPER) $(FIGURES)
 
-fill: install
-	@$(VENV)/bin/python -m scripts.fill $(call options,RESULTS)
+fill plant: install
+	@$(VENV)/bin/python -m scripts.$@ $(call options,RESULTS)
 
 jura: install
 	@$(VENV)/bin/python -m scripts.jura "$(DATA)" $(call options,RESULTS KEYS)

@@ -65,6 +65,7 @@ def test_pure_functions_guide(example):
 def test_identification_guide(example, optimised):
     names = example("docs/identification.md")
     assert (names["report"].scores.fit > 70).all()
+    assert (np.diag(names["gain"]) > 0).all()
     assert_allclose(names["y"][-1], names["target"], atol=0.07)
 
 

@@ -25,13 +25,12 @@ class Bands(NamedTuple):
     def of(
         cls, errors: np.ndarray, horizon: np.ndarray, one_step: np.ndarray, record: Record
     ) -> "Bands":
-        """From free-run errors (T, m) with NaN for gaps, their `horizons`, and the one-step MSE (m,)."""
+        """From free-run errors (T, m) with gaps, their `horizons`, and the one-step MSE (m,)."""
         coefficients, innovation = Autoregression.of(errors, _ORDER)
         free = mean_square(errors)
         # An integrator's errors are still growing where the held-back runs end.
-        growth = np.take_along_axis(
-            Autoregression(coefficients, innovation).variances(len(errors)), horizon - 1, axis=0
-        )
+        growth = Autoregression(coefficients, innovation).variances(len(errors))
+        growth = np.take_along_axis(growth, horizon - 1, axis=0)
         innovation = innovation * free / mean_square(np.sqrt(growth) + 0 * errors)
         # A model may predict one step less well than the autoregression of its errors could.
         excess = np.clip(one_step - innovation, 0, None) / np.maximum(free - innovation, 1e-300)

@@ -38,5 +38,5 @@ def shares(candidates: Sequence[Candidate], folds: Folds) -> np.ndarray:
 
 def combined(runs: Sequence[np.ndarray], weights: np.ndarray, folds: Folds) -> np.ndarray:
     """Held-back runs, averaged as an ensemble would."""
-    best = np.nan_to_num(np.fmin.reduce(folds.errors(runs[weights.argmax()])), nan=1)
+    best = np.nan_to_num(np.fmin.reduce(folds.errors(runs[int(weights.argmax())])), nan=1)
     return robust_moments(np.array(runs), weights, TOLERANCE * np.sqrt(best), np)[0]

@@ -69,4 +69,4 @@ def _dead_time(
         return lag - sum(1 for _ in takewhile(lambda fall: fall > _STEP_EVIDENCE, falls))
 
     scan = np.array([deviances(lag) for lag in range(longest + 1)])
-    return min(map(onset, np.flatnonzero(scan.min(axis=0) < -_RESPONSE)), default=0)
+    return min(map(onset, np.flatnonzero(scan.min(axis=0) < -_RESPONSE).tolist()), default=0)

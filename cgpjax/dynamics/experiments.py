@@ -40,7 +40,7 @@ def prepare(u: Any, y: Any, saturation: bool, lags: dict[str, Counts]) -> Plant:
     """Scaled, with dead times taken out. `lags` are any given values of the fields of `Lags`."""
     pairs = _read(u, y)
     names = pairs[0][0].names, pairs[0][1].names
-    fixed = _fixed_lags(*map(len, names), lags)
+    fixed = _fixed_lags(len(names[0]), len(names[1]), lags)
     whole = [np.vstack([pair[side].values for pair in pairs]) for side in range(2)]
     inputs, outputs = map(Scale.of_columns, whole)
     experiments = [(inputs.apply(a.values), outputs.apply(b.values)) for a, b in pairs]

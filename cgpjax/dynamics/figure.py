@@ -34,7 +34,7 @@ def draw(report: Any, path: str | os.PathLike[str]) -> None:
 def panels(report: Any) -> list[Callable[[Axes], None]]:
     """The small ones, below the free runs."""
     answers = np.flatnonzero(np.abs(report.step_responses.mean).max(axis=(0, 1)) > 0)
-    found: list[Any] = [partial(_steps, report, d) for d in answers]
+    found: list[Any] = [partial(_steps, report, d) for d in answers.tolist()]
     if np.sum(~np.isnan(report.measured), axis=0).max() >= _LEAST_RESIDUALS:
         found += [partial(_autocorrelation, report)] * bool(report.autocorrelation.any())
         found += [partial(_input_correlation, report)] * bool(report.input_correlation.any())
@@ -42,8 +42,11 @@ def panels(report: Any) -> list[Callable[[Axes], None]]:
 
 
 def _free_run(report: Any, d: int, axes: Axes) -> None:
-    rows, moments = report.start + np.arange(len(report.mean)), (report.mean, report.variance)
-    drawing.gaussian_band(axes, rows, *(each[:, d] for each in moments), 0, "Free run, 95% band")
+    rows, moments = (
+        report.start + np.arange(len(report.mean)),
+        (report.mean[:, d], report.variance[:, d]),
+    )
+    drawing.gaussian_band(axes, rows, *moments, 0, "Free run, 95% band")
     axes.plot(rows, report.measured[:, d], ".", color="black", markersize=2, label="Measured")
     axes.set(xlabel="Row", ylabel=drawing.literal(report.names[d]))
 
@@ -71,7 +74,10 @@ def _input_correlation(report: Any, axes: Axes) -> None:
 
 def _by_output(report: Any, values: np.ndarray, first: int, axes: Axes) -> None:
     for d, name in enumerate(report.names):
-        look = {"color": drawing.COLOURS[d % len(drawing.COLOURS)], "label": drawing.literal(name)}
+        look: Any = {
+            "color": drawing.COLOURS[d % len(drawing.COLOURS)],
+            "label": drawing.literal(name),
+        }
         axes.plot(first + np.arange(len(values)), values[:, d], ".-", **look)
     axes.legend(frameon=False)
 

@@ -49,7 +49,7 @@ class Folds(NamedTuple):
     def residuals(self, run: np.ndarray) -> np.ndarray:
         """(T, m) of a held-back run, with NaN where there is none."""
         errors = np.nan_to_num(self.record.y - run, nan=_FAR).clip(-_FAR, _FAR)
-        return np.where(self.record.seen & self.free.any(axis=0)[:, None], errors, np.nan)
+        return np.where(self.record.seen & self.free.T.any(axis=1, keepdims=True), errors, np.nan)
 
     def errors(self, run: np.ndarray) -> np.ndarray:
         """(folds, m) mean squares of a held-back run (T, m); NaN where a fold has no values."""

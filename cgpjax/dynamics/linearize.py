@@ -18,7 +18,7 @@ _TOLERANCE = 1e-3
 
 
 class Linear(NamedTuple):
-    """x(t + 1) = A x(t) + B u(t) and y(t) = C x(t) + D u(t), for changes from an operating point."""
+    """x(t + 1) = A x(t) + B u(t) and y(t) = C x(t) + D u(t), about an operating point."""
 
     A: np.ndarray
     B: np.ndarray
@@ -79,7 +79,7 @@ def _reduced(whole: Linear) -> Linear:
 
 def _gramian_root(A: np.ndarray, B: np.ndarray, doublings: int) -> np.ndarray:
     for _ in range(doublings):
-        A, B = A @ A, np.linalg.qr(np.hstack([B, A @ B]).T, mode="r").T
+        A, B = A @ A, np.linalg.qr(np.hstack([B, A @ B]).T).R.T
     return B
 
 

@@ -145,9 +145,9 @@ class DynamicModel:
             raise ValueError(f"the record has {len(inputs.values)} rows, and {start} only start it")
         free = self.simulate(inputs.values, measured.values[:start])
         step, _ = self.predict(inputs.values, measured.values, paths=1)
-        series = (each[start:] for each in (inputs.values, measured.values, *free, step))
+        series: Any = (each[start:] for each in (inputs.values, measured.values, *free, step))
         steps = partial(step_responses, self, inputs.values, measured.values)
-        return Report(self.output_names, start, self.history, *series, steps)
+        return Report(self.output_names, start, self.history, steps, *series)
 
     def save(self, path: archive.Path) -> None:
         """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
@@ -160,7 +160,7 @@ class DynamicModel:
         return model
 
     def summary(self) -> str:
-        """What won, and its errors on held-back rows of the training record, in the data's units."""
+        """What won, and its errors on held-back training rows, in the data's units."""
         outcome, first = self.outcome, self.ensemble.groups[0]
         limits = (first if isinstance(first, Narx) else first.system).limits[0]
         lines = [

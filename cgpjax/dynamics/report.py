@@ -22,12 +22,12 @@ class Report:
     names: tuple[str, ...]
     start: int
     history: np.ndarray
+    _steps: Callable[[], StepResponses]
     u: np.ndarray
     measured: np.ndarray
     mean: np.ndarray  # of the free run
     variance: np.ndarray
     one_step: np.ndarray
-    _steps: Callable[[], StepResponses]
 
     @cached_property
     def step_responses(self) -> StepResponses:

@@ -139,14 +139,14 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
         f"{errors('nonlinear_plant', 'frozen')}. A model that is not told the time can hardly do "
         "better.",
         "## Bands and time",
-        "A band that just holds Gaussian errors is 3.9 RMSEs wide. Seconds are on one core, for the "
-        "first fit, which compiles, and for later ones.",
+        "A band that just holds Gaussian errors is 3.9 RMSEs wide. Seconds are on one core, for "
+        "the first fit, which compiles, and for later ones.",
         text.table(["Plant", *header], [[each.title, *ours(name)] for name, each in SETS.items()]),
         "The other models' seconds on one core, with their choice of size and the test runs:",
         text.table(["Plant", *rivals.values()], seconds),
         "## Other choices",
-        f"RMSE over ARX's, averaged over outputs, on the short records and with {side_keys} of those "
-        "keys. The last three are NARX models.",
+        f"RMSE over ARX's, averaged over outputs, on the short records and with {side_keys} of "
+        "those keys. The last three are NARX models.",
         text.table(["Plant", *CHOICES.values()], choices),
     ]
     return "\n\n".join(sections) + "\n"

@@ -70,7 +70,7 @@ def _peer(model: str, plant: Plant) -> list[np.ndarray]:
     inputs, outputs = (Scale.of_columns(np.vstack(side)) for side in (plant.u, plant.y))
     u, y, u_test, y_start = (
         list(map(scale.apply, side))
-        for scale, side in zip([inputs, outputs] * 2, plant, strict=False)
+        for scale, side in zip([inputs, outputs] * 2, plant[:4], strict=True)
     )
     if model == "sysidentpy":
         return list(

@@ -3,6 +3,8 @@
 It is plain NumPy, since it takes far less time than compiling `fit`'s search would.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
@@ -17,10 +19,9 @@ _PRIOR = 3.0  # standard deviation of each log parameter about its start
 def independent_gaussians(x: list[np.ndarray], errors: list[np.ndarray]) -> Gaussians:
     heights, rates = zip(*map(_most_probable, x, errors), strict=True)
     m = len(heights)
-    return Gaussians(
-        np.diag(heights)[..., None],
-        np.tile(np.array(rates)[:, None, None], (m, 1, 1)).reshape(m, m, 1, -1),
-    )
+    amplitude: Any = np.diag(heights)[..., None]
+    rate: Any = np.repeat(np.array(rates)[:, None, None], m, axis=1)
+    return Gaussians(amplitude, rate)
 
 
 def _most_probable(x: np.ndarray, errors: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The GP-NARX candidate: its lags, its prior, and the search that it gets if it is in the running."""
+"""The GP-NARX candidate: its lags, its prior, and a search if it is in the running."""
 
 from collections.abc import Callable
 from dataclasses import replace

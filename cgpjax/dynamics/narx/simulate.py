@@ -36,7 +36,7 @@ class Narx:
     @classmethod
     def arx(cls, lags: Lags, linear: Any, limits: Any = None) -> "Narx":
         n, m = linear.shape
-        nothing = Gaussians(np.zeros((m, m, 0)), np.zeros((m, m, 0, 0)))
+        nothing = Gaussians(jnp.zeros((m, m, 0)), jnp.zeros((m, m, 0, 0)))
         limits = np.outer([-UNLIMITED, UNLIMITED], np.ones(m)) if limits is None else limits
         return cls(lags, linear, np.zeros((n, 0)), np.zeros((0, 0)), nothing, np.zeros(0), limits)
 
@@ -108,8 +108,8 @@ def run(
 ) -> tuple[Array, Array, Array]:
     """Predictions (T, m), their regressor vectors (T, n), and the outputs last fed back.
 
-    The record is arranged by the model's lags. `gain`, a scalar or (T,), is 1 for one-step prediction and 0 for a free run. A gap is always
-    filled by the prediction.
+    The record is arranged by the model's lags. `gain`, a scalar or (T,), is 1 for one-step
+    prediction and 0 for a free run. A gap is always filled by the prediction.
     """
 
     def advance(past: Array, now: tuple[Array, ...]) -> tuple[Array, Any]:

@@ -1,6 +1,6 @@
 """The basis functions of a latent GP, whose input z spans [-1, 1] on the training record.
 
-The first two are a square and a cube, the leading terms of a GP with a long length scale. The others
+The first two are a square and a cube, the leading terms of a GP with a long length scale. The rest
 are smoothed kinks at evenly spaced knots, which with independent weights make an integrated Wiener
 process. Each has its linear trend taken out, and is constant beyond `REACH`: far from the record
 only the linear part of the plant is left.

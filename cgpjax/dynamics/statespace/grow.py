@@ -1,7 +1,7 @@
 """Growing a plant by the latent GP, or the mode, that would lower its error the most.
 
-Training cannot find either from a random start. So many are scored at once, each by the least-squares
-gain that it offers beyond what the present parameters could do.
+Training cannot find either from a random start. So many are scored at once, each by the gain in
+least squares that it offers beyond what the present parameters could do.
 """
 
 from collections.abc import Iterator, Sequence

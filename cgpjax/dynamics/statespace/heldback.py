@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from cgpjax.arrays.gaps import runs
+from cgpjax.dynamics.autoregression import correlation_time
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.observer import Observer
@@ -20,6 +21,7 @@ class Judged(NamedTuple):
     fit: Fit
     run: np.ndarray  # (T, m), zero outside its fold
     score: float  # the log MSE
+    worth: float  # independent values behind that score
     observer: Observer | None  # None if the fit diverges on its own training rows
     fold: int
     rows: int  # that it was trained on
@@ -31,7 +33,7 @@ def judge(fit: Fit, problem: Problem, folds: Folds, fold: int) -> Judged:
     point, whole = problem.evaluate(fit), np.zeros(record.y.shape)
     how = fold, len(problem.record.y), bool(problem.memory.any())
     if not point.finite:
-        return Judged(fit, np.where(free[:, None], 1e30, whole), np.inf, None, *how)
+        return Judged(fit, np.where(free[:, None], 1e30, whole), np.inf, 1.0, None, *how)
     observer = Observer.of(point, problem.record)
     order = max(_LEAST_STATES, 2 ** int(np.ceil(np.log2(len(observer.mean)))))
     padded = observer.padded(order, len(fit.system.blocked().weights))
@@ -40,7 +42,9 @@ def judge(fit: Fit, problem: Problem, folds: Folds, fold: int) -> Judged:
         outputs = run(padded.system, np.array(starts), record.part(free)).outputs
     whole[free] = np.nan_to_num(outputs, nan=1e30).clip(*fit.system.limits)
     score = float(np.nanmean(np.log(folds.errors(whole)[fold])))
-    return Judged(fit, whole, score, observer, *how)
+    errors = folds.residuals(whole)[free]
+    worth = np.sum(~np.isnan(errors).T / correlation_time(errors)[:, None])
+    return Judged(fit, whole, score, max(worth, 1.0), observer, *how)
 
 
 def _start(observer: Observer, record: Record, row: int, lead: int) -> np.ndarray:

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import cho_factor, cho_solve
 from scipy.linalg import block_diag
 
 from cgpjax.dynamics.autoregression import Autoregression, mean_square
@@ -83,15 +82,20 @@ class Observer(NamedTuple):
             rest = jnp.sum(weights * (g - level[None] - nodes * tilt[None]) ** 2, axis=0)
             F = system.linear[:, :n] + system.injection @ ((tilt / spread)[:, None] * V)
             joint = F @ P @ F.T + system.injection * rest[None] @ system.injection.T + self.noise
-            following, expected = jnp.split(system.linear @ s + system.injection @ level, [n])
+            both = system.linear @ s + system.injection @ level
             low, high = system.limits
-            seen &= ~(((y >= high) & (expected >= high)) | ((y <= low) & (expected <= low)))
-            cross, own = joint[:n, n:] * seen[None], joint[n:, n:] * jnp.outer(seen, seen)
-            own += jnp.diag(~seen + 1e-10 * jnp.diag(own))
-            gain = cho_solve(cho_factor(own), cross.T).T
-            P = joint[:n, :n] - gain @ cross.T
-            return (following + gain @ (y - expected), (P + P.T) / 2), x
+            seen &= ~(((y >= high) & (both[n:] >= high)) | ((y <= low) & (both[n:] <= low)))
+            both, joint = lax.scan(_condition, (both, joint), (jnp.eye(len(both))[n:], y, seen))[0]
+            return (both[:n], (joint[:n, :n] + joint[:n, :n].T) / 2), x
 
         rows = record.u, record.y, record.seen
         (x, _), earlier = lax.scan(update, (self.mean, self.covariance), rows)
         return jnp.vstack([earlier, x])
+
+
+def _condition(belief: tuple[Array, Array], reading: tuple[Array, ...]) -> tuple[tuple, None]:
+    """On one output at a time, which needs no factorisation."""
+    (mean, covariance), (place, y, seen) = belief, reading
+    cross = times(covariance, place)
+    gain = seen * cross / (jnp.abs(cross @ place) + 1e-20)
+    return (mean + gain * (y - mean @ place), covariance - jnp.outer(gain, cross)), None

@@ -1,4 +1,4 @@
-"""The state-space candidates: a linear plant of the best order, and plants grown from a small one."""
+"""The state-space candidates: the best linear plant, and plants grown from a small one."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -24,8 +24,11 @@ _LADDER_ROWS = 4000  # of a long record, on which orders are compared
 _USEFUL = 0.05  # for which higher orders are tried
 _KNEE = 0.2  # that growth is left to make up, so that it starts small
 _AGREED = 0.05  # between two rounds, which shows that more would find nothing new
+_AKAIKE = 2.0
+_SLOW_PENALTY = 0.5
 _ORDER_PENALTY = 0.02  # for each doubling
 
+_SLOW = np.exp(-10)  # a slow pole's time constant is above a tenth of the record
 _LEAST_GAIN = 0.04  # of the squared error, that a further GP or mode must offer
 ROUNDS = 4  # of growth on each fold
 MOVES, PATIENCE = 12, 2  # in a round: at most, and without a better held-back run
@@ -50,7 +53,7 @@ class Rung(NamedTuple):
 class Ladder(NamedTuple):
     rungs: list[Rung]
     best: int  # on held-back rows
-    knee: int
+    lowest: int  # that growth starts from
 
 
 def enough_rows(folds: Folds) -> bool:
@@ -76,7 +79,8 @@ def climb_orders(folds: Folds, limits: np.ndarray) -> Ladder:
             break
     best = int(np.argmin(scores + _ORDER_PENALTY * np.log2(ORDERS[: len(rungs)])))
     knee = [rung.training_score <= rungs[best].training_score + _KNEE for rung in rungs].index(True)
-    return Ladder(rungs, best, min(max(knee, 1), len(rungs) - 1))
+    # A linear plant spends states on mimicking a nonlinearity, so growth starts below the knee.
+    return Ladder(rungs, best, max(knee - 1, 1))
 
 
 def linear_candidate(ladder: Ladder, record: Record, folds: Folds) -> Candidate:
@@ -104,10 +108,11 @@ def gp_candidate(
     Single starts are wild, so the rounds differ: in their first order, in whether their errors are
     whitened, and in the projections and poles that they try. None if one move would cost too much.
     """
-    count, left, scores = len(folds.held), _GROWTH, []
+    count, left = len(folds.held), _GROWTH
+    scores: list[float] = []
     found: list[list[Judged]] = [[] for _ in range(count)]
     for turn in range(ROUNDS):
-        rung, bests = ladder.rungs[min(ladder.knee + turn // 2 % 2, len(ladder.rungs) - 1)], []
+        rung, bests = ladder.rungs[min(ladder.lowest + turn // 2, len(ladder.rungs) - 1)], []
         for k in range(count):
             problem = _training(folds, k, Effort(_GROWTH / 2 / count))
             if grow.cost(rung.judged[k].fit, problem) > problem.effort.left / 2:
@@ -128,7 +133,7 @@ def gp_candidate(
             done(1 / (ROUNDS * count))
         scores.append(float(np.nanmean(bests)))
         first, second = sorted([*scores, np.inf])[:2]
-        settled = second - first < _AGREED and (count == 1 or first < rival - HOPELESS)
+        settled = first < rival - HOPELESS and (count == 1 or second - first < _AGREED)
         if left < _GROWTH / 4 or (turn and (settled or first > rival + HOPELESS)):
             break
     return _candidate("GP state space", found, record, folds, scores)
@@ -164,10 +169,11 @@ def _candidate(
     history: Sequence[float] = (),
 ) -> Candidate:
     """The best few plants of each fold, weighted by 1 / MSE."""
-    run, members = np.zeros(folds.record.y.shape), []
+    run = np.zeros(folds.record.y.shape)
+    members: list[tuple[Judged, float]] = []
     for judged in found:
-        best = sorted(judged, key=lambda each: each.score)[:KEPT]
-        scores = np.nan_to_num([each.score for each in best], posinf=1e3)
+        scores = _penalised(judged)
+        best, scores = [judged[k] for k in scores.argsort()[:KEPT]], np.sort(scores)[:KEPT]
         weights = np.exp(scores[0] - scores)
         weights = weights[weights > 0.25] / weights[weights > 0.25].sum()
         run += combined([each.run for each in best[: len(weights)]], weights, folds)
@@ -183,7 +189,20 @@ def _candidate(
     return Candidate(name, run, finish, history)
 
 
-def _finish(judged: Judged, record: Record, folds: Folds, effort: float) -> Observer:
+def _penalised(judged: list[Judged]) -> np.ndarray:
+    """Scores with Akaike's penalty on each state and GP, and a larger one on each slow pole.
+
+    Slow errors make a score uncertain, and a slow pole that fits a drift spoils the steady gain.
+    """
+    scores = np.nan_to_num([each.score for each in judged], posinf=1e3)
+    sizes = np.array([each.fit.system.order + len(each.fit.variances) for each in judged])
+    slow = np.array(
+        [np.sum(np.abs(each.fit.system.poles()) ** each.rows > _SLOW) for each in judged]
+    )
+    return scores + _AKAIKE * sizes / judged[scores.argmin()].worth + _SLOW_PENALTY * slow
+
+
+def _finish(judged: Judged, record: Record, folds: Folds, effort: float) -> Any:
     """Trained on every row, or on as many as allow several steps; unless that goes astray."""
     fit = judged.fit
     step = Effort.cost(record, fit.system.order, int(free_entries(fit.system).sum()))

@@ -30,6 +30,9 @@ class System(NamedTuple):
     def order(self) -> int:
         return self.linear.shape[-2] - self.limits.shape[-1]
 
+    def poles(self) -> np.ndarray:
+        return np.linalg.eigvals(self.linear[: self.order, : self.order])
+
     def latent(self, z: Array) -> Array:
         """g at z (K,)."""
         return jnp.sum(self.weights * basis.values(z, self.weights.shape[1], jnp), axis=1)

@@ -46,8 +46,8 @@ class Effort:
 class Problem(NamedTuple):
     """A record to fit.
 
-    With a `memory` of zero the loss is the simulation error. Near one it is that error's change from
-    row to row, which suits drift and integrators, whose errors would otherwise pile up.
+    With a `memory` of zero the loss is the simulation error. Near one it is that error's change
+    from row to row, which suits drift and integrators, whose errors would otherwise pile up.
     """
 
     record: Record
