@@ -65,7 +65,11 @@ def test_drawn_errors_have_the_held_back_size_and_correlation():
     assert_allclose(variance[[0, -1]], [[0.36, 0.5], [1, 1]], rtol=0.08)
     drawn = bands.draw(noise(2, 4000, 60, 2), horizon, variance)
     assert_allclose(drawn.var(axis=0), variance, rtol=0.1)
-    assert_allclose(np.corrcoef(drawn[:, 30:].reshape(-1, 2).T)[0, 1], 0.6, atol=0.03)
+    assert_allclose(
+        np.corrcoef(drawn[:, 30:].reshape(-1, 2).T)[0, 1],
+        0.6 * np.sqrt(1 - bands.white[1]),
+        atol=0.03,
+    )
     assert_allclose(np.corrcoef(drawn[:, -2:, 0].T)[0, 1], 0.8, atol=0.03)
 
 
