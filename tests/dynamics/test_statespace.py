@@ -46,10 +46,10 @@ def test_a_run_equals_a_plain_loop():
 
 
 def test_the_basis_has_its_slopes_and_is_flat_far_out():
-    z = np.linspace(-3.05, 3.05, 40)
+    z = np.linspace(-5.05, 5.05, 40)
     differences = (basis.values(z + 1e-6, 9) - basis.values(z - 1e-6, 9)) / 2e-6
     assert_allclose(basis.slopes(z, 9), differences, atol=1e-7)
-    assert_allclose(basis.values(np.array(1e9), 9), basis.values(np.array(basis.REACH), 9))
+    assert_allclose(basis.values(np.array(1e9), 9), basis.values(np.array(basis.reach(9)), 9))
 
 
 @pytest.mark.parametrize(("order", "memory"), [(3, 0.0), (9, 0.7)])

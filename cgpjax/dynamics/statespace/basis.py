@@ -2,7 +2,7 @@
 
 The first two are a square and a cube, the leading terms of a GP with a long length scale. The rest
 are smoothed kinks at evenly spaced knots, which with independent weights make an integrated Wiener
-process. Each has its linear trend taken out, and is constant beyond `REACH`: far from the record
+process. Each has its linear trend taken out, and is constant beyond its `reach`: far from the record
 only the linear part of the plant is left.
 """
 
@@ -12,8 +12,12 @@ from typing import Any
 import numpy as np
 
 SMOOTH = 2
-REACH = 2.0
 _WIDTH = 0.7  # of a kink, in knot spacings
+
+
+def reach(size: int) -> float:
+    """A longer record has more knots, and fixes the cubic well enough to follow it further."""
+    return min(max(size / 7, 2), 4)
 
 
 @cache
@@ -31,13 +35,13 @@ def _table(size: int) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
 def values(z: Any, size: int, xp: Any = np) -> Any:
     """(..., size) in NumPy, or in JAX if `xp` is jax.numpy."""
     heights, knots, width, cubic = _table(size)
-    z = xp.where(xp.abs(z) < REACH, z, REACH * xp.sign(z))[..., None]
+    z = xp.where(xp.abs(z) < reach(size), z, reach(size) * xp.sign(z))[..., None]
     heights, knots, a, b, c, d = (row[(None,) * (z.ndim - 1)] for row in (heights, knots, *cubic))
     return heights * xp.sqrt((z - knots) ** 2 + width**2) + a + z * (b + z * (c + z * d))
 
 
 def slopes(z: np.ndarray, size: int) -> np.ndarray:
     heights, knots, width, (_, b, c, d) = _table(size)
-    inside, z = np.abs(z[..., None]) < REACH, z[..., None].clip(-REACH, REACH)
+    inside, z = np.abs(z[..., None]) < reach(size), z[..., None].clip(-reach(size), reach(size))
     kinks = (z - knots) / np.sqrt((z - knots) ** 2 + width**2)
     return inside * (heights * kinks + b + z * (2 * c + 3 * z * d))
