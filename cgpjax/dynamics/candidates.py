@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cgpjax.dynamics.autoregression import mean_square
 from cgpjax.dynamics.ensemble import robust_moments
 from cgpjax.dynamics.folds import Folds
 
@@ -20,6 +21,7 @@ class Candidate(NamedTuple):
     run: np.ndarray  # (T, m) free runs over the folds, each by models that did not train on it
     finish: Callable[[], tuple[Any, np.ndarray]]  # trains on all rows: stacked members, and shares
     history: Sequence[float] = ()  # the log MSE as its search went on
+    tuned: bool = False  # on all the folds together, which flatters its run
 
 
 def diverged(run: np.ndarray) -> bool:
@@ -40,3 +42,12 @@ def combined(runs: Sequence[np.ndarray], weights: np.ndarray, folds: Folds) -> n
     """Held-back runs, averaged as an ensemble would."""
     best = np.nan_to_num(np.fmin.reduce(folds.errors(runs[int(weights.argmax())])), nan=1)
     return robust_moments(np.array(runs), weights, TOLERANCE * np.sqrt(best), np)[0]
+
+
+def optimism(
+    candidates: Sequence[Candidate], weights: np.ndarray, errors: np.ndarray, folds: Folds
+) -> np.ndarray:
+    """(m,) a factor on held-back errors. Those of tuned candidates go up to their worst fold's."""
+    worst = np.nan_to_num(np.fmax.reduce(folds.errors(folds.record.y - errors)))
+    tuned = weights @ [each.tuned for each in candidates]
+    return np.maximum(worst / mean_square(errors), 1) ** (tuned / 2)

@@ -68,10 +68,11 @@ def candidate(lags: Lags, record: Record, folds: Folds, limits: np.ndarray) -> C
     def trained(record: Record, rows: Any = True) -> Narx:
         return Narx.arx(lags, Regression(lags, record, rows).solve(lags), limits)
 
+    def finish() -> tuple[Narx, np.ndarray]:
+        return stack([trained(record)]), np.ones(1)
+
     models = [trained(folds.record, ~held) for held in folds.held]
-    return Candidate(
-        "ARX", cross_run(models, folds), lambda: (stack([trained(record)]), np.ones(1))
-    )
+    return Candidate("ARX", cross_run(models, folds), finish, tuned=True)
 
 
 def cross_run(models: list[Narx], folds: Folds) -> np.ndarray:

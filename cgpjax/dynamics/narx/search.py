@@ -98,7 +98,7 @@ def candidate(
 
     history = found.history - found.history[-1:] + folds.score(run(found.points[0]))
     average = np.tensordot(found.shares, np.array(list(map(run, found.points))), 1)
-    return Candidate("GP-NARX", average, finish, list(history))
+    return Candidate("GP-NARX", average, finish, list(history), tuned=True)
 
 
 def _widen(lags: Lags, plant: Plant) -> Lags:

@@ -2,8 +2,8 @@
 
 The first two are a square and a cube, the leading terms of a GP with a long length scale. The rest
 are smoothed kinks at evenly spaced knots, which with independent weights make an integrated Wiener
-process. Each has its linear trend taken out, and is constant beyond its `reach`: far from the record
-only the linear part of the plant is left.
+process. Each has its linear trend taken out, and is constant beyond its `reach`: far from the
+record only the linear part of the plant is left.
 """
 
 from functools import cache
