@@ -46,11 +46,14 @@ def unpack(header: dict[str, Any], arrays: dict[str, Any]) -> Parts:
         else:
             rest = (own[name] for name in Observer._fields[1:])
             groups.append(Observer(gather("system", System, own), *rest))
-    outcome = Outcome(**header["outcome"])
+    outcome, bands = Outcome(**header["outcome"]), gather("bands", Bands, arrays)
+    p, m = len(header["inputs"]), len(header["outputs"])
+    if [each.shape for each in bands] != [(len(bands[0]), m), (m,), (m,), (m, m), (2, p + m)]:
+        raise ValueError("it is damaged: its bands do not fit its columns")
     return (
         unpack_channels(header, arrays, tuple(header["delays"])),
         Ensemble(tuple(groups), arrays["shares"], arrays["tolerance"]),
-        gather("bands", Bands, arrays),
+        bands,
         outcome._replace(entries=[Entry(*entry) for entry in outcome.entries]),
     )
 
