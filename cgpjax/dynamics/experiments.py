@@ -11,7 +11,7 @@ from cgpjax.arrays.scaling import Scale
 from cgpjax.dynamics.delays import find_dead_times
 from cgpjax.dynamics.narx import arx
 from cgpjax.dynamics.records import Record, delay
-from cgpjax.dynamics.saturation import UNLIMITED, find_limits
+from cgpjax.dynamics.saturation import find_limits, no_limits
 
 LEAST_ROWS = 20  # of each output, beyond those that start an experiment
 _ABSORBED = 2  # rows of dead time that are left to the model's own lags or states
@@ -56,7 +56,7 @@ def prepare(u: Any, y: Any, saturation: bool, lags: dict[str, Counts]) -> Plant:
         delays = tuple((d - 1) * (d > _ABSORBED) for d in find_dead_times(experiments))
     known = slice(max(delays), None)  # earlier rows answer inputs from before the record
     record = Record.of([(delay(u, delays)[known], y[known]) for u, y in experiments], start)
-    limits = np.outer([-UNLIMITED, UNLIMITED], np.ones(len(names[1])))
+    limits = no_limits(len(names[1]))
     if saturation:
         limits = find_limits(inputs.apply(whole[0]), outputs.apply(whole[1]))
     return Plant(Channels(*names, inputs, outputs, delays), record, limits, fixed, reach)

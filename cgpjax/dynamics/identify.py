@@ -78,7 +78,7 @@ def identify(
     with bar(10, "identify", progress) as shown, one_blas_thread():
         folds = Folds.of(plant.record)
         tried, notes = _compete(kinds, plant, folds, as_key(key), options, shown.update)
-        ensemble, shares, errors = _combine(tried, folds, notes)
+        ensemble, shares, errors = _combine(tried, folds)
         one_step = _one_step_error(ensemble, plant)
         margin = candidates.optimism(tried, shares, errors, folds)
         bands = Bands.of(margin * errors, folds.horizons, one_step, plant.record)
@@ -160,9 +160,7 @@ def _compete(
     return tried, notes
 
 
-def _combine(
-    tried: list[Candidate], folds: Folds, notes: list[str]
-) -> tuple[Ensemble, np.ndarray, np.ndarray]:
+def _combine(tried: list[Candidate], folds: Folds) -> tuple[Ensemble, np.ndarray, np.ndarray]:
     """The winners trained on every row, each candidate's share, and their held-back errors."""
     shares = candidates.shares(tried, folds)
     winners, weights = (

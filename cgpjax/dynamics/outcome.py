@@ -13,9 +13,7 @@ from cgpjax.dynamics.experiments import Channels, Plant
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.dynamics.saturation import UNLIMITED
-from cgpjax.regression.quality import varies
-
-_LEAST_EXPLAINED = 0.2  # of an output's variance
+from cgpjax.regression.quality import LEAST_EXPLAINED, varies
 
 
 class Entry(NamedTuple):
@@ -59,7 +57,7 @@ class Outcome(NamedTuple):
         return cls(entries, np.array(errors).tolist(), history * (objective != "nll"), notes, *how)
 
     def complaints(self, plant: Plant) -> list[str]:
-        poor = (np.array(self.errors[0]) > 1 - _LEAST_EXPLAINED) & varies(plant.record.y)
+        poor = (np.array(self.errors[0]) > 1 - LEAST_EXPLAINED) & varies(plant.record.y)
         names = text.listing(list(map(repr, compress(plant.channels.output_names, poor))))
         return [f"the model is poor: in free run it explains little of {names}"] * bool(names)
 

@@ -8,6 +8,10 @@ import numpy as np
 UNLIMITED = 1e100
 
 
+def no_limits(outputs: int) -> np.ndarray:
+    return np.outer([-UNLIMITED, UNLIMITED], np.ones(outputs))
+
+
 def find_limits(u: np.ndarray, y: np.ndarray) -> np.ndarray:
     """(2, m) the least and the greatest reading that each output can give."""
     return np.array([[sign * _ceiling(u, sign * column) for column in y.T] for sign in (-1, 1)])

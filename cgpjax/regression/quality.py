@@ -8,7 +8,7 @@ import numpy as np
 
 from cgpjax.display import text
 
-_LEAST_EXPLAINED = 0.2  # of the variance; hyperparameters tuned to pure noise can reach a tenth
+LEAST_EXPLAINED = 0.2  # of the variance; hyperparameters tuned to pure noise can reach a tenth
 _LOSES, _LOSES_ALONE = 1.1, 2.0  # RMSE over the baseline's, for all outputs together and for one
 _NEGLIGIBLE = 0.02  # an RMSE below this share of the spread is good, whatever the baseline's
 _LEAST_HIDDEN = 5
@@ -56,7 +56,7 @@ class Trial(NamedTuple):
         ratio = np.fmax(ours, least) / np.fmax(self.rmse(self.baseline, m), least)
         behind = judged.any() and np.log(ratio[judged]).mean() > np.log(_LOSES)
         found = {
-            "explains little of": ours**2 > (1 - _LEAST_EXPLAINED) * level**2,
+            "explains little of": ours**2 > (1 - LEAST_EXPLAINED) * level**2,
             f"loses to {baseline} on": ratio > (_LOSES if behind else _LOSES_ALONE),
         }
         return [

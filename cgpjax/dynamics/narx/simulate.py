@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import UNLIMITED, saturate
+from cgpjax.dynamics.saturation import no_limits, saturate
 from cgpjax.gp.tiles import Gaussians
 
 _FAR = 1e50  # a diverging run stays here, so that its error is huge but finite
@@ -37,7 +37,7 @@ class Narx:
     def arx(cls, lags: Lags, linear: Any, limits: Any = None) -> "Narx":
         n, m = linear.shape
         nothing = Gaussians(jnp.zeros((m, m, 0)), jnp.zeros((m, m, 0, 0)))
-        limits = np.outer([-UNLIMITED, UNLIMITED], np.ones(m)) if limits is None else limits
+        limits = no_limits(m) if limits is None else limits
         return cls(lags, linear, np.zeros((n, 0)), np.zeros((0, 0)), nothing, np.zeros(0), limits)
 
     def cross(self, place: Array) -> Array:

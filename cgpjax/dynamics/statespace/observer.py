@@ -11,12 +11,11 @@ from scipy.linalg import block_diag
 from cgpjax.dynamics.autoregression import Autoregression, mean_square
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import saturate
-from cgpjax.dynamics.statespace.system import System, pad, times
+from cgpjax.dynamics.statespace.system import FAR, System, pad, times
 from cgpjax.dynamics.statespace.train import Point
 
 _PROCESS_NOISE = 0.1  # of the disturbances' innovations, so that the filter never stops listening
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-_FAR = 1e30
 
 
 class Observer(NamedTuple):
@@ -62,7 +61,7 @@ class Observer(NamedTuple):
         system, s = self.system, jnp.concatenate([x, u, jnp.ones(1)])
         g = system.latent(times(system.projection, s))
         x, y = jnp.split(times(system.linear, s) + times(system.injection, g), [len(x)])
-        return saturate(x, (-_FAR, _FAR)), saturate(y, system.limits)
+        return saturate(x, (-FAR, FAR)), saturate(y, system.limits)
 
     def states(self, record: Record) -> Array:
         """(T + 1, n) the state at each row of one experiment, given the rows before it.

@@ -10,7 +10,7 @@ from jax import Array, lax
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import basis
 
-_FAR = 1e30  # a diverging run stays here, so that its error is huge but finite
+FAR = 1e30  # a diverging run stays here, so that its error is huge but finite
 _BLOCK = 4  # states and latent GPs are padded to a multiple of this, to compile fewer programs
 
 
@@ -92,7 +92,7 @@ def _run(system: System, x: Array, inputs: Array, first: Array, starts: Array) -
         x = jnp.where(first, start, x)
         g = system.latent(z + times(system.projection[:, :n], x))
         following = driven + times(system.linear[:n, :n], x) + times(system.injection[:n], g)
-        return jnp.clip(following, -_FAR, _FAR), jnp.concatenate([x, g])
+        return jnp.clip(following, -FAR, FAR), jnp.concatenate([x, g])
 
     driven, z = inputs @ system.linear[:n, n:].T, inputs @ system.projection[:, n:].T
     return lax.scan(advance, x, (driven, z, first, starts))
