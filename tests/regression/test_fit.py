@@ -186,7 +186,7 @@ def test_damaged_and_newer_files_are_refused(model, tmp_path):
     path = tmp_path / "model.npz"
     model.save(path)
     whole, arrays = path.read_bytes(), archive.unpack(path)
-    newer = str(arrays["header"]).replace('"version": 1', '"version": 3')
+    newer = str(arrays["header"]).replace('"version": 1', '"version": 99')
     pickled = io.BytesIO()
     np.savez(pickled, **arrays | {"x": np.array([{}])})
     assert zipfile.is_zipfile(pickled)
@@ -194,7 +194,7 @@ def test_damaged_and_newer_files_are_refused(model, tmp_path):
         (whole[: len(whole) // 2], "cut short"),
         (b"", "cut short"),
         (archive.pack({"a": np.ones(2)}), "no cgpjax header"),
-        (archive.pack(arrays | {"header": np.array(newer)}), "version 3.*upgrade"),
+        (archive.pack(arrays | {"header": np.array(newer)}), "version 99.*upgrade"),
         (archive.pack(arrays | {"y": arrays["y"] * np.nan}), "not finite"),
         (archive.pack(arrays | {"params.noise": np.ones(5)}), "noise"),
         (pickled.getvalue(), "allow_pickle"),
