@@ -22,6 +22,7 @@ class Candidate(NamedTuple):
     finish: Callable[[], tuple[Any, np.ndarray]]  # trains on all rows: stacked members, and shares
     history: Sequence[float] = ()  # the log MSE as its search went on
     tuned: bool = False  # on all the folds together, which flatters its run
+    sparse: bool = False  # its GP rests on some of the rows, or on basis functions
 
 
 def diverged(run: np.ndarray) -> bool:

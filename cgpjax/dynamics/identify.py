@@ -1,10 +1,9 @@
 """One call from a plant's record to a model that simulates it."""
 
 import warnings
-from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -14,14 +13,14 @@ from cgpjax.dynamics import candidates
 from cgpjax.dynamics.autoregression import mean_square
 from cgpjax.dynamics.bands import Bands
 from cgpjax.dynamics.candidates import Candidate
+from cgpjax.dynamics.contest import Contest
 from cgpjax.dynamics.ensemble import Ensemble, predict
 from cgpjax.dynamics.experiments import Counts, Plant, prepare
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.model import DynamicModel
-from cgpjax.dynamics.narx import arx, tune
 from cgpjax.dynamics.narx import search as narx
+from cgpjax.dynamics.narx import tune
 from cgpjax.dynamics.outcome import Outcome
-from cgpjax.dynamics.statespace import search as statespace
 from cgpjax.optim.minimize import METHODS, as_key
 from cgpjax.regression.quality import FitWarning
 
@@ -74,17 +73,19 @@ def identify(
     options = narx.Options(inducing, objective, method, budget, rank)
     kinds = _kinds(kind, options, y_lags, u_lags)
     plant = prepare(u, y, saturation, {"y": y_lags, "u": u_lags, "delay": delays})
-    anchors = narx.anchors(plant, inducing)
+    narx.anchors(plant, inducing)  # refuses too large a model before any work is done
     with bar(10, "identify", progress) as shown, one_blas_thread():
         folds = Folds.of(plant.record)
-        tried, notes = _compete(kinds, plant, folds, as_key(key), options, shown.update)
+        contest = Contest(plant, folds, as_key(key), shown.update)
+        contest.hold(kinds, options)
+        tried = contest.tried
         ensemble, shares, errors = _combine(tried, folds)
         one_step = _one_step_error(ensemble, plant)
         margin = candidates.optimism(tried, shares, errors, folds)
         bands = Bands.of(margin * errors, folds.horizons, one_step, plant.record)
         shown.update(shown.total - shown.n)
-    how = objective, anchors >= np.sum(plant.record.counted.any(axis=1))
-    outcome = Outcome.of(tried, shares, folds, [mean_square(errors), one_step], notes, *how)
+    errors = np.array([mean_square(errors), one_step])
+    outcome = Outcome.of(tried, shares, folds, errors, contest.notes, objective)
     for complaint in outcome.complaints(plant):
         warnings.warn(complaint, FitWarning, stacklevel=2)
     return DynamicModel(plant.channels, ensemble, bands, outcome)
@@ -109,72 +110,15 @@ def _kinds(kind: str | None, options: narx.Options, *lags: Counts) -> tuple[str,
     return (kind,)
 
 
-def _compete(
-    kinds: tuple[str, ...],
-    plant: Plant,
-    folds: Folds,
-    key: Array,
-    options: narx.Options,
-    done: Callable[[float], Any],
-) -> tuple[list[Candidate], list[str]]:
-    """The candidates, cheapest first so that the dear ones know what to beat, and notes on them."""
-    lags, record = arx.choose_lags(folds, plant.fixed, plant.reach), plant.record
-    fallback = arx.candidate(lags, record, folds, plant.limits)
-    tried = [] if kinds == ("state-space",) or options.objective == "nll" else [fallback]
-    notes: list[str] = []
-
-    def attempt(name: str, make: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return make(*arguments)
-        except np.linalg.LinAlgError as error:
-            notes.append(f"The {name} search broke down ({error}).")
-
-    def rival() -> float:
-        return min((folds.score(each.run) for each in tried), default=np.inf)
-
-    done(1)
-    if {"linear", "state-space"} & set(kinds):
-        if not statespace.enough_rows(folds):
-            notes.append("The experiments are too short for a state-space model.")
-        elif ladder := attempt("state-space", statespace.climb_orders, folds, plant.limits):
-            tried += filter(
-                None, [attempt("linear", statespace.linear_candidate, ladder, record, folds)]
-            )
-            done(1)
-            if "state-space" in kinds:
-                seed = int(jax.random.key_data(key).sum())
-                grown = ladder, record, folds, seed, rival(), lambda share: done(4 * share)
-                tried += filter(None, [attempt("state-space", statespace.gp_candidate, *grown)])
-    if "narx" in kinds:
-        searched = lags, plant, folds, key, options, rival(), lambda share: done(3 * share)
-        tried += filter(None, [attempt("NARX", narx.candidate, *searched)])
-    if all(candidates.diverged(each.run) for each in tried) and not any(
-        each is fallback for each in tried
-    ):
-        tried.append(fallback)
-    notes += [
-        f"{each.name} diverged on held-back rows."
-        for each in tried
-        if candidates.diverged(each.run)
-    ]
-    return tried, notes
-
-
 def _combine(tried: list[Candidate], folds: Folds) -> tuple[Ensemble, np.ndarray, np.ndarray]:
     """The winners trained on every row, each candidate's share, and their held-back errors."""
     shares = candidates.shares(tried, folds)
-    winners, weights = (
-        [each for each, share in zip(tried, shares, strict=True) if share],
-        shares[shares > 0],
-    )
+    winners, weights = list(compress(tried, shares)), shares[shares > 0]
     errors = folds.residuals(candidates.combined([each.run for each in winners], weights, folds))
     groups, within = zip(*(each.finish() for each in winners), strict=True)
     members = np.concatenate([share * each for share, each in zip(weights, within, strict=True)])
-    return (
-        Ensemble(groups, members, candidates.TOLERANCE * np.sqrt(mean_square(errors))),
-        shares,
-        errors,
-    )
+    tolerance = candidates.TOLERANCE * np.sqrt(mean_square(errors))
+    return Ensemble(groups, members, tolerance), shares, errors
 
 
 def _one_step_error(ensemble: Ensemble, plant: Plant) -> np.ndarray:

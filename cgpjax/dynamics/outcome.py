@@ -38,12 +38,10 @@ class Outcome(NamedTuple):
         tried: Sequence[Candidate],
         shares: np.ndarray,
         folds: Folds,
-        errors: Any,
+        errors: np.ndarray,
         notes: list[str],
         objective: str,
-        every_row: bool,
     ) -> "Outcome":
-        """`every_row` says whether a NARX model's GP rests on them all."""
         entries = [
             Entry(c.name, float(s), folds.score(c.run)) for c, s in zip(tried, shares, strict=True)
         ]
@@ -51,10 +49,8 @@ class Outcome(NamedTuple):
             s for c, entry in zip(tried, entries, strict=True) for s in (*c.history, entry.score)
         ]
         history = np.minimum.accumulate(np.nan_to_num(scores, nan=1e3, posinf=1e3)).tolist()
-        used = {entry.name for entry in entries if entry.share}
-        sparse = "GP state space" in used or ("GP-NARX" in used and not every_row)
-        how = objective, "dtc" if sparse else "exact"
-        return cls(entries, np.array(errors).tolist(), history * (objective != "nll"), notes, *how)
+        how = objective, "dtc" if any(each.sparse for each in compress(tried, shares)) else "exact"
+        return cls(entries, errors.tolist(), history * (objective != "nll"), notes, *how)
 
     def complaints(self, plant: Plant) -> list[str]:
         poor = (np.array(self.errors[0]) > 1 - LEAST_EXPLAINED) & varies(plant.record.y)

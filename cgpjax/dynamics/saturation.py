@@ -23,6 +23,12 @@ def saturate(values: Any, limits: Any, xp: Any = jnp) -> Any:
     return xp.where(values < low, low, xp.where(values > high, high, values))
 
 
+def censored(predicted: Any, y: Any, limits: Any) -> Any:
+    """Where a prediction meets a saturated reading, which only says: at least this far out."""
+    low, high = limits
+    return ((predicted >= high) & (y >= high)) | ((predicted <= low) & (y <= low))
+
+
 def _ceiling(u: np.ndarray, y: np.ndarray) -> float:
     """The maximum, if readings pile up on that very value while an input moves."""
     top, span = np.nanmax(y), np.nanmax(y) - np.nanmin(y)

@@ -98,7 +98,8 @@ def candidate(
 
     history = found.history - found.history[-1:] + folds.score(run(found.points[0]))
     average = np.tensordot(found.shares, np.array(list(map(run, found.points))), 1)
-    return Candidate("GP-NARX", average, finish, list(history), tuned=True)
+    sparse = len(prior.narx.anchors) < plant.record.counted.any(axis=1).sum()
+    return Candidate("GP-NARX", average, finish, list(history), tuned=True, sparse=bool(sparse))
 
 
 def _widen(lags: Lags, plant: Plant) -> Lags:

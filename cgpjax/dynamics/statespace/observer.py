@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from cgpjax.dynamics.autoregression import Autoregression, mean_square
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import saturate
+from cgpjax.dynamics.saturation import censored, saturate
 from cgpjax.dynamics.statespace.system import FAR, System, pad, times
 from cgpjax.dynamics.statespace.train import Point
 
@@ -82,8 +82,7 @@ class Observer(NamedTuple):
             F = system.linear[:, :n] + system.injection @ ((tilt / spread)[:, None] * V)
             joint = F @ P @ F.T + system.injection * rest[None] @ system.injection.T + self.noise
             both = system.linear @ s + system.injection @ level
-            low, high = system.limits
-            seen &= ~(((y >= high) & (both[n:] >= high)) | ((y <= low) & (both[n:] <= low)))
+            seen &= ~censored(both[n:], y, system.limits)
             both, joint = lax.scan(_condition, (both, joint), (jnp.eye(len(both))[n:], y, seen))[0]
             return (both[:n], (joint[:n, :n] + joint[:n, :n].T) / 2), x
 

@@ -24,8 +24,8 @@ _LADDER_ROWS = 4000  # of a long record, on which orders are compared
 _USEFUL = 0.05  # for which higher orders are tried
 _KNEE = 0.2  # that growth is left to make up, so that it starts small
 _AGREED = 0.05  # between two rounds, which shows that more would find nothing new
-_AKAIKE = 2.0
-_SLOW_PENALTY = 0.5
+_AKAIKE = 2.0  # for each state and GP, over the number of independent errors
+_SLOW_PENALTY = 0.5  # for each slow pole
 _ORDER_PENALTY = 0.02  # for each doubling
 
 _SLOW = np.exp(-10)  # a slow pole's time constant is above a tenth of the record
@@ -178,6 +178,8 @@ def _candidate(
         weights = weights[weights > 0.25] / weights[weights > 0.25].sum()
         run += combined([each.run for each in best[: len(weights)]], weights, folds)
         members += zip(best, weights / len(found), strict=False)
+    if any(each.observer is None for each, _ in members):
+        raise np.linalg.LinAlgError("it diverged on its own training rows")
 
     def finish() -> tuple[Observer, np.ndarray]:
         observers = [_finish(each, record, folds, _FINISH / len(members)) for each, _ in members]
@@ -186,7 +188,8 @@ def _candidate(
         padded = [each.padded(order, latents) for each in observers]
         return stack(padded), np.array([share for _, share in members])
 
-    return Candidate(name, run, finish, history)
+    sparse = any(len(each.fit.variances) for each, _ in members)
+    return Candidate(name, run, finish, history, sparse=sparse)
 
 
 def _penalised(judged: list[Judged]) -> np.ndarray:

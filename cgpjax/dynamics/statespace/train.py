@@ -9,6 +9,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from cgpjax.dynamics.autoregression import Autoregression, correlation_time
 from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.saturation import censored
 from cgpjax.dynamics.statespace import basis
 from cgpjax.dynamics.statespace.sensitivity import Normal, Probes, Residuals, normal_equations
 from cgpjax.dynamics.statespace.system import Run, System, pad, run
@@ -56,18 +57,15 @@ class Problem(NamedTuple):
     standard: bool = True  # whether the states have unit variance, which the priors assume
 
     def evaluate(self, fit: Fit) -> "Point":
-        record, (low, high) = self.record, fit.system.limits
+        record = self.record
         with np.errstate(all="ignore"):
             found = run(fit.system, fit.starts, record)
-        # A saturated reading only says that the output is at least that far out.
-        censored = (np.minimum(found.outputs, record.y) >= high) | (
-            np.maximum(found.outputs, record.y) <= low
-        )
-        errors = np.where(record.seen & ~censored, record.y - found.outputs, 0)
-        linked = ~record.first[:, None] & np.roll(record.seen & ~censored, 1, axis=0)
+        used = record.seen & ~censored(found.outputs, record.y, fit.system.limits)
+        errors = np.where(used, record.y - found.outputs, 0)
+        linked = ~record.first[:, None] & np.roll(used, 1, axis=0)
         memory = self.memory * linked
         # Without its predecessor an error has its stationary variance.
-        weights = (record.seen & ~censored) * np.where(linked, 1, np.sqrt(1 - self.memory**2))
+        weights = used * np.where(linked, 1, np.sqrt(1 - self.memory**2))
         residuals = Residuals(errors - memory * np.roll(errors, 1, axis=0), memory, weights)
         squares = np.sum((residuals.whitened * weights) ** 2, axis=0)
         return Point(fit, found, errors, residuals, squares / self.counts + 1e-16)
