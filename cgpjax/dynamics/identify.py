@@ -39,7 +39,7 @@ def identify(
     delays: Counts = None,
     objective: str = "free-run",
     method: str = "standard",
-    budget: int = 32,
+    budget: int | None = None,
     inducing: int | None = None,
     rank: int | None = None,
     saturation: bool = True,
@@ -59,7 +59,8 @@ def identify(
             y(t). By default they are found from the record.
         saturation: keep predictions within any level at which the record shows an output stuck.
         progress: show a bar on standard error; by default only on a terminal.
-        budget: evaluations of the NARX search, a gradient counting as four.
+        budget: evaluations of the NARX search, a gradient counting as four. By default 32, or 16
+            beyond 4096 rows.
 
     The rest describe a NARX model, and giving any of them chooses that kind:
         y_lags: past values of each output that the model sees: one number, or one for each.
@@ -94,9 +95,9 @@ def identify(
 def _kinds(kind: str | None, options: narx.Options, *lags: Counts) -> tuple[str, ...]:
     checks.check_choice("objective", options.objective, ("free-run", "nll"))
     checks.check_choice("method", options.method, METHODS)
-    checks.check_count("budget", options.budget, 2 * tune.PARTICLES)
-    checks.check_count("inducing", 1 if options.inducing is None else options.inducing, 1)
-    checks.check_count("rank", options.rank or 0, 0)
+    for name, least in {"budget": 2 * tune.PARTICLES, "inducing": 1, "rank": 0}.items():
+        if (count := getattr(options, name)) is not None:
+            checks.check_count(name, count, least)
     usual = options == narx.Options(None, "free-run", "standard", options.budget, None)
     if kind is None:
         return KINDS if usual and all(each is None for each in lags) else ("narx",)

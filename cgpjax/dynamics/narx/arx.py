@@ -17,7 +17,7 @@ from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
 from cgpjax.dynamics.records import START, Record
 
-TUNING = 2730, 1366  # training and held-back rows of a long record on which choices are made
+TUNING = 6000, 4000  # training and held-back rows of a long record on which choices are made
 MOST_WEIGHTS = 4000
 _PENALTY = 0.002  # on the fitness, for each lag of a channel: the simpler model wins a near tie
 Fixed = dict[str, tuple[int, ...]]  # the fields of `Lags` that the user gave

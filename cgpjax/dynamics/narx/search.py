@@ -18,12 +18,13 @@ from cgpjax.dynamics.narx.prior import make_prior
 from cgpjax.dynamics.records import Record
 
 # On a short record, and on a long one.
-WEIGHTS = 64, 96  # of the GP
+WEIGHTS = 64, 144  # of the GP
+_BUDGET = 32, 16  # a long record's trials are dear, and its held-back error less rough
 _MEMBERS = 8, 3  # at most, in the average
 
 _LEAST_ANCHORS = 16
 _LEAST_LAGS = 3  # a nonlinearity may need lags of which ARX makes no use
-_MOST_FINAL = 16_000  # rows that train the final models
+_MOST_FINAL = 40_000  # rows that train the final models
 
 
 class Options(NamedTuple):
@@ -32,7 +33,7 @@ class Options(NamedTuple):
     inducing: int | None
     objective: str
     method: str
-    budget: int
+    budget: int | None
     rank: int | None
 
 
@@ -55,7 +56,8 @@ def candidate(
 ) -> Candidate:
     """`chosen` are ARX's lags. The search ends early if its first tries are far behind `rival`."""
     lags, keys, tuning = _widen(chosen, plant), random.split(key), folds.excerpt(*arx.TUNING)
-    final = plant.record.excerpt(_MOST_FINAL)
+    final, long = plant.record.excerpt(_MOST_FINAL), tuning is not folds
+    budget = options.budget or _BUDGET[long]
     prior = make_prior(lags, chosen, final, anchors(plant, options.inducing), keys[0], options.rank)
     prior = prior._replace(narx=replace(prior.narx, limits=plant.limits))
     arranged = lags.arrange(tuning.record)
@@ -70,7 +72,7 @@ def candidate(
 
     @cache
     def trials(*x: float) -> tuple[Any, ...]:
-        done(1 / options.budget)
+        done(1 / budget)
         return tuple(
             zip(*(tune.trial(np.array(x), prior, arranged, part) for part in parts), strict=True)
         )
@@ -80,16 +82,16 @@ def candidate(
 
     def run(x: np.ndarray) -> np.ndarray:
         models, runs, _ = trials(*x)
-        return np.sum(runs, axis=0) if tuning is folds else arx.cross_run(list(models), folds)
+        return arx.cross_run(list(models), folds) if long else np.sum(runs, axis=0)
 
     if options.objective == "nll":
         found = tune.BY_LIKELIHOOD
     elif folds.score(run(first := min(tune.STARTS, key=cost))) > rival + HOPELESS:
         found = tune.Found(first[None], np.ones(1), np.zeros(0))
     elif options.method == "standard":
-        found = tune.fly(cost, keys[1], options.budget, _MEMBERS[tuning is not folds])
+        found = tune.fly(cost, keys[1], budget, _MEMBERS[long])
     else:
-        found = tune.descend(prior, arranged, parts, keys[1], options.method, options.budget)
+        found = tune.descend(prior, arranged, parts, keys[1], options.method, budget)
 
     def finish() -> tuple[Any, np.ndarray]:
         every = np.ones(len(final.y), bool)

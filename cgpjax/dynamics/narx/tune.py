@@ -19,19 +19,24 @@ from cgpjax.optim.minimize import minimize
 from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import Box, Settings
 
-# A particle's coordinates, all log10: its walls, then the particles that every search begins with.
-# fmt: off
-COORDINATES = {
-    #           walls       free run  ARX   likelihood
-    "gain":    (-3.0, 0.0,  -3.0,     0.0,  0.0),   # of the run that trains the weights
-    "learnt":  (-4.0, 0.3,  -4.0,     -4.0, 0.0),   # size of the likelihood's GP, over its choice
-    "generic": (-2.0, 0.3,  -0.7,     -2.0, -2.0),  # size of a plain GP, over ARX's one-step error
-    "linear":  (-2.5, 1.5,  -0.5,     -2.5, 1.0),   # size of the change to ARX, likewise
-    "length":  (-0.4, 0.6,  0.2,      0.0,  0.0),   # factor on all length scales
-}
-# fmt: on
-LOWER, UPPER, *STARTS = np.array(list(COORDINATES.values())).T
-FREE_RUN, ARX, LIKELIHOOD = range(3)
+# A particle's coordinates, all log10:
+#   gain     of the run that trains the weights
+#   learnt   size of the likelihood's GP, over its choice
+#   generic  size of a plain GP, over ARX's one-step error
+#   linear   size of the change to ARX, likewise
+#   length   factor on all length scales
+LOWER, UPPER = np.array([[-3.0, -4.0, -2.0, -2.5, -0.4], [0.0, 0.3, 0.3, 1.5, 0.6]])
+# Every search begins with these, which between them suit most plants. ARX itself is left out: it
+# lies on a wide plateau, where its tuned score would hold the swarm.
+STARTS = np.array(
+    [
+        [0.0, 0.0, -2.0, 1.0, 0.0],  # the likelihood's own model
+        [-3.0, 0.0, -2.0, 0.5, 0.0],
+        [-3.0, -4.0, -0.5, -1.5, 0.2],
+        [-2.0, -4.0, -1.2, -1.0, 0.3],
+        [-2.0, -4.0, -0.5, 0.5, 0.2],
+    ]
+)
 PARTICLES = 8
 
 
@@ -72,7 +77,7 @@ class Found(NamedTuple):
     history: np.ndarray
 
 
-BY_LIKELIHOOD = Found(STARTS[LIKELIHOOD][None], np.ones(1), np.zeros(0))
+BY_LIKELIHOOD = Found(STARTS[:1], np.ones(1), np.zeros(0))
 
 
 def fly(cost: Callable[[np.ndarray], float], key: Array, budget: int, members: int) -> Found:
@@ -101,7 +106,7 @@ def _move(box: Box, settings: Settings, key: Array, state: swarm.State | None) -
     if state is not None:
         return swarm.fly(box, settings, key, state)
     particles = swarm.scatter(box, settings, key)
-    position = particles.position.at[: len(STARTS)].set(np.array(STARTS))
+    position = particles.position.at[: len(STARTS)].set(STARTS)
     return particles._replace(position=position, best=position)
 
 
@@ -120,7 +125,7 @@ def descend(
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *folds)
     # In so short a search one stalled flight must do, and a descent must leave room for others.
     options: dict[str, Any] = {"stall_iterations": 1, "descent_steps": 3, "particles": PARTICLES}
-    options |= {"iterations": budget // PARTICLES, "start": np.array(STARTS)}
+    options |= {"iterations": budget // PARTICLES, "start": STARTS}
     best = minimize(_fitness, LOWER, UPPER, key, method, args=(prior, record, stacked), **options)
     return Found(np.array([best.x]), np.ones(1), np.asarray(best.history))
 
