@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 import cgpjax
@@ -90,6 +91,7 @@ def _take_a_core(places: Any) -> None:
 
 def _run_group(measure: Measure, data: Path, folder: Path, jobs: list[Job]) -> Results:
     results = {}
+    jax.clear_caches()  # so that a first fit compiles, whichever set came before
     for job in jobs:
         path = folder / f"{'-'.join(map(str, job))}.json"
         if not path.exists():

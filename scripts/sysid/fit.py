@@ -9,7 +9,6 @@ free runs replace it.
 import pickle
 import sys
 from copy import copy
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,8 @@ import jax
 import numpy as np
 from jax_sysid.models import LinearModel, Model
 
-ORDERS = {"linear": (1, 2, 4, 8, 16, 30), "recurrent": (2, 4, 8)}
+ORDERS = {"linear": (1, 2, 4, 8, 16, 30), "recurrent": (2, 4, 8, 16, 30)}
+ALWAYS_TRIED = 8  # states, beyond which more are tried only while they help
 RIDGES = (1e-2, 1e-3, 1e-5), (1e-7,)  # for a short record, and a long one
 NEURONS = 16
 MOST_TUNING = 10_000  # rows
@@ -27,7 +27,7 @@ Series = list[np.ndarray]
 def linear(u: Series, y: Series, order: int, ridge: float) -> Any:
     model = LinearModel(order, y[0].shape[1], u[0].shape[1], feedthrough=True)
     model.loss(rho_x0=ridge, rho_th=ridge)
-    return train(model, u, y, adam=0)
+    return train(model, u, y, adam=1000, rate=1e-2)
 
 
 def recurrent(u: Series, y: Series, order: int, ridge: float) -> Any:
@@ -54,8 +54,9 @@ def recurrent(u: Series, y: Series, order: int, ridge: float) -> Any:
     return train(model, u, y, adam=500)
 
 
-def train(model: Any, u: Series, y: Series, adam: int) -> Any:
-    model.optimization(adam_epochs=adam, lbfgs_epochs=2000, iprint=-1)
+def train(model: Any, u: Series, y: Series, adam: int, rate: float = 1e-3) -> Any:
+    """Without Adam and a long memory, L-BFGS misses lightly damped modes."""
+    model.optimization(rate, adam, lbfgs_epochs=2000, iprint=-1, memory=50)
     model.fit(*((y, u) if len(u) > 1 else (y[0], u[0])))
     outputs, states = model.predict(model.x0[0] if len(u) > 1 else model.x0, u[0])
     model.spread, model.error = np.mean(states**2), np.mean((outputs - y[0]) ** 2, axis=0) + 1e-10
@@ -85,8 +86,14 @@ def best(kind: str, u: Series, y: Series, start: int) -> Any:
         errors = np.vstack([(simulate(model, a, b[:start]) - b)[start:] for a, b in pairs])
         return np.nan_to_num(np.log(np.mean(errors**2, axis=0)).mean(), nan=np.inf)
 
-    sizes = product(ORDERS[kind], RIDGES[sum(map(len, u)) > MOST_TUNING])
-    model = min((make(early[0], early[1], *size) for size in sizes), key=lambda m: error(m, late))
+    tried: list[tuple[float, Any]] = []
+    for order in ORDERS[kind]:
+        for ridge in RIDGES[sum(map(len, u)) > MOST_TUNING]:
+            model = make(early[0], early[1], order, ridge)
+            tried.append((error(model, late), model))
+        model = min(tried, key=lambda pair: pair[0])[1]
+        if model.nx < order >= ALWAYS_TRIED:
+            break
     whole = copy(model)
     whole.init(params=list(model.params), x0=None)
     # Training on every row can go astray.
