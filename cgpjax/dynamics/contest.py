@@ -1,8 +1,10 @@
 """Entering the candidates, cheapest first so that the dear ones know what to beat."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Any
 
 import jax
@@ -15,6 +17,7 @@ from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.narx import arx
 from cgpjax.dynamics.narx import search as narx
 from cgpjax.dynamics.statespace import search as statespace
+from cgpjax.runtime.devices import cores
 
 
 @dataclass
@@ -34,13 +37,14 @@ class Contest:
         reserve = kinds == ("state-space",) or options.objective == "nll"
         self.tried += [] if reserve else [simplest]
         self.done(1)
+        search = narx.Search(lags, plant, folds, self.key, options) if "narx" in kinds else None
         if {"linear", "state-space"} & set(kinds):
-            with self._attempt("state-space"):
+            with _head_start(search, self._rival()), self._attempt("state-space"):
                 self._state_space(grow="state-space" in kinds)
-        if "narx" in kinds:
+        if search:
             with self._attempt("NARX"):
-                progress = self._rival(), lambda share: self.done(3 * share)
-                self.tried.append(narx.candidate(lags, plant, folds, self.key, options, *progress))
+                found = search.find(self._rival(), lambda share: self.done(3 * share))
+                self.tried.append(search.candidate(found))
         if reserve and all(diverged(each.run) for each in self.tried):
             self.tried.append(simplest)
         wild = [each.name for each in self.tried if diverged(each.run)]
@@ -71,3 +75,24 @@ class Contest:
             yield
         except np.linalg.LinAlgError as error:
             self.notes.append(f"The {name} search broke down ({error}).")
+
+
+@contextmanager
+def _head_start(search: narx.Search | None, rival: float) -> Iterator[None]:
+    """A spare core makes the search's trials during the block. No result depends on how far it got.
+
+    Its errors are dropped, since the search proper meets them again.
+    """
+    ended = Event()
+
+    def stop_if_ended(_: float) -> None:
+        if ended.is_set():
+            raise CancelledError
+
+    with ThreadPoolExecutor(1) as pool:
+        if search and cores() > 1:
+            pool.submit(search.find, rival, stop_if_ended)
+        try:
+            yield
+        finally:
+            ended.set()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from cgpjax.dynamics.experiments import Plant
 from cgpjax.dynamics.folds import SHORT, Folds
 from cgpjax.dynamics.narx import arx, tune
 from cgpjax.dynamics.narx.lags import Lags
-from cgpjax.dynamics.narx.prior import make_prior
+from cgpjax.dynamics.narx.prior import Prior, make_prior
 from cgpjax.dynamics.records import Record
 
 # On a short record, and on a long one.
@@ -45,63 +45,72 @@ def anchors(plant: Plant, inducing: int | None) -> int:
     return count
 
 
-def candidate(
-    chosen: Lags,
-    plant: Plant,
-    folds: Folds,
-    key: Array,
-    options: Options,
-    rival: float,
-    done: Callable[[float], Any],
-) -> Candidate:
-    """`chosen` are ARX's lags. The search ends early if its first tries are far behind `rival`."""
-    lags, keys, tuning = _widen(chosen, plant), random.split(key), folds.excerpt(*arx.TUNING)
-    final, long = plant.record.excerpt(_MOST_FINAL), tuning is not folds
-    budget = options.budget or _BUDGET[long]
-    prior = make_prior(lags, chosen, final, anchors(plant, options.inducing), keys[0], options.rank)
-    prior = prior._replace(narx=replace(prior.narx, limits=plant.limits))
-    arranged = lags.arrange(tuning.record)
+class Search:
+    """`chosen` are ARX's lags. Trials are remembered, so a search that is run again is quick."""
 
-    def fold(record: Record, rows: np.ndarray, free: np.ndarray) -> tune.Fold:
-        return tune.Fold(rows, free, arx.Regression(lags, record, rows).solve(chosen))
+    def __init__(
+        self, chosen: Lags, plant: Plant, folds: Folds, key: Array, options: Options
+    ) -> None:
+        self.chosen, self.plant, self.folds, self.options = chosen, plant, folds, options
+        self.lags, self.keys = _widen(chosen, plant), random.split(key)
+        self.tuning, self.final = folds.excerpt(*arx.TUNING), plant.record.excerpt(_MOST_FINAL)
+        self.long = self.tuning is not folds
+        self.budget = options.budget or _BUDGET[self.long]
+        self.arranged = self.lags.arrange(self.tuning.record)
+        self.parts = [
+            self._fold(self.tuning.record, ~held, free)
+            for held, free in zip(self.tuning.held, self.tuning.free, strict=True)
+        ]
+        self.trials: dict[tuple[float, ...], tuple[Any, ...]] = {}
 
-    parts = [
-        fold(tuning.record, ~held, free)
-        for held, free in zip(tuning.held, tuning.free, strict=True)
-    ]
+    @cached_property
+    def prior(self) -> Prior:
+        count, rank = anchors(self.plant, self.options.inducing), self.options.rank
+        prior = make_prior(self.lags, self.chosen, self.final, count, self.keys[0], rank)
+        return prior._replace(narx=replace(prior.narx, limits=self.plant.limits))
 
-    @cache
-    def trials(*x: float) -> tuple[Any, ...]:
-        done(1 / budget)
-        return tuple(
-            zip(*(tune.trial(np.array(x), prior, arranged, part) for part in parts), strict=True)
-        )
+    def find(self, rival: float, done: Callable[[float], Any]) -> tune.Found:
+        """It ends early if its first tries are far behind `rival`."""
 
-    def cost(x: np.ndarray) -> float:
-        return float(np.mean(trials(*x)[2]))
+        def cost(x: np.ndarray) -> float:
+            done(1 / (self.budget + len(tune.STARTS)))
+            return float(np.mean(self._trial(x)[2]))
 
-    def run(x: np.ndarray) -> np.ndarray:
-        models, runs, _ = trials(*x)
-        return arx.cross_run(list(models), folds) if long else np.sum(runs, axis=0)
+        if self.options.objective == "nll":
+            return tune.BY_LIKELIHOOD
+        first, method = min(tune.STARTS, key=cost), self.options.method
+        if self.folds.score(self._run(first)) > rival + HOPELESS:
+            return tune.Found(first[None], np.ones(1), np.zeros(0))
+        if method == "standard":
+            return tune.fly(cost, self.keys[1], self.budget, _MEMBERS[self.long])
+        given = self.prior, self.arranged, self.parts, self.keys[1]
+        return tune.descend(*given, method, self.budget)
 
-    if options.objective == "nll":
-        found = tune.BY_LIKELIHOOD
-    elif folds.score(run(first := min(tune.STARTS, key=cost))) > rival + HOPELESS:
-        found = tune.Found(first[None], np.ones(1), np.zeros(0))
-    elif options.method == "standard":
-        found = tune.fly(cost, keys[1], budget, _MEMBERS[long])
-    else:
-        found = tune.descend(prior, arranged, parts, keys[1], options.method, budget)
+    def candidate(self, found: tune.Found) -> Candidate:
+        def finish() -> tuple[Any, np.ndarray]:
+            every = np.ones(len(self.final.y), bool)
+            whole = self.prior, self.lags.arrange(self.final), self._fold(self.final, every, every)
+            return stack([tune.trial(x, *whole)[0] for x in found.points]), found.shares
 
-    def finish() -> tuple[Any, np.ndarray]:
-        every = np.ones(len(final.y), bool)
-        whole = prior, lags.arrange(final), fold(final, every, every)
-        return stack([tune.trial(x, *whole)[0] for x in found.points]), found.shares
+        runs = np.array(list(map(self._run, found.points)))
+        history = list(found.history - found.history[-1:] + self.folds.score(runs[0]))
+        sparse = len(self.prior.narx.anchors) < self.plant.record.counted.any(axis=1).sum()
+        average = np.tensordot(found.shares, runs, 1)
+        return Candidate("GP-NARX", average, finish, history, tuned=True, sparse=bool(sparse))
 
-    history = found.history - found.history[-1:] + folds.score(run(found.points[0]))
-    average = np.tensordot(found.shares, np.array(list(map(run, found.points))), 1)
-    sparse = len(prior.narx.anchors) < plant.record.counted.any(axis=1).sum()
-    return Candidate("GP-NARX", average, finish, list(history), tuned=True, sparse=bool(sparse))
+    def _fold(self, record: Record, rows: np.ndarray, free: np.ndarray) -> tune.Fold:
+        return tune.Fold(rows, free, arx.Regression(self.lags, record, rows).solve(self.chosen))
+
+    def _trial(self, x: np.ndarray) -> tuple[Any, ...]:
+        """The models, runs and fitnesses of every fold."""
+        if tuple(x) not in self.trials:
+            each = [tune.trial(x, self.prior, self.arranged, part) for part in self.parts]
+            self.trials[tuple(x)] = tuple(zip(*each, strict=True))
+        return self.trials[tuple(x)]
+
+    def _run(self, x: np.ndarray) -> np.ndarray:
+        models, runs, _ = self._trial(x)
+        return arx.cross_run(list(models), self.folds) if self.long else np.sum(runs, axis=0)
 
 
 def _widen(lags: Lags, plant: Plant) -> Lags:

@@ -30,7 +30,7 @@ _ORDER_PENALTY = 0.02  # for each doubling
 
 _SLOW = np.exp(-10)  # a slow pole's time constant is above a tenth of the record
 _LEAST_GAIN = 0.04  # of the squared error, that a further GP or mode must offer
-ROUNDS = 4  # of growth on each fold
+ROUNDS = 4  # of growth on each fold, and as many again while the best is a lone winner
 MOVES, PATIENCE = 12, 2  # in a round: at most, and without a better held-back run
 STEPS = 15  # of training at a time; stopping early guards a short record against overfitting
 _LONG_STEPS = 30  # after a move on a long one
@@ -111,8 +111,9 @@ def gp_candidate(
     count, left = len(folds.held), _GROWTH
     scores: list[float] = []
     found: list[list[Judged]] = [[] for _ in range(count)]
-    for turn in range(ROUNDS):
-        rung, bests = ladder.rungs[min(ladder.lowest + turn // 2, len(ladder.rungs) - 1)], []
+    for turn in range(2 * ROUNDS):
+        place = ladder.lowest + turn % ROUNDS // 2
+        rung, bests = ladder.rungs[min(place, len(ladder.rungs) - 1)], []
         for k in range(count):
             problem = _training(folds, k, Effort(_GROWTH / 2 / count))
             if grow.cost(rung.judged[k].fit, problem) > problem.effort.left / 2:
@@ -130,11 +131,13 @@ def gp_candidate(
             found[k] += path
             bests.append(min(each.score for each in path))
             left -= _GROWTH / 2 / count - problem.effort.left
-            done(1 / (ROUNDS * count))
+            done((turn < ROUNDS) / (ROUNDS * count))
         scores.append(float(np.nanmean(bests)))
         first, second = sorted([*scores, np.inf])[:2]
         settled = first < rival - HOPELESS and (count == 1 or second - first < _AGREED)
-        if left < _GROWTH / 4 or (turn and (settled or first > rival + HOPELESS)):
+        lone = first < min(rival, second - _AGREED)
+        enough = turn + 1 >= ROUNDS and not lone
+        if left < _GROWTH / 4 or enough or (turn and (settled or first > rival + HOPELESS)):
             break
     return _candidate("GP state space", found, record, folds, scores)
 
