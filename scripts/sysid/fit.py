@@ -9,6 +9,7 @@ free runs replace it.
 import pickle
 import sys
 from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ ORDERS = {"linear": (1, 2, 4, 8, 16, 30), "recurrent": (2, 4, 8, 16, 30)}
 ALWAYS_TRIED = 8  # states, beyond which more are tried only while they help
 RIDGES = (1e-2, 1e-3, 1e-5), (1e-7,)  # for a short record, and a long one
 NEURONS = 16
+BOUND = 20  # standard deviations
 MOST_TUNING = 10_000  # rows
 Series = list[np.ndarray]
 
@@ -64,10 +66,13 @@ def train(model: Any, u: Series, y: Series, adam: int, rate: float = 1e-3) -> An
 
 
 def simulate(model: Any, u: np.ndarray, y_start: np.ndarray) -> np.ndarray:
-    """Its start is smoothed with the sizes of the states and of the errors in training."""
+    """The smoother can fail, so of three starts, the bounded run nearest `y_start` is taken."""
     rows, noise = len(y_start), {"R": np.diag(model.error), "Q": 1e-8 * np.eye(model.nx)}
-    x0 = model.learn_x0(u[:rows], y_start, 1 / (rows * model.spread), 3, verbosity=False, **noise)
-    return np.asarray(model.predict(x0, u)[0])
+    smooth = partial(model.learn_x0, u[:rows], y_start, 1 / (rows * model.spread), verbosity=False)
+    starts = np.zeros(model.nx), smooth(), smooth(RTS_epochs=3, **noise)
+    runs = [np.asarray(model.predict(x0, u)[0]) for x0 in starts]
+    bounded = [run for run in runs if np.abs(run).max() < BOUND]
+    return min(bounded or runs, key=lambda run: np.mean((run[:rows] - y_start) ** 2 / model.error))
 
 
 def best(kind: str, u: Series, y: Series, start: int) -> Any:
