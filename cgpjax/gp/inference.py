@@ -81,7 +81,8 @@ def condition(params: Params, data: Data, sparse: Sparse | None = None) -> Poste
 def marginals(posterior: Posterior, X: Array) -> tuple[Array, Array]:
     mean, explained, unknown = posterior.project(X)
     gained = (jnp.sum(explained**2, axis=0) - jnp.sum(unknown**2, axis=0)).reshape(mean.T.shape).T
-    return mean, jnp.maximum(jnp.diagonal(prior_covariance(posterior.params))[None] - gained, 0)
+    variance = jnp.diagonal(prior_covariance(posterior.params))[None] - gained
+    return mean, jnp.where(variance < 0, 0, variance)
 
 
 def marginals_in_chunks(posterior: Posterior, X: np.ndarray) -> np.ndarray:

@@ -199,7 +199,8 @@ def _factor_block(
         prior = block_matrix(own, x, (len(x),), x, (len(x),)) * jnp.outer(seen, seen)
         root = gaussian.cholesky(prior - weighted @ phi.T + jnp.diag(noise))
         return phi, root, jnp.sum(jnp.log(jnp.diagonal(root)))
-    missed = seen * jnp.maximum(jnp.sum(own.amplitude) - jnp.sum(weighted * phi, axis=1), 0)
+    missed = jnp.sum(own.amplitude) - jnp.sum(weighted * phi, axis=1)
+    missed = seen * jnp.where(missed < 0, 0, missed)
     root = jnp.sqrt(noise + missed if method == "fitc" else noise)
     return phi, root, jnp.sum(jnp.log(root) + (0.5 * missed / noise if method == "vfe" else 0))
 

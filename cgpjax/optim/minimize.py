@@ -1,5 +1,6 @@
 """The one entry point: checks the arguments, then jits a scan over any method's steps."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -11,8 +12,9 @@ import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from cgpjax.optim import restarted, swarm
+from cgpjax.optim import host, restarted, swarm
 from cgpjax.optim.batching import sequentially
+from cgpjax.optim.captured import fingerprint
 from cgpjax.optim.descent import Function
 from cgpjax.optim.directions import DIRECTIONS
 from cgpjax.optim.result import Result, finish
@@ -35,13 +37,15 @@ def minimize(
     """Minimise `f(x, *args)` over the box lower <= x <= upper. Works under `jit` and `vmap`.
 
     Args:
-        f: a scalar JAX function of a (D,) vector. Where it is NaN or infinite it counts as worst.
+        f: a scalar function of a (D,) vector. Where it is NaN or infinite it counts as worst.
+            "standard" and "multistart" also take one that JAX cannot trace, but not under `jit`.
         lower: finite bounds; a scalar is broadcast.
         upper: likewise. A coordinate with equal bounds is pinned.
         key: a PRNG key or a seed, which alone decides the result.
         method: the swarms "standard", "multistart", "gradient" and "hybrid" (Algorithms 1-4), or
             the restarted descents "cg", "bfgs" and "lbfgs".
-        args: arrays or pytrees for `f`. New values of the same shapes do not compile again.
+        args: arrays or pytrees for `f`. New values of the same shapes do not compile again, as
+            new values that `f` captures do.
         start: (D,) or (k, D) points for the first particles or descents.
         **options: `particles`, `iterations` and the other fields of `Settings`.
 
@@ -54,16 +58,38 @@ def minimize(
     box, starts = _box_and_starts(lower, upper, start)
     if method in swarm.METHODS and len(starts) > settings.particles:
         raise ValueError(f"{len(starts)} starting points for {settings.particles} particles")
-    function = f if isinstance(f, Partial) else Partial(f)
-    return _run(function, tuple(args), box, as_key(key), starts, settings, method)
+    key, args = as_key(key), tuple(args)
+    try:
+        version = fingerprint(f, box.lower, *args)
+    except Exception as error:  # NumPy, `if` and compiled libraries each fail in their own way
+        if _is_traced((box, key, starts, settings, args)):
+            error.add_note("Under jit, vmap and map_runs, minimize needs a cost in jax.numpy.")
+            raise
+        cause = error
+    else:
+        function = f if isinstance(f, Partial) else Partial(f)
+        return _run(function, args, box, key, starts, settings, method, version)
+    if method in host.METHODS:
+        return host.search(method, lambda x: f(x, *args), box, settings, key, starts)
+    f(np.array(box.uniform(key, 1)[0]), *args)  # a plain mistake in f shows as itself
+    raise TypeError(
+        f"method {method!r} needs gradients, and JAX cannot trace f ({type(cause).__name__}). "
+        "Write it in jax.numpy, with jnp.where for `if` and only arrays in args; or choose method "
+        "'multistart' or 'standard', which take any Python function"
+    ) from cause
 
 
 def as_key(key: Any) -> Array:
-    """A PRNG key from a key or a seed."""
-    return jax.random.key(int(key)) if isinstance(key, Integral) else key
+    """A PRNG key from a key or a seed, which may be traced."""
+    if isinstance(key, Integral):
+        return jax.random.key(int(key))
+    if not isinstance(key, jax.Array | np.ndarray):
+        raise TypeError(f"key must be a whole number or a JAX PRNG key, got {key!r}")
+    is_seed = not key.shape and jnp.issubdtype(key.dtype, jnp.integer)
+    return jax.random.key(key) if is_seed else key  # type: ignore[return-value]
 
 
-@partial(jax.jit, static_argnames="method")
+@partial(jax.jit, static_argnames=("method", "version"))
 def _run(
     function: Partial,
     args: tuple[Any, ...],
@@ -72,12 +98,10 @@ def _run(
     starts: Array,
     settings: Settings,
     method: str,
+    version: Hashable,
 ) -> Result:
     def f(x: Array) -> Array:
-        value = jnp.asarray(function(x, *args), x.dtype)
-        if value.shape:
-            raise ValueError(f"expected f to return a scalar, got shape {value.shape}")
-        return value
+        return host.scalar(jnp.asarray(function(x, *args), x.dtype))
 
     search = partial(_search, method, f, box, settings, key, starts)
     return search() if settings.in_batches else sequentially(search)
@@ -126,7 +150,7 @@ def _settings(method: str, options: dict[str, Any]) -> Settings:
 
 def _box_and_starts(lower: Any, upper: Any, start: Any) -> tuple[Box, Array]:
     given = [lower, upper] if start is None else [lower, upper, start]
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given))
+    traced = _is_traced(given)
     xp: Any = jnp if traced else np
     lower, upper, *starts = (xp.atleast_1d(xp.asarray(part, float)) for part in given)
     widths = {part.shape[-1] for part in (lower, upper, *starts)}
@@ -142,3 +166,7 @@ def _box_and_starts(lower: Any, upper: Any, start: Any) -> tuple[Box, Array]:
             raise ValueError(f"lower exceeds upper at coordinate {np.argmax(lower > upper)}")
     box = Box(jnp.asarray(lower), jnp.asarray(upper))
     return box, box.clip(jnp.asarray(points))
+
+
+def _is_traced(values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))

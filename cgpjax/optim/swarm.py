@@ -34,40 +34,18 @@ class State(NamedTuple):
 
 
 def init(f: Function, box: Box, settings: Settings, key: Array, starts: Array) -> State:
-    """A random swarm whose first particles are put at `starts` (k, D)."""
-    particles = scatter(box, settings, key)
-    position = particles.position.at[: len(starts)].set(starts)
-    particles = particles._replace(position=position, best=position)
-    zero = jnp.zeros((), int)
-    return State(*evaluate(f, settings, particles, Progress.before(position[0])), zero, zero)
+    particles = launch(box, settings, key, starts)
+    return begin(evaluate(f, settings, particles), particles)
 
 
 def step(method: str, f: Function, box: Box, settings: Settings, key: Array, state: State) -> State:
     """One iteration: fly, or after N_G stalled iterations restart or refine, as `method` says."""
     running = state.progress.value > settings.target
-    stalled = running & (state.stalls >= settings.stall_iterations)
-    early = state.iteration <= settings.switch * settings.iterations
-    never = jnp.array(False)
-    restarting, refining = {
-        "standard": (never, never),
-        "multistart": (stalled, never),
-        "gradient": (never, stalled),
-        "hybrid": (stalled & early, stalled & ~early),
-    }[method]
+    restarting, refining = on_stall(method, settings, state)
 
     def move(state: State) -> State:
-        particles = lax.cond(
-            restarting,
-            lambda: scatter(box, settings, key),
-            lambda: fly(box, settings, key, state),
-        )
-        particles, progress = evaluate(f, settings, particles, state.progress)
-        gained = state.progress.value - progress.value > settings.stall_tolerance
-        return state._replace(
-            particles=particles,
-            progress=progress._replace(restarts=progress.restarts + restarting),
-            stalls=jnp.where(gained | restarting, 0, state.stalls + 1),
-        )
+        particles = propose(box, settings, key, restarting, state)
+        return land(settings, evaluate(f, settings, particles), particles, restarting, state)
 
     def descend(state: State) -> State:
         progress = refine(f, box, settings, state.progress)
@@ -75,8 +53,52 @@ def step(method: str, f: Function, box: Box, settings: Settings, key: Array, sta
 
     state = lax.cond(running & ~refining, move, lambda same: same, state)
     if method in ("gradient", "hybrid"):  # the others never ask f for a gradient
-        state = when(refining, descend, state)
+        state = when(running & refining, descend, state)
     return state._replace(iteration=state.iteration + 1)
+
+
+def on_stall(method: str, settings: Settings, state: State) -> tuple[Array, Array]:
+    """Whether this iteration restarts the swarm, and whether it refines the best point."""
+    stalled = state.stalls >= settings.stall_iterations
+    early = state.iteration <= settings.switch * settings.iterations
+    never = jnp.array(False)
+    return {
+        "standard": (never, never),
+        "multistart": (stalled, never),
+        "gradient": (never, stalled),
+        "hybrid": (stalled & early, stalled & ~early),
+    }[method]
+
+
+def launch(box: Box, settings: Settings, key: Array, starts: Array) -> Particles:
+    """A random swarm whose first particles are put at `starts` (k, D)."""
+    particles = scatter(box, settings, key)
+    position = particles.position.at[: len(starts)].set(starts)
+    return particles._replace(position=position, best=position)
+
+
+def begin(values: Array, particles: Particles) -> State:
+    zero = jnp.zeros((), int)
+    return State(*remember(values, particles, Progress.before(particles.position[0])), zero, zero)
+
+
+def propose(box: Box, settings: Settings, key: Array, restarting: Array, state: State) -> Particles:
+    return lax.cond(
+        restarting, lambda: scatter(box, settings, key), lambda: fly(box, settings, key, state)
+    )
+
+
+def land(
+    settings: Settings, values: Array, particles: Particles, restarting: Array, state: State
+) -> State:
+    """Take in the values at the proposed positions, and count a stall."""
+    particles, progress = remember(values, particles, state.progress)
+    gained = state.progress.value - progress.value > settings.stall_tolerance
+    return state._replace(
+        particles=particles,
+        progress=progress._replace(restarts=progress.restarts + restarting),
+        stalls=jnp.where(gained | restarting, 0, state.stalls + 1),
+    )
 
 
 def scatter(box: Box, settings: Settings, key: Array) -> Particles:
@@ -114,11 +136,8 @@ def fly(box: Box, settings: Settings, key: Array, state: State) -> Particles:
     return old._replace(position=position, velocity=velocity)
 
 
-def evaluate(
-    f: Function, settings: Settings, particles: Particles, progress: Progress
-) -> tuple[Particles, Progress]:
-    values = jax.vmap(f if settings.in_batches else partial(sequentially, f))(particles.position)
-    return remember(values, particles, progress)
+def evaluate(f: Function, settings: Settings, particles: Particles) -> Array:
+    return jax.vmap(f if settings.in_batches else partial(sequentially, f))(particles.position)
 
 
 def remember(values: Array, particles: Particles, progress: Progress) -> tuple[Particles, Progress]:

@@ -1,6 +1,6 @@
 """Independent runs, vmapped on each device and sharded over all devices of all processes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Any
 
@@ -8,6 +8,8 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from cgpjax.optim.captured import fingerprint
 
 
 def map_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Any:
@@ -31,7 +33,8 @@ def prepare_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Calla
         jax.tree.map(lambda leaf: _place(leaf[padded], mesh, PartitionSpec("runs")), runs),
         jax.tree.map(lambda leaf: _place(leaf, mesh, PartitionSpec()), shared),
     )
-    program = _sharded(function, mesh).lower(*arguments).compile()
+    version = fingerprint(function, jax.tree.map(lambda leaf: leaf[0], runs), *shared)
+    program = _sharded(function, mesh, version).lower(*arguments).compile()
 
     def execute() -> Any:
         results = jax.block_until_ready(program(*arguments))
@@ -51,7 +54,7 @@ def _place(leaf: Any, mesh: Mesh, layout: PartitionSpec) -> jax.Array:
 
 
 @lru_cache(maxsize=64)
-def _sharded(function: Callable[..., Any], mesh: Mesh) -> Any:
+def _sharded(function: Callable[..., Any], mesh: Mesh, version: Hashable) -> Any:
     def on_one_device(runs: Any, shared: tuple[Any, ...]) -> Any:
         return jax.vmap(lambda run: function(run, *shared))(runs)
 

@@ -115,7 +115,7 @@ def run(
     def advance(past: Array, now: tuple[Array, ...]) -> tuple[Array, Any]:
         drive, y, share, push = now
         x = jnp.concatenate([past.ravel(), drive])
-        predicted = jnp.clip(narx.step(x) + push, -_FAR, _FAR)
+        predicted = saturate(narx.step(x) + push, (-_FAR, _FAR))
         fed = (1 - share) * predicted + share * y
         return jnp.concatenate([fed[None], past[:-1]]), (predicted, x)
 
