@@ -33,7 +33,7 @@ _EXPORTS = {
     "optim.result": ["Result", "Status"],
     "runtime.parallel": ["map_runs"],
     "regression.fill": ["fill"],
-    "regression.quality": ["FitWarning"],
+    "display.warn": ["FitWarning"],
     "regression.fit": ["fit"],
     "regression.model": ["Model"],
     "regression.search": ["learn"],
@@ -43,6 +43,7 @@ _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)
 
 if TYPE_CHECKING:
+    from cgpjax.display.warn import FitWarning as FitWarning
     from cgpjax.dynamics.identify import identify as identify
     from cgpjax.dynamics.model import DynamicModel as DynamicModel
     from cgpjax.gp.data import Data as Data
@@ -66,7 +67,6 @@ if TYPE_CHECKING:
     from cgpjax.regression.fill import fill as fill
     from cgpjax.regression.fit import fit as fit
     from cgpjax.regression.model import Model as Model
-    from cgpjax.regression.quality import FitWarning as FitWarning
     from cgpjax.regression.search import learn as learn
     from cgpjax.runtime.devices import configure as configure
     from cgpjax.runtime.parallel import map_runs as map_runs

@@ -2,16 +2,11 @@ import os
 import re
 import subprocess
 import sys
-from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
-# Compiling is most of a test's time. `python(..., optimised=True)` runs what users run.
-os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
-if metadata.version("jaxlib").startswith("0.10."):
-    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
 
 import jax  # noqa: E402
 import pytest  # noqa: E402
@@ -19,6 +14,15 @@ import pytest  # noqa: E402
 import cgpjax  # noqa: E402, F401  (turns on float64)
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture
+def unoptimised():
+    """For the few tests that compile very many programs. All others compile as users do."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+    jax.clear_caches()
 
 
 @pytest.fixture(scope="session")
@@ -33,9 +37,7 @@ def code():
 
 @pytest.fixture(scope="session")
 def start_python():
-    def start(*arguments, optimised=False, cwd=ROOT, **variables):
-        if optimised:
-            variables |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": ""}
+    def start(*arguments, cwd=ROOT, **variables):
         return subprocess.Popen(
             [sys.executable, *map(str, arguments)],
             env=os.environ | {"PYTHONPATH": str(ROOT)} | variables,

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -26,14 +25,6 @@ def example(tmp_path, monkeypatch, code):
     return run
 
 
-@pytest.fixture
-def optimised():
-    """For an example that spends longer running than compiling."""
-    jax.config.update("jax_disable_most_optimizations", False)
-    yield
-    jax.config.update("jax_disable_most_optimizations", True)
-
-
 def test_readme(example):
     names = example("README.md")
     assert np.abs(names["mean"][:, 1] - names["truth"]).max() < 0.2
@@ -45,7 +36,7 @@ def test_regression_guide(example):
     assert (names["mean"] < names["high"]).all()
 
 
-def test_filling_guide(example, optimised):
+def test_filling_guide(example):
     names, whole = example("docs/filling.md"), station(gaps=False)
     gaps = names["record"].air.isna()
     errors = (names["filled"].air - whole.air)[:-24][gaps]
@@ -62,7 +53,7 @@ def test_pure_functions_guide(example):
     assert names["values"].min() < names["result"].value + 1
 
 
-def test_identification_guide(example, optimised):
+def test_identification_guide(example):
     names = example("docs/identification.md")
     assert (names["report"].scores.fit > 70).all()
     assert (np.diag(names["gain"]) > 0).all()

@@ -1,13 +1,16 @@
 """Checking users' arrays, data frames and options, once, before anything is traced."""
 
 from collections.abc import Sequence
-from datetime import tzinfo
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 _LARGEST = 1e150  # its square is still a float64
+NO_INPUTS = (
+    "identify needs the inputs that drive the plant. To forecast outputs from their own past, use "
+    "`fit` with the time as its one input, or `fill` with `ahead`"
+)
 
 
 class TooFewValues(ValueError):
@@ -46,27 +49,24 @@ def read(table: Any, label: str, expected: Sequence[str] | None = None) -> Colum
 
     With `expected`, a data frame's columns are taken by those names, and an array's by position.
     """
-    if isinstance(getattr(table, "tz", None), tzinfo):  # an index of dates
-        table = table.tz_convert(None)
-    dated = _is_dated(table)
-    if hasattr(table, "to_frame"):
-        by_position = expected is not None and len(expected) == 1
-        table = table.to_frame() if table.name is not None and not by_position else table.to_numpy()
+    if hasattr(table, "to_frame") and table.name is not None and len(expected or ()) != 1:
+        table = table.to_frame()
     if hasattr(table, "columns") and any(isinstance(name, str) for name in table.columns):
         columns = _from_frame(table, label, expected)
     else:
-        values = _floats(table, label)
+        values, dated = _floats(table, label)
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or not values.shape[1]:
             raise ValueError(f"expected {label} of shape (rows, columns), got {values.shape}")
-        columns = Columns(values, tuple(expected or _numbered(label, values.shape[1])), label)
+        names = tuple(expected or _numbered(label, values.shape[1]))
+        columns = Columns(values, names, label, dated)
     if columns.values.shape[1] != len(expected or columns.names):
         raise ValueError(
             f"expected {label} with {len(columns.names)} columns ({', '.join(columns.names)}), "
             f"got shape {columns.values.shape}"
         )
     columns.require(~(np.abs(columns.values) > _LARGEST), "values must be below 1e150 in size")
-    return columns._replace(dated=dated)
+    return columns._replace(dated=columns.dated and len(columns.names) == 1)
 
 
 def require_same_rows(first: Columns, second: Columns) -> None:
@@ -90,11 +90,6 @@ def check_count(name: str, value: Any, least: int) -> None:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
 
 
-def _is_dated(table: Any) -> bool:
-    kinds = list(table.dtypes) if hasattr(table, "columns") else [getattr(table, "dtype", None)]
-    return len(kinds) == 1 and getattr(kinds[0], "kind", None) == "M"
-
-
 def _numbered(label: str, count: int) -> tuple[str, ...]:
     return tuple(f"{label[0].lower()}{place + 1}" for place in range(count))
 
@@ -112,23 +107,24 @@ def _from_frame(frame: Any, label: str, expected: Sequence[str] | None) -> Colum
             names = tuple(expected)
         elif tuple(expected) != _numbered(label, len(expected)):  # or the model has no names
             raise ValueError(f"{label} has no column {absent[0]!r}; it has {', '.join(own)}")
-    values = [_floats(frame[own[name]], f"column {name!r} of {label}") for name in names]
-    return Columns(np.column_stack(values), tuple(expected or names), label)
+    found = [_floats(frame[own[name]], f"column {name!r} of {label}") for name in names]
+    values, dated = zip(*found, strict=True)
+    return Columns(np.column_stack(values), tuple(expected or names), label, all(dated))
 
 
-def _floats(array: Any, label: str) -> np.ndarray:
-    """Times become seconds since 1970. Masked and missing values become NaN."""
+def _floats(array: Any, label: str) -> tuple[np.ndarray, bool]:
+    """And whether they were dates, which become seconds since 1970. A gap or a mask becomes NaN."""
     try:
-        if getattr(getattr(array, "dtype", None), "tz", None):
-            array = array.dt.tz_convert(None)
-        values = np.asarray(array)
-        if values.dtype.kind in "mM":
-            start = np.datetime64(0, "s") if values.dtype.kind == "M" else np.timedelta64(0, "s")
-            return (values - start) / np.timedelta64(1, "s")
+        zoned = getattr(getattr(array, "dtype", None), "tz", None)
+        values = array if zoned else np.asarray(array)
         if values.dtype.kind == "c":
             raise ValueError("it is complex")
-        if values.dtype == object and hasattr(array, "isna"):
-            values = np.where(np.asarray(array.isna()), np.nan, values)
-        return np.where(np.ma.getmask(array), np.nan, values.astype(np.float64))
+        if values.dtype.kind in "biuf" or values.ndim > 2 or not values.size:
+            return np.where(np.ma.getmask(array), np.nan, np.asarray(values, float)), False
+        from cgpjax.arrays.dates import as_numbers  # pandas is slow to import
+
+        columns = values.T if values.ndim == 2 else [values if values.ndim else values[None]]
+        numbers, dated = zip(*map(as_numbers, columns), strict=True)
+        return np.column_stack(numbers), all(dated)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{label} must hold real numbers: {error}") from None

@@ -1,4 +1,4 @@
-"""Finding the time in a table, and carrying it on into the future."""
+"""Knowing the time by its name, and carrying it on into the future."""
 
 import re
 from typing import Any
@@ -6,54 +6,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cgpjax.arrays.sampling import direction, evenness
+
 MOST_AHEAD = 1_000_000  # rows
-_TIME_NAME = re.compile(
-    r"(t|(elapsed[ _]?)?time|time[ _]?stamp|date[ _]?time|elapsed|sec(ond)?s|zeit|temps)"
-    r"(\s*[(\[].*[)\]]|[ _/,]+(in )?([mµun]?s|secs?|seconds|min|minutes|h|hours|d|days))?",
-    re.IGNORECASE,
-)
+_CLOCK = r"t|(elapsed|local|utc|unix)?[ _]?time|time[ _]?(stamp|utc|of[ _]day)|elapsed|sec(ond)?s"
+_CLOCK += r"|(uhr)?zeit|temps|heure|hora|hhmm(ss)?|hrmn"
+_DATE = r"date|datum|fecha|date[ _]?time|epoch|unix|doy|day[ _]?of[ _]?year"
+_UNIT = r"(\s*[(\[].*[)\]]|[ _/,]+(in )?([mµun]?s|secs?|seconds|min|minutes|h|hours|d|days|utc))?"
 
 
-def is_time_name(name: str) -> bool:
-    """A capital T is usually a temperature."""
-    return bool(_TIME_NAME.fullmatch(name)) and not re.match(r"T\b(?!.*s\W?$)", name)
+def is_time_name(name: str, dates: bool = True) -> bool:
+    """A capital T is usually a temperature. A field of a struct goes by its last name."""
+    words = f"{_CLOCK}|{_DATE}" if dates else _CLOCK
+    found = re.fullmatch(rf"(?:\w+\.)*(({words}){_UNIT})", name, re.IGNORECASE)
+    return bool(found and not re.match(r"T\b(?!.*s\W?$)", found[1]))
 
 
-def find_time(frame: pd.DataFrame) -> Any:
-    """The name of the column that holds the time, or None for the index."""
-    if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
-        return None
-    for name, column in frame.items():
-        if column.dtype.kind in "Mm" or isinstance(column.dtype, pd.PeriodDtype):
-            return name
-    for name, column in frame.items():
-        if column.dtype.kind == "O" and _iso_dates(column.iloc[:100]) is not None:
-            return name
-    named = [name for name in frame if is_time_name(str(name))]
-    if named or frame.index.dtype.kind not in "iu" or frame.index.name is not None:
-        return named[0] if named else None
-    return frame.columns[0] if frame.shape[1] > 1 and rises(frame.iloc[:, 0]) else None
-
-
-def rises(column: pd.Series) -> bool:
+def counts_time(values: np.ndarray) -> bool:
     """Whether a first column with no telling name can still be the time."""
-    return column.dtype.kind in "iuf" and column.is_monotonic_increasing and column.is_unique
+    steps = np.diff(values)
+    return bool((steps > 0).all() or (abs(direction(values)) > 0.8 and _steady(steps, values)))
 
 
-def as_times(values: Any, label: str) -> pd.Index:
-    """An index of dates, durations or numbers. Text must be dates with the year first."""
-    times = pd.Index(values)
-    if isinstance(times, pd.PeriodIndex):
-        return times.to_timestamp()
-    if times.dtype.kind in "Mmiuf":
-        return times
-    dates = None if isinstance(times, pd.MultiIndex) else _iso_dates(times)
-    if dates is None:
-        raise ValueError(
-            f"{label} must hold dates or numbers, not {times[0]!r}; convert it with "
-            "pandas.to_datetime, or name another column as the time"
-        )
-    return dates
+def _steady(steps: np.ndarray, values: np.ndarray) -> bool:
+    """Like a count, which may run backwards or start again, and unlike a smooth signal."""
+    return (
+        evenness(values) > 0.9
+        and np.mean(np.isclose(steps, np.median(steps))) > 0.8
+        and bool(steps.all())
+    )
 
 
 def future(times: pd.Index, ahead: Any) -> pd.Index:
@@ -84,15 +65,3 @@ def _rows(ahead: Any, step: Any) -> int:
     raise ValueError(
         f"ahead must be a number of rows, or with dates a duration such as '36h'; got {ahead!r}"
     )
-
-
-def _iso_dates(values: Any) -> pd.Index | None:
-    """Day-first and month-first text cannot be told apart safely, so neither is tried."""
-    known = pd.Index(values).dropna().astype(str)
-    if not len(known) or not known.str.match(r"\d{4}[-/]\d\d?[-/]\d").all():
-        return None
-    zoned = bool(known.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$").any())
-    try:
-        return pd.to_datetime(pd.Index(values), format="ISO8601", utc=zoned)
-    except (ValueError, TypeError):
-        return None

@@ -5,10 +5,30 @@ from typing import NoReturn
 
 from cgpjax import __version__
 
-READING = ("missing", "separator", "decimal", "dates", "header", "encoding", "sheet", "variable")
+READING = (
+    "missing",
+    "separator",
+    "decimal",
+    "dates",
+    "zone",
+    "header",
+    "encoding",
+    "sheet",
+    "variable",
+)
 HOLDOUT = 0.2
 FITTING = ("log", "screen", "key", "Q", "objective", "budget", "inference", "inducing")
-IDENTIFYING = ("key", "kind", "y_lags", "u_lags", "delays", "objective", "budget", "inducing")
+IDENTIFYING = (
+    "key",
+    "kind",
+    "y_lags",
+    "u_lags",
+    "delays",
+    "objective",
+    "budget",
+    "inducing",
+    "screen",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,6 +60,9 @@ def parser() -> argparse.ArgumentParser:
     add = sub["simulate"].add_argument
     add("--outputs", help="columns whose first rows start the run, if not named as in the model")
     add("--start", type=int, metavar="ROWS", help="measured rows to use (the longest lag)")
+    for name in ("identify", "simulate"):
+        purpose = "tells separate runs apart (found); none takes the rows as they come"
+        sub[name].add_argument("--run", metavar="COLUMN", help=purpose)
     for name in ("fit", "fill", "identify"):
         _learning(sub[name], name)
     for name in sub.keys() - {"example"}:
@@ -48,14 +71,14 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _learning(command: argparse.ArgumentParser, name: str) -> None:
-    add = command.add_argument
+    add, switch = command.add_argument, argparse.BooleanOptionalAction
     needed, found = (
         name != "fill",
         ("", "") if name != "fill" else (" (the time)", " (all numbers)"),
     )
     add(
         "--inputs",
-        required=needed,
+        required=name == "fit",  # without them `identify` says what to use instead
         metavar="A,B",
         help=f"columns, by name or position from 1{found[0]}",
     )
@@ -69,6 +92,8 @@ def _learning(command: argparse.ArgumentParser, name: str) -> None:
             metavar="N",
             help="forecast N rows, or as long as 36h or 7d",
         )
+        purpose = "add the rows that an even record lacks (on, unless all columns are named)"
+        add("--restore", action=switch, help=purpose)
     else:
         add("-o", "--model", metavar="MODEL", help="the model file to write")
         usual = HOLDOUT if name == "identify" else None
@@ -87,22 +112,21 @@ def _learning(command: argparse.ArgumentParser, name: str) -> None:
         add("--objective", choices=["nll", "loo", "mse"], help="what the search minimises (nll)")
         add("--inference", help="kalman, exact, vfe, dtc, fitc or pitc (chosen)")
         add("--Q", type=int, help="groups of latent functions, or time scales (2 to 4)")
-        switch = argparse.BooleanOptionalAction
         add("--log", action=switch, help="model logarithms, or the readings as they are (chosen)")
-        add(
-            "--screen", action=switch, help="with one input, leave out stuck and wild readings (on)"
-        )
+    add("--screen", action=switch, help="leave out wild readings, and marks such as -9999 (on)")
 
 
 def _reading(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", metavar="FILE", help="text, .xlsx, .mat or .npy, perhaps gzipped")
+    command.add_argument("file", metavar="FILE", help="text, .xlsx, Parquet, .mat or .npy")
     add = command.add_argument_group(
         "reading the file; each is worked out if not given"
     ).add_argument
     add("--missing", action="append", metavar="VALUE", help="marks a gap, such as -200; repeatable")
     add("--separator", metavar="NAME", help="comma, semicolon, tab, space, bar or none")
     add("--decimal", metavar="MARK", help=". or ,")
-    add("--dates", metavar="ORDER", help="dmy or mdy")
+    add("--dates", metavar="ORDER", help="dmy or mdy; ymd or none for numbers such as 20240131")
+    add("--zone", metavar="NAME", help="of local times, such as Europe/Berlin")
+    add("--by", metavar="COLUMN", help="names the sensor in a table of long form, or none")
     add("--header", type=int, metavar="ROW", help="the row of names; 0 for none")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--sheet", metavar="NAME", help="of a workbook, by name or position")

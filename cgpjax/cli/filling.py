@@ -2,45 +2,56 @@
 
 import sys
 from argparse import Namespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import cgpjax
-from cgpjax.arrays.times import rises
+from cgpjax.arrays.dates import seconds
+from cgpjax.arrays.times import counts_time
 from cgpjax.cli import reading
 from cgpjax.cli.arguments import FITTING
 from cgpjax.display import text
 from cgpjax.files import Table, format_csv
-from cgpjax.files.sampling import time_column
-from cgpjax.files.times import format_times
+from cgpjax.files.cells import Column
+from cgpjax.files.times.sampling import spell_times, time_column, time_index
 
 _ROW = "row number"
 
 
+class _Result(NamedTuple):
+    """The table's rows, and then any that were added."""
+
+    values: np.ndarray
+    std: np.ndarray
+    stamps: dict[str, list[Any]]  # of the added rows
+    order: np.ndarray  # in which all are written
+
+
 def fill(arguments: Namespace) -> None:
     reading.check_targets(arguments)
-    table = reading.read(arguments)
+    named = [arguments.inputs, arguments.outputs]
+    table = reading.shaped(reading.read(arguments), arguments, named, in_time=True)
     X, Y = _choose(table, arguments)
     usable = reading.complete(table, X, "cannot be filled")
     if X.shape[1] == 1:
-        values, std, later = _along_time(table, X.iloc[:, 0], Y, arguments)
+        values, std, stamps, order = _along_time(table, X.iloc[:, 0], Y, arguments)
     else:
-        values, std, later = _by_regression(X, Y, usable, arguments)
-    own = table.names[: len(table.names) - (table.joined and not len(later))]
-    kept = [*X, *Y] if arguments.inputs and arguments.outputs else own
+        values, std, stamps, order = _by_regression(X, Y, usable, arguments)
+    kept = [*X, *Y] if all(named) else table.names[: len(table.names) - bool(table.joined)]
     columns: dict[str, Any] = {}
     for name in kept:
         if name in Y:
             d, spread = Y.columns.get_loc(name), f"{name}_std"
             while spread in kept or spread in columns:
                 spread += "_of_fill"
-            columns[name], columns[spread] = values[:, d], std[:, d]
-        elif name not in X:
-            columns[name] = table.cells(name) + [None] * len(later)
+            columns[name], columns[spread] = values[order, d], std[order, d]
         else:
-            columns[name] = _stamps(table, name, np.append(X[name], later))
+            cells = table.written(name)
+            constant = cells[0] if table.kind(name) == "number" and len(set(cells)) == 1 else None
+            cells += stamps.get(name) or [constant] * (len(order) - len(table))
+            columns[name] = [cells[row] for row in order]
     sys.stdout.write(format_csv(columns))
 
 
@@ -54,9 +65,11 @@ def _choose(table: Table, arguments: Namespace) -> tuple[Any, Any]:
         raise ValueError(f"--ahead needs one input, the time, and there are {X.shape[1]}")
     if arguments.inputs and named:
         return X, reading.outputs_beside(table, X, named)
-    # This also refuses a cell that could not be read, which would be lost on the way out.
-    counts = reading.frame(table, [n for n in table.names if table.kind(n) != "text"]).count()
-    found = [n for n in counts.index if table.kind(n) == "number" and counts[n] > 1 and n not in X]
+    timing = [member for name in table.select(inputs) for member in table.members(name)]
+    numeric = [name for name in table.names if table.kind(name) == "number" and name not in timing]
+    counts = reading.frame(table, [] if named else numeric).count()
+    found = [name for name in counts.index if counts[name] > 1]
+    found = [name for name in found if _is_sensor(table.column(name))] or found
     if not (named or found):
         raise ValueError(f"{table.path}: no column has numbers to fill; see `cgpjax inspect`")
     Y = reading.outputs_beside(table, X, named or found)
@@ -64,10 +77,15 @@ def _choose(table: Table, arguments: Namespace) -> tuple[Any, Any]:
     return X, Y
 
 
+def _is_sensor(column: Column) -> bool:
+    """Unlike a switch, a station's number or a count of the rows."""
+    return not column.switch and not any((np.diff(column.values) == k).all() for k in (0, 1, -1))
+
+
 def _time(table: Table, outputs: list[str]) -> list[str]:
-    name, first = time_column(table), table.names[0]
+    name, first = time_column(table, outputs), table.names[0]
     if name is None and table.kind(first) == "number" and len(table.names) > 1:
-        name = first if rises(reading.frame(table, [first])[first]) else None
+        name = first if counts_time(table.numbers([first])[:, 0]) else None
     return [] if name is None or name in outputs else [name]
 
 
@@ -82,25 +100,27 @@ def _say_what_was_chosen(table: Table, X: Any, Y: Any) -> None:
         reading.note(f"Kept as they are: {text.listing(others, 12)}.")
 
 
-def _along_time(table: Table, time: Any, Y: Any, arguments: Namespace) -> tuple[Any, Any, Any]:
-    """The filled values, their standard deviations, and the times of any forecast."""
+def _along_time(table: Table, time: Any, Y: Any, arguments: Namespace) -> _Result:
     from cgpjax.regression.fill import fill_columns
 
-    times = reading.dated(table, time) if time.name in table.names else pd.Index(time)
-    filled = fill_columns(times, Y, ahead=arguments.ahead, **reading.given(arguments, FITTING))
-    reading.note(filled.model.summary())
-    later = filled.times[len(Y) :]
+    timed, restore = time.name in table.names, arguments.restore
+    if restore is None and arguments.inputs and arguments.outputs:
+        restore = False
+    times, options = (
+        time_index(table, time.name) if timed else pd.Index(time),
+        reading.given(arguments, FITTING),
+    )
+    filled = fill_columns(times, Y, ahead=arguments.ahead, restore=restore, **options)
+    reading.note("\n\n".join([filled.model.summary(), *filled.notes]))
     if arguments.plot:
         from cgpjax.regression.series.plot import plot
 
-        plot(filled, arguments.plot, len(later))
-    seconds = later.as_unit("us").asi8 / 1e6 if later.dtype.kind in "Mm" else later
-    return filled.values, filled.std, seconds
+        plot(filled, arguments.plot)
+    stamps = spell_times(table, time.name, seconds(filled.times[len(Y) :])) if timed else {}
+    return _Result(filled.values, filled.std, stamps, filled.order)
 
 
-def _by_regression(
-    X: Any, Y: Any, usable: np.ndarray, arguments: Namespace
-) -> tuple[Any, Any, Any]:
+def _by_regression(X: Any, Y: Any, usable: np.ndarray, arguments: Namespace) -> _Result:
     model = cgpjax.fit(X[usable], Y[usable], **reading.given(arguments, FITTING))
     reading.note(model.summary())
     if arguments.plot:
@@ -108,9 +128,5 @@ def _by_regression(
 
         plot(model, X[usable], Y[usable], arguments.plot)
     mean, variance = reading.predict_rows(model, X, usable)
-    return np.where(Y.isna(), mean, Y), np.where(Y.isna(), np.sqrt(variance), 0), np.zeros(0)
-
-
-def _stamps(table: Table, name: str, values: np.ndarray) -> Any:
-    is_time = table.kind(name) == "time"
-    return format_times(values, table.is_clock(name)) if is_time else values
+    values, std = np.where(Y.isna(), mean, Y), np.where(Y.isna(), np.sqrt(variance), 0)
+    return _Result(values, std, {}, np.arange(len(Y)))

@@ -12,7 +12,10 @@ import pandas as pd
 
 from cgpjax.cli.arguments import READING
 from cgpjax.files import Table, read_table
+from cgpjax.files.cells import Decision
+from cgpjax.files.longform import find_long, widen
 from cgpjax.runtime.devices import use_compilation_cache
+from cgpjax.storage.atomic import is_stream
 
 _PLOTS = (".png", ".pdf", ".svg")
 
@@ -26,7 +29,33 @@ def given(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
 
 
 def read(arguments: Namespace) -> Table:
-    return read_table(arguments.file, **given(arguments, READING))
+    """With its rows as they are; `shaped` does the rest."""
+    return read_table(arguments.file, by="none", **given(arguments, READING))
+
+
+def shaped(table: Table, arguments: Namespace, named: list[Any], in_time: bool) -> Table:
+    """With a column for each sensor, if it is in long form and the named columns call for that.
+
+    They do if one is a sensor's name, or `in_time` if sensors would be pooled along the time alone.
+    `named` is the inputs and any outputs, each as `select` takes them.
+    """
+    if long := find_long(table, arguments.by):
+        try:
+            inputs, *outputs = [table.select(each or []) for each in named]
+        except ValueError:
+            table = widen(table, long)
+        else:
+            chosen = [name for each in outputs for name in each]
+            pooled = in_time and inputs in ([], [long.time]) and not set(chosen) & set(long.keys)
+            replicates = long.of_runs and arguments.command == "fit"
+            if arguments.by or (pooled and not replicates):
+                table = widen(table, long._replace(values=chosen or long.values))
+                # Positions have moved.
+                arguments.inputs, arguments.outputs = inputs or None, chosen or None
+    for each in table.notes:
+        if isinstance(each, Decision):
+            note(f"Note: {each}.")
+    return table
 
 
 def frame(table: Table, columns: str | Sequence[str]) -> Any:
@@ -36,21 +65,14 @@ def frame(table: Table, columns: str | Sequence[str]) -> Any:
     return pd.DataFrame(table.numbers(names), columns=names)
 
 
-def dated(table: Table, seconds: pd.Series) -> pd.Index:
-    """A column as dates or durations, if that is what the file has."""
-    name = str(seconds.name)
-    if table.kind(name) != "time":
-        return pd.Index(seconds)
-    unit = "timedelta64[us]" if table.is_clock(name) else "datetime64[us]"
-    return pd.Index(np.round(seconds.to_numpy() * 1e6).astype(unit), name=name)
-
-
 def check_targets(arguments: Namespace) -> None:
     """What would fail after a long fit fails here."""
     if arguments.plot and Path(arguments.plot).suffix.lower() not in _PLOTS:
         raise ValueError(f"--plot must end in {', '.join(_PLOTS)}, got {arguments.plot}")
     taken = [Path(arguments.file).resolve()]
     for name in filter(None, (vars(arguments).get("model"), arguments.plot)):
+        if is_stream(name) and os.access(name, os.W_OK):
+            continue
         path = Path(name).resolve()
         if path in taken:
             raise ValueError(f"cannot write {name}: this command already uses that file")
@@ -59,10 +81,10 @@ def check_targets(arguments: Namespace) -> None:
         taken.append(path)
 
 
-def training(arguments: Namespace) -> tuple[Table, Any, Any]:
+def training(arguments: Namespace, in_time: bool) -> tuple[Table, Any, Any]:
     """The table, its inputs and its outputs."""
     check_targets(arguments)
-    table = read(arguments)
+    table = shaped(read(arguments), arguments, [arguments.inputs, arguments.outputs], in_time)
     inputs = frame(table, arguments.inputs)
     return table, inputs, outputs_beside(table, inputs, arguments.outputs)
 

@@ -1,16 +1,17 @@
 """Reading and checking what `identify` is given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgpjax.arrays import checks
+from cgpjax.arrays import checks, screening
 from cgpjax.arrays.scaling import Scale
 from cgpjax.dynamics.delays import find_dead_times
+from cgpjax.dynamics.logs import read_experiments
 from cgpjax.dynamics.narx import arx
-from cgpjax.dynamics.records import Record, delay
+from cgpjax.dynamics.records import START, Record, delay
 from cgpjax.dynamics.saturation import find_limits, no_limits
 
 LEAST_ROWS = 20  # of each output, beyond those that start an experiment
@@ -34,16 +35,26 @@ class Plant(NamedTuple):
     limits: np.ndarray  # (2, m) where the readings saturate
     fixed: arx.Fixed  # lags that the user gave, counted from the delays
     reach: int  # the longest lag that may be chosen
+    notes: list[str]  # on readings that were left out
 
 
-def prepare(u: Any, y: Any, saturation: bool, lags: dict[str, Counts]) -> Plant:
+def prepare(
+    u: Any, y: Any, saturation: bool, lags: dict[str, Counts], screen: bool = True
+) -> Plant:
     """Scaled, with dead times taken out. `lags` are any given values of the fields of `Lags`."""
-    pairs = _read(u, y)
+    pairs = read_experiments(u, y, shortest_part(lags.values()))
     names = pairs[0][0].names, pairs[0][1].names
     fixed = _fixed_lags(len(names[0]), len(names[1]), lags)
     whole = [np.vstack([pair[side].values for pair in pairs]) for side in range(2)]
+    notes: list[str] = []
+    if screen:
+        screening.warn_of_codes(pairs[0][0]._replace(values=whole[0]))
+        kept, faults = screening.without_outliers(pairs[0][1]._replace(values=whole[1]))
+        whole[1], notes = kept.values, screening.report(faults)
     inputs, outputs = map(Scale.of_columns, whole)
-    experiments = [(inputs.apply(a.values), outputs.apply(b.values)) for a, b in pairs]
+    cuts = np.cumsum([len(a.values) for a, _ in pairs])[:-1]
+    scaled = np.split(inputs.apply(whole[0]), cuts), np.split(outputs.apply(whole[1]), cuts)
+    experiments = list(zip(*scaled, strict=True))
     reach = arx.reach(len(whole[1]), len(names[1]), len(names[0]))
     delays = fixed.get("delay")
     if delays:
@@ -59,26 +70,13 @@ def prepare(u: Any, y: Any, saturation: bool, lags: dict[str, Counts]) -> Plant:
     limits = no_limits(len(names[1]))
     if saturation:
         limits = find_limits(inputs.apply(whole[0]), outputs.apply(whole[1]))
-    return Plant(Channels(*names, inputs, outputs, delays), record, limits, fixed, reach)
+    return Plant(Channels(*names, inputs, outputs, delays), record, limits, fixed, reach, notes)
 
 
-def _read(u: Any, y: Any) -> list[tuple[checks.Columns, checks.Columns]]:
-    def listed(given: Any) -> list[Any]:
-        several = isinstance(given, list | tuple) and given and getattr(given[0], "ndim", 0) > 0
-        return list(given) if several else [given]
-
-    us, ys = listed(u), listed(y)
-    if len(us) != len(ys):
-        raise ValueError(f"u has {len(us)} experiments but y has {len(ys)}")
-    pairs: list[tuple[checks.Columns, checks.Columns]] = []
-    for place, tables in enumerate(zip(us, ys, strict=True)):
-        suffix = f"[{place}]" * (len(us) > 1)
-        inputs = checks.read(tables[0], f"u{suffix}", pairs[0][0].names if pairs else None)
-        outputs = checks.read(tables[1], f"y{suffix}", pairs[0][1].names if pairs else None)
-        checks.require_same_rows(inputs, outputs)
-        inputs.require_complete()
-        pairs.append((inputs, outputs))
-    return pairs
+def shortest_part(lags: Iterable[Counts]) -> int:
+    """Rows that a part of a log needs, to start a run with any given lags and then be of use."""
+    given = [np.max(each, initial=0) for each in lags if each is not None]
+    return START + 2 + int(sum(each for each in given if isinstance(each, Integral)))
 
 
 def _fixed_lags(inputs: int, outputs: int, given: dict[str, Counts]) -> arx.Fixed:

@@ -1,6 +1,5 @@
 """One call from a plant's record to a model that simulates it."""
 
-import warnings
 from itertools import compress
 from typing import Any
 
@@ -9,6 +8,7 @@ from jax import Array
 
 from cgpjax.arrays import checks
 from cgpjax.display.progress import bar, one_blas_thread
+from cgpjax.display.warn import warn
 from cgpjax.dynamics import candidates
 from cgpjax.dynamics.autoregression import mean_square
 from cgpjax.dynamics.bands import Bands
@@ -22,7 +22,6 @@ from cgpjax.dynamics.narx import search as narx
 from cgpjax.dynamics.narx import tune
 from cgpjax.dynamics.outcome import Outcome
 from cgpjax.optim.minimize import METHODS, as_key
-from cgpjax.regression.quality import FitWarning
 
 KINDS = ("linear", "narx", "state-space")
 _ONE_STEP_ROWS = 2000  # on which the one-step error is measured
@@ -30,7 +29,7 @@ _ONE_STEP_ROWS = 2000  # on which the one-step error is measured
 
 def identify(
     u: Any,
-    y: Any,
+    y: Any = None,
     key: Array | int = 0,
     *,
     kind: str | None = None,
@@ -43,6 +42,7 @@ def identify(
     inducing: int | None = None,
     rank: int | None = None,
     saturation: bool = True,
+    screen: bool = True,
     progress: bool | None = None,
 ) -> DynamicModel:
     """Learn how the outputs y (T, m) of a plant answer its inputs u (T, p), sampled evenly.
@@ -51,13 +51,16 @@ def identify(
     are averaged. A `FitWarning` says when even those are poor.
 
     Args:
-        u: an array or data frame, or a list of them for several experiments.
+        u: an array or data frame, or a list of them for several experiments. An index of times
+            puts the rows in order, and shows restarts and absent rows. A short gap is bridged, and
+            a long one splits the record. A `FitWarning` says so.
         y: likewise, with NaN for a value that was not measured.
         key: a PRNG key or a seed.
         kind: "linear", "narx" or "state-space", to try no other.
         delays: each input's dead time in rows, as one number or one for each; 0 lets u(t) act on
             y(t). By default they are found from the record.
         saturation: keep predictions within any level at which the record shows an output stuck.
+        screen: leave out wild outputs, and marks such as -9999.
         progress: show a bar on standard error; by default only on a terminal.
         budget: evaluations of the NARX search, a gradient counting as four. By default 32, or 16
             beyond 4096 rows.
@@ -73,7 +76,7 @@ def identify(
     """
     options = narx.Options(inducing, objective, method, budget, rank)
     kinds = _kinds(kind, options, y_lags, u_lags)
-    plant = prepare(u, y, saturation, {"y": y_lags, "u": u_lags, "delay": delays})
+    plant = prepare(u, y, saturation, {"y": y_lags, "u": u_lags, "delay": delays}, screen)
     narx.anchors(plant, inducing)  # refuses too large a model before any work is done
     with bar(10, "identify", progress) as shown, one_blas_thread():
         folds = Folds.of(plant.record)
@@ -86,9 +89,9 @@ def identify(
         bands = Bands.of(margin * errors, folds.horizons, one_step, plant.record)
         shown.update(shown.total - shown.n)
     errors = np.array([mean_square(errors), one_step])
-    outcome = Outcome.of(tried, shares, folds, errors, contest.notes, objective)
+    outcome = Outcome.of(tried, shares, folds, errors, contest.notes + plant.notes, objective)
     for complaint in outcome.complaints(plant):
-        warnings.warn(complaint, FitWarning, stacklevel=2)
+        warn(complaint)
     return DynamicModel(plant.channels, ensemble, bands, outcome)
 
 

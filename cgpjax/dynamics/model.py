@@ -10,10 +10,13 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
+from cgpjax.arrays.gaps import runs
 from cgpjax.display import text
+from cgpjax.display.warn import warn
 from cgpjax.dynamics import ensemble, stored
 from cgpjax.dynamics.experiments import Channels
 from cgpjax.dynamics.linearize import Linear, linearize
+from cgpjax.dynamics.logs import read_experiments, read_inputs
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.dynamics.outcome import Outcome
@@ -111,6 +114,8 @@ class DynamicModel:
                 f"got shapes {u.shape} and {y.shape}"
             )
         self._check_start(known := len(y), len(u), "y_start")
+        if known == len(u):
+            self._warn_of_no_run()
         _, _, inputs, outputs, delays = self.channels
         u, age = delay(inputs.apply(u), delays), np.arange(known)
         start = Record(u[:known], outputs.apply(y), np.ones(y.shape, bool), age, age < known)
@@ -133,21 +138,14 @@ class DynamicModel:
         return Linear(A, B / inputs.spread, size * C, size * D / inputs.spread)
 
     def report(self, u: Any, y: Any, start: int | None = None) -> Report:
-        """A free run against a measured record, whose first `start` rows begin it."""
+        """A free run against a measured record, whose first `start` rows begin it.
+
+        The record is taken as `identify` takes it, and each experiment gets a run of its own.
+        """
         start = self.lags.depth if start is None else start
         checks.check_count("start", start, self._least_start)
-        inputs, measured = (
-            checks.read(u, "u", self.input_names),
-            checks.read(y, "y", self.output_names),
-        )
-        checks.require_same_rows(inputs, measured)
-        if len(inputs.values) <= start:
-            raise ValueError(f"the record has {len(inputs.values)} rows, and {start} only start it")
-        free = self.simulate(inputs.values, measured.values[:start])
-        step, _ = self.predict(inputs.values, measured.values, paths=1)
-        series: Any = (each[start:] for each in (inputs.values, measured.values, *free, step))
-        steps = partial(step_responses, self, inputs.values, measured.values)
-        return Report(self.output_names, start, self.history, steps, *series)
+        pairs = read_experiments(u, y, start + 1, (self.input_names, self.output_names))
+        return Report.join([self._report(*pair, start) for pair in pairs])
 
     def save(self, path: archive.Path) -> None:
         """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
@@ -176,6 +174,15 @@ class DynamicModel:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _report(self, inputs: checks.Columns, measured: checks.Columns, start: int) -> Report:
+        if len(inputs.values) <= start:
+            raise ValueError(f"the record has {len(inputs.values)} rows, and {start} only start it")
+        free = self.simulate(inputs.values, measured.values[:start])
+        step, _ = self.predict(inputs.values, measured.values, paths=1)
+        series: Any = (each[start:] for each in (inputs.values, measured.values, *free, step))
+        steps = partial(step_responses, self, inputs.values, measured.values)
+        return Report(self.output_names, start, self.history, steps, *series)
 
     def _free_run(self, record: Record, known: int, paths: int, key: Array) -> Moments:
         start = Record(*(field[:known] for field in record))
@@ -211,8 +218,15 @@ class DynamicModel:
 
     def _check_shapes(self) -> None:
         """Raise if the arrays of a file do not fit together."""
-        trial = (np.zeros((self._least_start, len(names))) for names in self.channels[:2])
-        jax.eval_shape(self.simulate_mean, *trial)
+        u, y = (np.zeros((self._least_start + 1, len(names))) for names in self.channels[:2])
+        jax.eval_shape(self.simulate_mean, u, y[1:])
+
+    def _warn_of_no_run(self) -> None:
+        warn(
+            "Nothing was simulated: y_start is as long as the inputs, so the result repeats its "
+            f"measurements. For a free run call simulate(u, y[:{self.lags.depth}]), or "
+            "report(u, y) to score one; predict(u, y) predicts each row from those before it."
+        )
 
     def _check_start(self, known: int, rows: int, label: str) -> None:
         if not self._least_start <= known <= rows:
@@ -223,14 +237,14 @@ class DynamicModel:
 
     def _record(self, u: Any, y: Any, label: str) -> tuple[Record, int]:
         """The record, with gaps where y ends before u, and the rows of y."""
-        inputs = checks.read(u, "u", self.input_names)
-        outputs = checks.read(y, label, self.output_names)
-        inputs.require_complete()
+        inputs, outputs = read_inputs(u, self.input_names), checks.read(y, label, self.output_names)
         if label == "y":
             checks.require_same_rows(inputs, outputs)
         known, rows = len(outputs.values), len(inputs.values)
         self._check_start(known, rows, label)
         outputs.require_values(1)
+        if label == "y_start" and known == rows and _measured_to_the_end(outputs.values):
+            self._warn_of_no_run()
         padded = np.pad(outputs.values, [(0, rows - known), (0, 0)], constant_values=np.nan)
         delayed = delay(self.channels.inputs.apply(inputs.values), self.channels.delays)
         return Record.of([(delayed, self.channels.outputs.apply(padded))], self._least_start), known
@@ -239,6 +253,15 @@ class DynamicModel:
         """Back to the data's units, with the measurements where they are known."""
         scale, mean = self.channels.outputs, _require_sane(np.where(known, record.y, mean))
         return scale.undo(mean), np.where(known, self._least_variance(), variance) * scale.spread**2
+
+
+def _measured_to_the_end(y: np.ndarray) -> bool:
+    """Unless some output ends in its longest gap, which is then what the user wants simulated."""
+    gaps = (runs(column) for column in np.isnan(y.T))
+    return not any(
+        len(start) and start[-1] + length[-1] == len(y) and length[-1] > length[:-1].max(initial=0)
+        for start, length in gaps
+    )
 
 
 def _require_sane(mean: np.ndarray) -> np.ndarray:

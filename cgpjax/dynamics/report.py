@@ -1,8 +1,8 @@
 """How a dynamic model does on a measured record: scores and residual checks."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,13 @@ class Report:
     mean: np.ndarray  # of the free run
     variance: np.ndarray
     one_step: np.ndarray
+
+    @classmethod
+    def join(cls, reports: Sequence["Report"]) -> "Report":
+        """Several experiments, one after another."""
+        names = "u", "measured", "mean", "variance", "one_step"
+        series: Any = {name: np.vstack([getattr(r, name) for r in reports]) for name in names}
+        return replace(reports[0], **series)
 
     @cached_property
     def step_responses(self) -> StepResponses:

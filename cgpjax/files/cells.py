@@ -1,19 +1,20 @@
 """What one cell of text holds: a gap, a number, a time or words."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 
-from cgpjax.files.times import STAMP
+from cgpjax.files.times.stamps import STAMP
 
 Kind = Literal["number", "time", "text"]
 
 _GAPS = {"", "-", "--", "---", "\u2013", "\u2014", "?", ".", "na", "n/a", "n.a.", "#n/a", "#na"}
 _GAPS |= {"<na>", "nan", "+nan", "-nan", "nat", "null", "none", "nil", "missing", "\\n"}
-_GAPS |= {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan", "-nan(ind)"}
+_GAPS |= {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan", "-nan(ind)", "***", "****"}
+_GAPS |= {"unavailable", "unknown", "no data", "bad input", "i/o timeout", "comm fail"}
 
 
 def _number(point: str, group: str) -> re.Pattern[str]:
@@ -57,6 +58,27 @@ class Column:
     values: np.ndarray  # float64, or strings for text
     problem: str = ""
     clock: bool = False  # times of day, with no date
+    zoned: bool = False  # times in UTC, rather than as some clock showed them
+    switch: bool = False  # words for on and off
+    written: np.ndarray | None = None  # the cells of a text file, "" for a gap
+    coded: np.ndarray | None = None  # the numbers that stood for these times, such as 20240131
+    spell: Callable[[np.ndarray], list[str]] | None = None  # writes other times as these were
+    reread: Callable[[str, np.ndarray], "Column"] | None = None  # some rows, under another name
+
+    def take(self, rows: np.ndarray) -> Self:
+        """-1 gives a gap."""
+
+        def pick(array: np.ndarray | None) -> np.ndarray | None:
+            if array is None:
+                return None
+            return np.append(array, "" if array.dtype == object else np.nan)[rows]
+
+        arrays = {name: pick(getattr(self, name)) for name in ("values", "written", "coded")}
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+
+class Decision(str):
+    """A note on a reading that might have been otherwise. Every command shows these."""
 
 
 def is_number(cell: str) -> bool:

@@ -3,13 +3,18 @@
 import contextlib
 import re
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from cgpjax.arrays.switches import switch_levels
+from cgpjax.arrays.times import is_time_name
 from cgpjax.files.cells import (
     EITHER_MARK,
     NUMBER,
     Column,
+    Decision,
     Kind,
     Missing,
     fault,
@@ -18,43 +23,50 @@ from cgpjax.files.cells import (
     to_number,
 )
 from cgpjax.files.layout import Body
-from cgpjax.files.times import Stamps, midnights, split_stamps
+from cgpjax.files.times.spelling import spell_like
+from cgpjax.files.times.stamps import STAMP, Stamps, is_dotted_clock, midnights, split_stamps
 from cgpjax.files.write import unguard
 
 _SAMPLE = 100  # cells that decide a column's kind and decimal mark; all are checked afterwards
+_CATEGORY = (
+    "is text, not a number: to model categories, give each its own column of 0 and 1, as "
+    "pandas.get_dummies does"
+)
+_MARKS = {"MM", "M"}  # of gaps, at buoys and airports; in a row of names or units they are words
 
 
 def parse_columns(
     body: Body, missing: Missing, decimal: str | None, dates: str | None, notes: list[str]
-) -> tuple[list[Column], dict[str, Column]]:
-    """The file's columns, and the instant that a date column and a time column make together."""
+) -> list[Column]:
     words = missing.words
-    cells = [np.array(["" if c.lower() in words else c for c in x], object) for x in body.cells.T]
+    cells = [
+        np.array(["" if c.lower() in words or c in _MARKS else c for c in x], object)
+        for x in body.cells.T
+    ]
     kinds = [_kind(column) for column in cells]
     numbers = {i: cells[i] for i, kind in enumerate(kinds) if kind == "number"}
-    stamps = {i: split_stamps(cells[i]) for i, kind in enumerate(kinds) if kind == "time"}
-
     marks = _decimal_marks(numbers, decimal, body.separator)
     used = sorted({mark for mark in marks.values() if mark})
     notes.append("decimal mark: " + " and ".join(map(repr, used or ["."])))
     columns = {i: _numbers(body, i, cells[i], marks.get(i, "."), missing) for i in numbers}
 
-    days = [i for i, s in stamps.items() if s.whole_days]
-    clocks = [i for i, s in stamps.items() if s.clock]
-    pairs = [(d, c) for d in days for c in clocks]
-    pair = min(pairs, key=lambda p: abs(p[1] - p[0] - 0.25), default=None)
+    timed = [i for i, kind in enumerate(kinds) if kind == "time"]
+    named = {i: len(timed) > 1 and is_time_name(body.names[i], dates=False) for i in timed}
+    stamps = {i: split_stamps(cells[i], is_dotted_clock(cells[i], named[i])) for i in timed}
+    clocks = [i for i in timed if stamps[i].clock]
     for i, own in stamps.items():
         # The times of day help to tell the day from the month.
-        timed = Stamps(own.dates, stamps[pair[1]].seconds) if pair and i == pair[0] else own
-        columns[i] = _times(body, i, cells[i], own, *midnights(timed, dates), notes)
-    joined = {}
-    if pair:
-        date, clock = (columns[i] for i in pair)
-        name = " ".join(body.names[i] for i in pair)
-        if both := re.fullmatch(r"(.+) \(date\) \1 \(time\)", name):  # one name, split by spaces
-            name = both[1]
-        joined[name] = Column("time", date.values + clock.values, date.problem or clock.problem)
-    return [columns.get(i) or _text(body, i, x) for i, x in enumerate(cells)], joined
+        clock = min(clocks, key=lambda c: abs(c - i - 0.25)) if clocks and own.whole_days else i
+        days, order = midnights(Stamps(own.dates, stamps[clock].seconds), dates)
+        columns[i] = _times(body, i, cells[i], own, days, order, notes)
+
+    def reread(i: int, name: str, rows: np.ndarray) -> Column:
+        part = np.append(body.cells[:, i], "")[rows, None]
+        alone = Body([name], part, body.rows[rows], body.separator)
+        return parse_columns(alone, missing, marks.get(i), dates, [])[0]
+
+    found = [columns.get(i) or _words(body, i, x, notes) for i, x in enumerate(cells)]
+    return [replace(column, reread=partial(reread, i)) for i, column in enumerate(found)]
 
 
 def _sample(cells: np.ndarray) -> np.ndarray:
@@ -112,7 +124,7 @@ def _numbers(body: Body, i: int, cells: np.ndarray, mark: str | None, missing: M
     elif bad.any() and is_number(cells[bad.argmax()]):
         why = f"does not fit the decimal mark {mark!r}: correct it, or give --decimal"
     values[bad] = np.nan
-    return Column("number", values, _first_fault(body, i, bad, why))
+    return Column("number", values, _first_fault(body, i, bad, why), written=cells)
 
 
 def _floats(cells: np.ndarray, mark: str) -> np.ndarray:
@@ -144,12 +156,21 @@ def _times(
         first = "day" if order == "dmy" else "month"
         notes.append(f"dates in {body.names[i]!r}: {first} first")
         why += f" with the {first} first"
-    return Column("time", values, _first_fault(body, i, bad, why), stamps.clock)
+    spell = partial(spell_like, cells, values, order or "", stamps.clock)
+    last = STAMP.fullmatch(cells[np.isfinite(values)][-1]) if np.isfinite(values).any() else None
+    problem, zoned = _first_fault(body, i, bad, why), bool(last and last["zone"])
+    return Column("time", values, problem, stamps.clock, zoned, written=cells, spell=spell)
 
 
-def _text(body: Body, i: int, cells: np.ndarray) -> Column:
+def _words(body: Body, i: int, cells: np.ndarray, notes: list[str]) -> Column:
+    name = body.names[i]
+    if levels := switch_levels(dict.fromkeys(cells[cells != ""])):
+        meanings = ", ".join(f"{word} is {level:g}" for word, level in levels.items())
+        notes.append(Decision(f"column {name!r} is a switch: {meanings}"))
+        values = np.array([levels.get(cell, np.nan) for cell in cells])
+        return Column("number", values, switch=True, written=cells)
     first = next(k for k, cell in enumerate(cells) if cell and not is_number(cell))
-    problem = fault(body.rows[first], body.names[i], cells[first], "is text, not a number")
+    problem = fault(body.rows[first], name, cells[first], _CATEGORY)
     # "None" or "NA" may be a real label, so text keeps its spelling.
     return Column("text", np.array([unguard(c) for c in body.cells[:, i]], object), problem)
 

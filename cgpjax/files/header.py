@@ -1,19 +1,22 @@
 """Find where the data start, and which row above them names the columns."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from cgpjax.arrays.times import is_time_name
 from cgpjax.files.cells import Missing, is_value
-from cgpjax.files.delimited import Grid
+from cgpjax.files.formats.delimited import Grid
 
 _TOP = 500  # rows searched for the start of the data
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%µμ^²³].*|[a-z1]{1,5}/[a-z]{1,4}\d?|-|1|deg.*|units?|sec(ond)?s?|min|hours?"
-    r"|[mkn]?(s|m|g|v|w|pa|hz|bar)|cm|h|k|c|ma|rpm|pp[mb]|volts?|rad",
+    r"|[mkn]?(s|m|g|v|w|pa|hz|bar)|cm|h|k|c|ma|rpm|pp[mb]|volts?|rad|yr|mo|dy|hr|mn|ft|nmi|kts?",
     re.IGNORECASE,
 )
+_LEAD = re.compile(r"^(columns?|fields?|format|names|variables)\s*[:=]\s*", re.IGNORECASE)
 _NEAR_NUMBER = re.compile(r"(?<![\w^/(\[-])-?\d+(?![\d/^])")  # "ca. 5" or "<0.1", but not "m2"
 
 
@@ -40,11 +43,50 @@ def find_head(grid: Grid, missing: Missing, header: int | None) -> Head:
     if header is None and (marks or top[0, 0] == "TOA5") and len(top) > 1:
         return find_head(grid, missing, int(grid.rows[max(marks, default=0) + 1]))
     rows = _Rows(grid, missing, 0)
-    return Head(rows.start_below()) if header == 0 else rows.guess()
+    return Head(rows.start_below()) if header == 0 else rows.largest(rows.guess())
 
 
 def _names(grid: Grid, i: int) -> list[str]:
     return list(grid.cells[i, : grid.widths[i]])
+
+
+def opens_table(grid: Grid, i: int, names: list[str] | None) -> bool:
+    """Whether a row among the data names the columns of another table."""
+    row = [cell for cell in grid.cells[i] if cell]
+    if len(set(row)) < max(len(row), 2) or any(map(is_value, row)) or i + 1 == len(grid.cells):
+        return False
+    above, below = ((grid.cells[k] != "").sum() for k in (i - 1, i + 1))
+    if row == list(filter(None, names or [])) or _are_units(row) or below != len(row):
+        return False
+    apart = grid.rows[i] - grid.rows[i - 1] > grid.rows[i + 1] - grid.rows[i]
+    differs = apart or above != below or any(map(is_time_name, row))
+    return bool(differs and any(map(is_value, grid.cells[i + 1 : i + 3].ravel())))
+
+
+def _are_units(cells: Iterable[str]) -> bool:
+    filled = list(filter(None, cells))
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def _in_comment(grid: Grid, first: int, width: int) -> Head | None:
+    """The last comment above the data with a word for each column, unless those are units."""
+    fitting: dict[int, list[str]] = {}
+    for row, cells in grid.comments.items():
+        if row < grid.rows[first] and width > 1:
+            line = _LEAD.sub("", " ".join(cells))
+            others = re.split(r"\s*[,;|]\s*", line), line.split()
+            # Words with another separator might be any remark, unless they say what they are.
+            told = line != " ".join(cells) or (line and is_time_name(re.split("[,;| ]", line)[0]))
+            for names in ([_LEAD.sub("", cell) for cell in cells], *(others if told else ())):
+                if len(names := list(filter(None, names)) if told else names) == width:
+                    fitting.setdefault(row, names)
+    fitting = {row: names for row, names in fitting.items() if not any(map(is_value, names))}
+    if not fitting:
+        return None
+    row = max(fitting)
+    while row - 1 in fitting and _are_units(fitting[row]):
+        row -= 1
+    return Head(first, fitting[row], row)
 
 
 def _gslib(grid: Grid) -> Head | None:
@@ -88,6 +130,8 @@ class _Rows:
         values = self.cells[i, self.numeric & self.value[i]]
         if len(values):  # 1 is the unit of a pure number
             return set(values) == {"1"} and len(words) > 1 and all(map(_UNIT.fullmatch, words))
+        if len(words) > 1 and all(re.fullmatch(r"\d+[dns]", word) for word in words):
+            return True  # the widths and types of a USGS table
         if not len(words):
             return bool(re.fullmatch("-+", "".join(self.cells[i])))  # a dash for "no unit"
         return not all(_NEAR_NUMBER.match(w.split()[-1].lstrip("<>~")) for w in words)
@@ -122,19 +166,23 @@ class _Rows:
             return self._named(best, _names(self.grid, best))
         return self._odd_header(first)
 
+    def largest(self, head: Head) -> Head:
+        """A small table above, such as of the site's position, gives way to the main one."""
+        for i in range(head.start + 1, len(self.cells) - 1):
+            below = len(self.grid.cells) - i - 1
+            if below > i - head.start and opens_table(self.grid, i, head.names):
+                head = self._named(i, _names(self.grid, i))
+        return head
+
     def _best(self, rows: list[int]) -> int:
         """Tell the names from a title or group names above them, and from units below."""
-        plain = [i for i in rows if not self._units(i)] or rows[:1]
+        plain = [i for i in rows if not _are_units(self.cells[i])] or rows[:1]
         while len(plain) > 1 and self.grid.rows[plain[-1]] - self.grid.rows[plain[0]] >= len(rows):
             plain = plain[1:]  # set off from the table by an empty row
         settings = self.used.sum() <= 2 and self.value[: plain[-1]].any()
         if self.grid.separator == " " or settings:
             return plain[-1]
         return max(plain, key=lambda i: len(set(self.cells[i]) - {""}))
-
-    def _units(self, i: int) -> bool:
-        cells = self.cells[i, self.cells[i] != ""]
-        return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
     def _named(self, i: int, names: list[str]) -> Head:
         return Head(self.start_below(i + 1), names, int(self.grid.rows[i]))
@@ -160,11 +208,8 @@ class _Rows:
                 for gap in (r"\s{2,}|\t", r"\s+(?![\s(\[\d])", r"\s*[,;]\s*"):
                     if len(names := re.split(gap, line)) == width:
                         return self._named(i, names)
-        comments = [r for r, c in grid.comments.items() if r < grid.rows[first] and len(c) >= width]
-        for row in comments[::-1]:
-            names = grid.comments[row]
-            if len(names) == width > 1 and not any(map(is_value, names)):
-                return Head(first, names, row)
+        if commented := _in_comment(grid, first, width):
+            return commented
         title = spaced and filled[first - 1] != width - 1
         if first - 1 in wordy and grid.rows[first] - grid.rows[first - 1] == 1 and not title:
             # Too few names, or some blank: the rows are checked against them later.

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cgpjax.files.cells import Missing, is_number, is_value, shorten
-from cgpjax.files.delimited import Grid
-from cgpjax.files.header import Head, find_head
-from cgpjax.files.times import split_stamps
+from cgpjax.files.cells import Decision, Missing, is_number, is_value, shorten
+from cgpjax.files.formats.delimited import Grid
+from cgpjax.files.header import Head, find_head, opens_table
+from cgpjax.files.times.stamps import split_stamps
 from cgpjax.files.write import unguard
 
 _SUMMARY = re.compile(r"((grand )?totals?|summ?e?|mean|average|gesamt):?", re.IGNORECASE)
+_STATISTIC = re.compile(r"(min|max)(imum)?:?|(median|avg|std|st\.? ?dev|count):?", re.IGNORECASE)
+_BOTTOM = 500  # rows searched for the end of the data
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ def find_body(grid: Grid, missing: Missing, header: int | None, notes: list[str]
         "empty": empty[(empty > rows[0]) & (empty < rows[-1])],
     }
     notes += [f"skipped {what} rows: {_spans(at)}" for what, at in skipped.items() if len(at)]
+    if len(others := [i for i in np.flatnonzero(~keep).tolist() if i and _is_table(grid, i, head)]):
+        choice = f"; --header {grid.rows[others[0]]} reads another"
+        notes.append(Decision(f"the table is rows {rows[0]} to {rows[-1]}{choice}"))
 
     names = [*(names or []), *[""] * cells.shape[1]][: cells.shape[1]]
     real = np.flatnonzero((cells != "").any(axis=0) | [bool(name) for name in names])
@@ -66,12 +71,39 @@ def _data_rows(grid: Grid, head: Head, missing: Missing) -> np.ndarray:
         if not all(map(is_value, filter(None, head.names))):
             keep[again[(grid.cells[again, : len(head.names)] == head.names).all(axis=1)]] = False
     if keep.any():
+        keep[_end(grid, head, missing) :] = False
         first = grid.cells[head.start]
         for i in range(len(keep) - 1, head.start, -1):
-            if not _is_footer(grid.cells[i], first, missing, grid.separator == " "):
+            if keep[i] and not _is_footer(grid.cells[i], first, missing, grid.separator == " "):
                 break
             keep[i] = False
     return keep
+
+
+def _end(grid: Grid, head: Head, missing: Missing) -> int:
+    """Where a legend, statistics or another table begin below the data."""
+    count, top = len(grid.cells), grid.cells[head.start : head.start + 5]
+    valued = 2 * np.vectorize(is_value, otypes=[bool])(top).sum(axis=0) > len(top)
+    near = {*range(head.start, head.start + _BOTTOM), *range(count - _BOTTOM, count)}
+    near |= set(np.flatnonzero(np.diff(grid.rows, prepend=0) > 1)[:_BOTTOM].tolist())
+    rows = sorted(i for i in near if head.start < i < count)
+    end = next((i for i in rows if opens_table(grid, i, head.names)), count)
+    width, spacing = grid.widths[head.start], np.diff(grid.rows[head.start :]).min(initial=2)
+    for i in range(end - 1, max(head.start, end - _BOTTOM), -1) if valued.any() else ():
+        row = grid.cells[i]
+        lead, narrow = row[valued.argmax()], grid.widths[i] != width
+        gapped = lead in missing and not narrow and not (valued[0] and row[0] not in missing)
+        if gapped or (is_value(lead) and not (narrow and not is_value(row[0]))):
+            break  # a data row
+        apart = grid.rows[i] - grid.rows[i - 1] > spacing
+        prose = not any(map(is_value, row[valued])) and (narrow or (row != "").sum() < valued.sum())
+        if apart or prose or _STATISTIC.fullmatch(lead):
+            end = i
+    return end
+
+
+def _is_table(grid: Grid, i: int, head: Head) -> bool:
+    return grid.rows[i] != head.row and opens_table(grid, i, head.names)
 
 
 def _is_footer(row: np.ndarray, first: np.ndarray, missing: Missing, spaced: bool) -> bool:

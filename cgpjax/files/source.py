@@ -87,7 +87,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         except UnicodeError as error:
             raise ValueError(f"the file is not valid {encoding} ({error})") from None
     elif re.search(rb"[\x01-\x08\x0e-\x19]", data[:4000]):
-        raise ValueError("this is a binary file, not text, gzip, .xlsx, .mat or .npy")
+        raise ValueError("this is a binary file, not text, gzip, .xlsx, Parquet, .mat or .npy")
     else:
         text, encoding = _utf8_or_western(data)
     notes.append(f"encoding: {encoding}")

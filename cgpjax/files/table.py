@@ -1,5 +1,6 @@
 """A parsed table, and the choice of its columns."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from cgpjax.files.cells import Column, Kind
-from cgpjax.files.times import format_times
+from cgpjax.files.times.compact import spell_numbers
+from cgpjax.files.times.parts import Joined
+from cgpjax.files.times.spelling import format_times
 from cgpjax.files.write import format_rows
 
 
@@ -21,29 +24,36 @@ class Table:
         columns: Sequence[Column],
         rows: np.ndarray,
         notes: list[str],
-        joined: dict[str, Column] | None = None,
+        joined: Joined | None = None,
     ) -> None:
-        """`joined` holds a date column plus a time column; it goes last, to keep the positions."""
-        self.path, self.notes = path, notes
+        """`joined` is the time that several columns make; it goes last, to keep the positions."""
+        self.path, self.notes, self.joined = path, notes, joined
         self.rows = rows  # the file's row number of each data row
-        self._written = [*names, *(joined or {})]
-        self._columns = [*columns, *(joined or {}).values()]
+        self._written = [*names, *([joined.name] if joined else [])]
+        self._columns = [*columns, *([joined.column] if joined else [])]
         self._in_file = len(columns)
-        self.joined = bool(joined)
+        self._aliases: dict[str, list[str]] = {}
         self.names: list[str] = []
         for i, name in enumerate(self._written, 1):
             repeated = self._written.count(name) > 1
             while repeated and (name in self._written or name in self.names):
                 name = f"{name} ({i})"
             self.names.append(name)
-        if joined:
-            notes.append(f"date and time joined: column {len(self.names)}, {self.names[-1]!r}")
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def kind(self, name: str) -> Kind:
-        return self._columns[self._index(name)].kind
+        return self.column(name).kind
+
+    def column(self, name: str) -> Column:
+        return self._columns[self._index(name)]
+
+    def members(self, name: str) -> list[str]:
+        """The file's own columns that make this one."""
+        if self.joined and self._index(name) == self._in_file:
+            return [self.names[i] for i in self.joined.parts.members]
+        return [name]
 
     def select(self, spec: str | Sequence[str]) -> list[str]:
         """The names that `spec` means: names or 1-based positions, in a list or with commas."""
@@ -54,8 +64,9 @@ class Table:
                 # The longest run that is a name, since names may hold commas.
                 runs = (n for n in range(len(parts), 1, -1) if self._matches(",".join(parts[:n])))
                 count = next(runs, 1)
-                chosen.append(self.names[self._index(",".join(parts[:count]))])
-                parts = parts[count:]
+                name, parts = ",".join(parts[:count]), parts[count:]
+                alias = None if self._matches(name) else self._aliases.get(_fold(name))
+                chosen += alias or [self.names[self._index(name)]]
         return chosen
 
     def numbers(self, names: str | Sequence[str]) -> np.ndarray:
@@ -66,13 +77,39 @@ class Table:
             np.array([c.values for c in columns], float).reshape(len(columns), len(self)).T.copy()
         )
 
-    def cells(self, name: str) -> Any:
-        """A column as it is written to CSV, with dates and times as text."""
-        return _cells(self._columns[self._index(name)])
+    def written(self, name: str) -> list[Any]:
+        """A column for CSV, with times, labels and whole numbers as the file had them."""
+        column = self.column(name)
+        if column.written is None:
+            whole = column.kind != "text" and (column.coded is not None or column.kind == "number")
+            numbers = column.values if column.coded is None else column.coded
+            if whole and not np.nan_to_num(numbers % 1).any():
+                return [int(number) if number == number else None for number in numbers]
+            return _cells(column)
+        if column.kind == "time" or column.switch or column.problem:
+            return column.written.tolist()
+        return list(map(_as_written, column.written, column.values.tolist()))
 
-    def is_clock(self, name: str) -> bool:
-        """Whether a column of times has no dates."""
-        return self._columns[self._index(name)].clock
+    def spell(self, name: str, values: np.ndarray) -> dict[str, list[Any]]:
+        """Further values of a column, as it and any columns that make it would write them."""
+        parts = {name: values}
+        if self.joined and (members := self.members(name)) != [name]:
+            parts |= dict(zip(members, self.joined.parts.split(values), strict=True))
+        return {name: _spell(self.column(name), each) for name, each in parts.items()}
+
+    def with_columns(
+        self, time: str, rows: np.ndarray, columns: dict[str, Column], aliases: dict[str, list[str]]
+    ) -> "Table":
+        """The time at some rows, beside other columns. An alias selects several of those."""
+        members, joined = self.members(time), None
+        if self.joined and members != [time]:
+            parts = self.joined.parts._replace(members=list(range(len(members))))
+            joined = Joined(time, self.joined.column.take(rows), parts)
+        columns = {name: self.column(name).take(rows) for name in members} | columns
+        notes = list(self.notes)
+        table = Table(self.path, [*columns], [*columns.values()], self.rows[rows], notes, joined)
+        table._aliases = {_fold(name): names for name, names in aliases.items()}
+        return table
 
     def describe(self) -> str:
         """How the file was read, and a line on each column."""
@@ -83,7 +120,9 @@ class Table:
         listing = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
         problems = dict.fromkeys(c.problem for c in self._columns if c.problem and c.kind != "text")
         faults = [f"problem: {problem}" for problem in problems]
-        return "\n".join([*self.notes, f"rows: {len(self)}", "", *listing, *faults])
+        joined = [f"date and time joined: column {len(self.names)}, {self.names[-1]!r}"]
+        notes = self.notes + joined * bool(self.joined)
+        return "\n".join([*notes, f"rows: {len(self)}", "", *listing, *faults])
 
     def to_csv(self) -> str:
         """The file's own columns as plain CSV, the same however the file was saved."""
@@ -120,6 +159,21 @@ def _cells(column: Column) -> Any:
     if column.kind == "time":
         return format_times(column.values, column.clock)
     return column.values.tolist()
+
+
+def _as_written(cell: str, value: float) -> Any:
+    if re.fullmatch(r"\d+(\.\d+)?", cell) and float(cell) == value:
+        return cell
+    return int(value) if value == value and cell[1:].isdecimal() else value
+
+
+def _spell(column: Column, values: np.ndarray) -> list[Any]:
+    if not len(values):
+        return []
+    if column.kind == "time":
+        return column.spell(values) if column.spell else format_times(values, column.clock)
+    texts = spell_numbers(column, values)
+    return [_as_written(text, float(text)) for text in texts]
 
 
 def _fold(name: str) -> str:

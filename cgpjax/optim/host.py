@@ -18,7 +18,7 @@ from cgpjax.optim.result import Result, finish
 from cgpjax.optim.settings import Box, Settings
 
 METHODS = ("standard", "multistart")
-_launch, _begin, _land = map(jax.jit, (swarm.launch, swarm.begin, swarm.land))
+_launch, _begin, _land = jax.jit(swarm.launch), jax.jit(swarm.begin), jax.jit(swarm.land)
 
 
 def search(

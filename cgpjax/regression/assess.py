@@ -9,9 +9,9 @@ import numpy as np
 from cgpjax.arrays import checks
 from cgpjax.display import text
 from cgpjax.display.scores import score
+from cgpjax.display.warn import FitWarning
 from cgpjax.regression.fit import fit
 from cgpjax.regression.model import Model
-from cgpjax.regression.quality import FitWarning
 
 _MOST_DRAWN = 2000  # rows
 

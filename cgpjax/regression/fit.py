@@ -1,22 +1,20 @@
 """One call from raw arrays to a model that says how good it is."""
 
-import sys
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import checks
+from cgpjax.arrays import checks, screening
 from cgpjax.arrays.checks import Columns, TooFewValues
-from cgpjax.display import text
+from cgpjax.display.warn import warn
 from cgpjax.optim.minimize import as_key
 from cgpjax.regression import holdout
 from cgpjax.regression.gaussian import fit_gaussian
 from cgpjax.regression.model import Model
 from cgpjax.regression.plan import Options
-from cgpjax.regression.quality import FitWarning, Trial
+from cgpjax.regression.quality import Trial
 from cgpjax.regression.series import choose, plan
 
 
@@ -42,17 +40,17 @@ def fit(
         log: model the logarithms of the outputs, which suits positive, skewed data. By default a
             state-space model chooses a transform from the data; False forbids that.
         progress: show a bar on standard error; by default only on a terminal.
-        screen: with one input, leave out readings that are stuck or wild.
+        screen: leave out readings that are wild, marks such as -9999, or with one input stuck.
         **options: `Q`, `objective`, `method`, `budget` and the other fields of `Options`.
     """
     settings = Options.of(options)
     inputs, outputs = _read(X, Y, log)
-    notes: list[str] = []
     if len(inputs.names) == 1:
         settings = _within_limits(outputs, settings)
         order = np.argsort(inputs.values[:, 0], kind="stable")
         inputs, outputs = inputs.take(order), outputs.take(order)
-        outputs, notes = _screened(inputs, outputs) if screen else (outputs, [])
+    outputs, notes = _screened(inputs, outputs) if screen else (outputs, [])
+    if len(inputs.names) == 1:
         if not (lack := choose.lack(inputs.values[:, 0], outputs.values)):
             model, trial = choose.fit_record(inputs, outputs, as_key(key), log, settings, progress)
             return _judged(model, trial, outputs, choose.BASELINE, notes)
@@ -83,18 +81,18 @@ def _within_limits(outputs: Columns, options: Options) -> Options:
     if excess and options.inference == "kalman":
         raise ValueError(excess)
     if excess and options.inference == "auto" and not options.of_gaussian_kernels:
-        _warn(f"Only a sparse model, which suits smooth data, can be tried: {excess}.")
+        warn(f"Only a sparse model, which suits smooth data, can be tried: {excess}.")
         return replace(options, inference="vfe")
     return options
 
 
 def _screened(inputs: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
-    outputs, faults = choose.set_faults_aside(inputs, outputs)
-    if not faults:
-        return outputs, []
-    note = f"Left out of the model: {text.listing(faults, 8, '; ')}."
-    _warn(f"{note} To keep such readings, turn `screen` off.")
-    return outputs, [note]
+    screening.warn_of_codes(inputs)
+    if len(inputs.names) == 1:
+        outputs, faults = choose.set_faults_aside(inputs, outputs)
+    else:
+        outputs, faults = screening.without_outliers(outputs)
+    return outputs, screening.report(faults)
 
 
 def _judged(model: Model, trial: Trial, outputs: Columns, baseline: str, notes: list[str]) -> Model:
@@ -106,7 +104,7 @@ def _judged(model: Model, trial: Trial, outputs: Columns, baseline: str, notes: 
     if complaints := trial.complaints(outputs.names, outputs.values, baseline):
         advice = _advice(model, baseline == choose.BASELINE)
         notes.append(f"The model is poor: on {where}, it {', and '.join(complaints)}. {advice}")
-        _warn(notes[-1])
+        warn(notes[-1])
     return replace(model, notes=tuple(notes))
 
 
@@ -121,10 +119,3 @@ def _advice(model: Model, in_time: bool) -> str:
         return "Measure at more values of the input, or add related outputs."
     more = "a larger budget" if model.inference == "exact" else "more inducing points"
     return f"Try other or fewer inputs, logarithms of skewed outputs, or {more}."
-
-
-def _warn(message: str) -> None:
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals["__name__"].startswith("cgpjax."):
-        frame, level = frame.f_back, level + 1  # so that it points at the user's own line
-    warnings.warn(message, FitWarning, stacklevel=level)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import checks, transform
+from cgpjax.arrays import checks, screening, transform
 from cgpjax.arrays.scaling import Scale
 from cgpjax.display import text
 from cgpjax.gp import inference
@@ -162,6 +162,7 @@ class Model:
     def _scaled(self, X_new: Any) -> Any:
         X = checks.read(X_new, "X_new", self.input_names)
         X.require_complete()
+        screening.warn_of_codes(X)
         return self.learnt.inputs.apply(X.values)
 
     def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -14,10 +14,6 @@ _NEGLIGIBLE = 0.02  # an RMSE below this share of the spread is good, whatever t
 _LEAST_HIDDEN = 5
 
 
-class FitWarning(UserWarning):
-    """A model is poor, or some readings were left out of it."""
-
-
 class Trial(NamedTuple):
     """Hidden values, one after another, and what was predicted for them."""
 

@@ -3,6 +3,7 @@
 import io
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +85,8 @@ def test_simulate_uses_only_the_first_outputs_and_warns_of_time_stamps(command):
         (f"{FIT} --plot a.doc", ".png"),
         (f"{FIT} --holdout 1", "below 1"),
         (f"{FIT} --Q 0 -o exact.npz", "Q must be"),
-        ("identify good.csv --inputs level --outputs flow", "row 3, column 'level' is empty"),
+        ("identify good.csv --inputs none --outputs flow", "as many as 'none' has"),
+        ("identify good.csv --outputs flow", "use `fit`"),
         ("identify good.csv --inputs time --outputs flow --holdout 0", "needs 20"),
         ("fill good.csv --inputs 1,2 --outputs level --ahead 3", "--ahead needs one input"),
         ("fill good.csv --inputs 1 --outputs level --ahead 3h", "number of rows"),
@@ -134,10 +136,22 @@ def test_an_interrupted_fit_leaves_the_earlier_model(command, monkeypatch):
 
 
 def test_a_dollar_in_a_name_does_not_break_a_plot(tmp_path):
-    from dataclasses import replace
-
     from cgpjax.regression.assess import plot
 
     model = replace(cgpjax.load(DATA / "exact-v1.npz"), output_names=("$a^$", "$_$"))
     plot(model, np.arange(3), np.ones((3, 2)), tmp_path / "plot.svg")
     assert "$a^$" in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_model_that_learnt_compact_dates_as_numbers_still_gets_numbers(command):
+    old = cgpjax.load("exact.npz")
+    scale = old.learnt.inputs._replace(centre=old.learnt.inputs.centre + 20240100)
+    replace(old, learnt=old.learnt._replace(inputs=scale)).save("dates.npz")
+    Path("new.csv").write_text("time\n20240101\n20240102\n20240106\n")
+    table = pd.read_csv(io.StringIO(command("predict dates.npz new.csv")[1]))
+    assert_allclose(table.iloc[:, ::2], EXPECTED["exact"]["mean"], rtol=1e-6)
+
+
+def test_inspect_names_a_hole(command):
+    Path("log.csv").write_text("t,y\n" + "".join(f"{t},1\n" for t in [*range(20), *range(32, 40)]))
+    assert "Rows are absent: 12 after 19" in command("inspect log.csv")[1]

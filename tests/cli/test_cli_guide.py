@@ -13,9 +13,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_command_line_guide(tmp_path, code):
-    # This saves minutes. Other tests run the default search on this plant, and the held-back fit.
-    quick = '[ "$1" != identify ] || set -- "$@" --objective nll --holdout 0'
-    script = f'cgpjax() {{ {quick}; "{sys.executable}" -m cgpjax "$@"; }}\n'
+    script = f'cgpjax() {{ "{sys.executable}" -m cgpjax "$@"; }}\n'
     script += code("docs/command-line.md", "sh")
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(

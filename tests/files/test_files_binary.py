@@ -2,9 +2,11 @@
 
 import datetime
 import gzip
+import sys
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
@@ -134,3 +136,62 @@ def test_limits_on_shape(tmp_path):
         path.write_text(content)
         with pytest.raises(ValueError, match=f"limit of {limit}"):
             read_table(path)
+
+
+def test_npy_of_version_3(tmp_path):
+    with pytest.warns(UserWarning, match="format 3.0"):
+        np.save(tmp_path / "data.npy", np.array([(1, 2.5)], dtype=[("t", "i4"), ("Δp", "f8")]))
+    assert read_table(tmp_path / "data.npy").to_csv() == "t,Δp\n1.0,2.5\n"
+
+
+def cell(*elements):
+    array = np.empty((1, len(elements)), object)
+    for i, element in enumerate(elements):
+        array[0, i] = element
+    return array
+
+
+def test_a_cell_or_an_array_of_structs_is_runs(mat):
+    first, second = {"u": MATRIX, "y": [4, 5, 6], "Ts": 1}, {"u": MATRIX[:2], "y": [7, 8], "Ts": 1}
+    structs = np.array(
+        [tuple(first.values()), tuple(second.values())], [(k, object) for k in first]
+    )
+    for runs in (cell(first, second), structs):
+        table = read_table(mat({"log": runs}))
+        assert table.names == ["log.u_1", "log.u_2", "log.y", "log.run"]
+        assert_array_equal(table.numbers("log.y,log.run").T, [[4, 5, 6, 7, 8], [1, 1, 1, 2, 2]])
+    path = mat({"train": cell(first, second), "test": cell(second, second)})
+    with pytest.raises(ValueError, match=r"train\.y \(5x1\).*test\.y \(4x1\).* with --variable"):
+        read_table(path)
+    assert len(read_table(path, variable="test")) == 4
+
+
+def test_cells_of_channels_of_numbers_and_of_dates(mat):
+    days = cell("2024-01-30", "2024-01-31", "2024-02-01")
+    table = read_table(mat({"day": days, "y": cell(*MATRIX.T), "z": cell(1.0, [], 3.0)}))
+    assert table.to_csv().splitlines()[:3:2] == ["day,y_1,y_2,z", "2024-01-31,1.0,-2.25,"]
+
+
+def test_plain_arrays_come_before_cells(mat):
+    table = read_table(mat({"c": cell([1, 2], [3, 4, 5, 6]), "y": [1, 2, 3], "odd": cell("a", 1)}))
+    assert table.names == ["y"]
+    assert "skipped variables: c, c.run, odd" in table.notes
+
+
+def test_parquet(tmp_path, monkeypatch):
+    path, times = tmp_path / "data", pd.date_range("2024-01-31", periods=3, freq="h", tz="CET")
+    columns = {"y": np.float32([1.5, np.nan, -999.9]), "n": pd.array([1, None, 3], "Int64")}
+    columns |= {"on": [True, False, None], "site": pd.Categorical(["a", "b", None])}
+    pd.DataFrame(columns, times.rename("at")).to_parquet(path)
+    assert read_table(path, missing=[-999.9]).to_csv().splitlines() == [
+        "at,y,n,on,site",
+        "2024-01-30T23:00:00,1.5,1.0,1.0,a",
+        "2024-01-31T00:00:00,,,0.0,b",
+        "2024-01-31T01:00:00,,3.0,,",
+    ]
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ValueError, match="damaged or cut short"):
+        read_table(path)
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(ValueError, match="needs the extra 'parquet'"):
+        read_table(path)

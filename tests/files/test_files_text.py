@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from cgpjax.files import format_csv, read_table, time_warnings
+from cgpjax.files import format_csv, time_warnings
 
 NAN = np.nan
 CLEAN = "t,flow,T °C\n0.0,1.5,20.25\n1.0,-2.5,21.0\n2.0,1200.5,22.75\n"
@@ -16,16 +16,6 @@ HEAD, *ROWS = CLEAN.splitlines(keepends=True)
 DATA = "".join(ROWS)
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 SPACED = DATA.replace(",", "   ")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
 
 
 SAME = {

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 from reference import dense_covariance, dense_posterior, random_record, random_state_space
 from scipy.integrate import quad
@@ -109,22 +110,14 @@ def test_a_covariance_that_will_not_factor_gives_infinity():
         kalman_nll(params, times, np.hstack([Y, Y]))
 
 
-def test_compiled_as_users_get_it_the_gradient_and_the_posterior_are_right(python):
-    program = """
-import cgpjax, jax, numpy as np, sys
-from jax.flatten_util import ravel_pytree
-sys.path.append("tests")
-from reference import *
-for shape in [(1, 1, 0), (3, 2, 2), (9, 3, 1)]:
+@pytest.mark.parametrize("shape", [*SHAPES, (9, 3, 1)])
+def test_the_gradient_and_the_posterior_hold_where_two_rates_meet(shape):
     params, (times, Y, new) = random_state_space(5, *shape), random_record(5, shape[0])
     params.smoothing[0] = params.rate[0]
     mean, covariance = dense_posterior(params, times, Y, new)
-    found = np.reshape(cgpjax.kalman_smooth(params, times, Y, new), (2, -1))
-    np.testing.assert_allclose(found, [mean, np.diag(covariance)], rtol=0, atol=1e-8)
+    found = np.reshape(kalman_smooth(params, times, Y, new), (2, -1))
+    assert_allclose(found, [mean, np.diag(covariance)], rtol=0, atol=1e-8)
     x, unravel = ravel_pytree(params)
-    cost = jax.jit(lambda x: cgpjax.kalman_nll(unravel(x), times, Y))
-    x = np.array(x)
+    x, cost = np.array(x), jax.jit(lambda x: kalman_nll(unravel(x), times, Y))
     slopes = [(cost(x + h) - cost(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))]
-    np.testing.assert_allclose(jax.jit(jax.grad(cost))(x), slopes, rtol=1e-5, atol=1e-5)
-"""
-    python("-c", program, optimised=True)
+    assert_allclose(jax.jit(jax.grad(cost))(x), slopes, rtol=1e-5, atol=1e-5)

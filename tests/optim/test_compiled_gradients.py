@@ -1,45 +1,103 @@
-"""Gradients as a descent receives them, compiled as users get it, against finite differences."""
+"""Gradients as a descent receives them, against finite differences, for every objective."""
 
-import json
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.flatten_util import ravel_pytree
+from numpy.testing import assert_allclose
+from reference import random_record, random_state_space
 
-PROGRAM = """
-import json
-import cgpjax, jax, jax.numpy as jnp, numpy as np
+import cgpjax
 from cgpjax.optim import descent
 from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import Box, Settings
+from cgpjax.paper import plants
+from cgpjax.regression.plan import Options, make_plan
+from cgpjax.regression.search import _loss
 
-random = np.random.default_rng(0)
-data = cgpjax.Data.from_arrays(random.normal(0, 0.1, (60, 5)), random.normal(size=(60, 2)))
-box = Box(jnp.r_[jnp.full(18, 1e-9), -3, -3], jnp.r_[jnp.full(18, 100.0), 0, 0])
-settings = Settings(refiner="bfgs")
-
-
-def sliced(x):
-    parts = x[:2, None], x[2:12].reshape(2, 5), x[12:13], x[None, 13:18], 10 ** x[18:]
-    return cgpjax.nll(cgpjax.Params(*parts), data)
+SETTINGS = Settings(refiner="bfgs")
 
 
-def clipped(x):
-    return sliced(jnp.clip(x, -1000, 1000))
-
-
-ratios = []
-for cost in (sliced, clipped):
+def check_slopes(cost, box):
     @jax.jit
     def first_step(x, box):
-        state = descent.init(x, box, settings)
-        return descent.step(cost, box, settings, state, Progress.before(x))[0]
+        state = descent.init(x, box, SETTINGS)
+        return descent.step(cost, box, SETTINGS, state, Progress.before(x))[0]
 
     value = jax.jit(lambda z: cost(descent._point(z, box)))
     for x in box.uniform(jax.random.key(0), 6):
         state = first_step(x, box)
-        slopes = [(value(state.z + h) - value(state.z - h)) / 2e-4 for h in 1e-4 * np.eye(20)]
-        ratios.append((state.gradient / np.array(slopes)).tolist())
-print(json.dumps(ratios))
-"""
+        z, steps = np.array(state.z), 1e-6 * np.diag(box.upper - box.lower)
+        slopes = np.array([(value(z + h) - value(z - h)) / (2 * h.max()) for h in steps])
+        assert np.abs(slopes).max() > 0
+        assert_allclose(state.gradient, slopes, rtol=1e-2, atol=1e-6 * np.abs(slopes).max())
 
 
-def test_costs_that_slice_or_clip_their_vector(python):
-    ratios = json.loads(python("-c", PROGRAM, optimised=True)[0])
-    assert max(abs(ratio - 1) for point in ratios for ratio in point) < 1e-2
+def problem(rows, m, n):
+    """Data, the paper's box, and parameters that are sliced out of its vector."""
+    random = np.random.default_rng(0)
+    data = cgpjax.Data.from_arrays(random.normal(0, 0.1, (rows, n)), random.normal(size=(rows, m)))
+    a, b, c = m + m * n, m + m * n + 1, m + m * n + 1 + n
+    box = Box(np.r_[np.full(c, 1e-9), np.full(m, -3.0)], np.r_[np.full(c, 100.0), np.zeros(m)])
+
+    def decode(x):
+        return cgpjax.Params(x[:m, None], x[m:a].reshape(m, n), x[a:b], x[None, b:c], 10 ** x[c:])
+
+    return data, box, decode
+
+
+@pytest.mark.parametrize("shape", [(60, 2, 5), (17, 1, 1), (25, 3, 8)], ids=str)
+def test_a_likelihood_whose_parameters_are_sliced(shape):
+    data, box, decode = problem(*shape)
+    check_slopes(lambda x: cgpjax.nll(decode(x), data), box)
+
+
+def test_a_cost_that_clips_its_vector():
+    data, box, decode = problem(60, 2, 5)
+    check_slopes(lambda x: cgpjax.nll(decode(jnp.clip(x, -1000, 1000)), data), box)
+
+
+@pytest.mark.parametrize(
+    ("method", "shape"),
+    [("vfe", (30, 2, 5)), ("dtc", (20, 1, 4)), ("fitc", (30, 2, 5)), ("pitc", (20, 3, 4))],
+    ids=str,
+)
+def test_the_sparse_likelihoods(method, shape):
+    data, box, decode = problem(*shape)
+    sparse = cgpjax.Sparse(3 * data.x[:5], method)
+    check_slopes(lambda x: cgpjax.nll(decode(x), data, sparse), box)
+
+
+def test_the_output_errors_and_a_predicted_variance():
+    data, box, decode = problem(20, 2, 5)
+    other = cgpjax.Data.from_arrays(data.x[:7] + 0.05, data.y[:14].reshape(7, 2))
+
+    def cost(x):
+        variance = cgpjax.predict(decode(x), data, other.x)[1].mean()
+        return cgpjax.mse(decode(x), data, other) + cgpjax.loo_mse(decode(x), data) + variance
+
+    check_slopes(cost, box)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 0), (3, 2, 1)], ids=str)
+def test_the_kalman_likelihood(shape):
+    times, Y, _ = random_record(1, shape[0])
+    x, unravel = ravel_pytree(random_state_space(1, *shape))
+    box = Box(np.array(x - 0.1 * abs(x)), np.array(x + 0.1 * abs(x)))
+    check_slopes(lambda x: cgpjax.kalman_nll(unravel(x), times, Y), box)
+
+
+@pytest.mark.parametrize("shape", [(30, 1, 1), (20, 3, 5)], ids=str)
+def test_the_loss_of_fit(shape):
+    data = problem(*shape)[0]
+    family = make_plan(data.sizes, shape[2], Options.of({})).family
+    check_slopes(lambda x: _loss(family, "nll")(x, data, None, None), family.box(wide=False))
+
+
+def test_a_sliced_cost_descends_to_the_optimum():
+    u, state, Y = (part[::3][:60] for part in plants.ltv())
+    data, (_, box, decode) = cgpjax.Data.from_arrays(np.hstack([u, state]), Y), problem(60, 2, 5)
+    box.lower[-2:] = -10
+    found = cgpjax.minimize(lambda x: cgpjax.nll(decode(x), data), *box, method="bfgs")
+    assert found.value < -440

@@ -131,11 +131,8 @@ def test_restarted_descents_spend_the_swarms_budget_or_the_descents_asked_for():
     assert minimize(rastrigin, -5, [5] * 3, method="cg", descents=37).restarts == 36
 
 
-def test_the_program_does_not_grow_with_iterations_and_new_data_is_not_traced_again():
-    traces = []
-
+def test_the_program_does_not_grow_with_iterations_and_new_data_is_not_compiled_again(caplog):
     def f(x, centre):
-        traces.append(1)
         return jnp.sum((x - centre) ** 2)
 
     def size(iterations):
@@ -143,11 +140,18 @@ def test_the_program_does_not_grow_with_iterations_and_new_data_is_not_traced_ag
         return len(str(program()).splitlines())
 
     assert size(1000) < 1.02 * size(10)
-    minimize(f, 0, [1, 1], method="standard", args=(0.2,))
-    traces.clear()
-    again = minimize(f, -1, [2, 2], 1, "standard", args=(0.6,))
+    with jax.log_compiles():
+        minimize(f, 0, [1, 1], method="standard", args=(0.2,))
+        assert "Compiling" in caplog.text
+        caplog.clear()
+        again = minimize(f, -1, [2, 2], 1, "standard", args=(0.6,))
     assert_allclose(again.x, 0.6, atol=1e-6)
-    assert not traces
+    assert "Compiling" not in caplog.text
+
+
+def test_vmap_over_seeds():
+    batch = many(rastrigin, -5, [5] * 3, "standard", jnp.arange(2), iterations=5)
+    assert_array_equal(batch.x[1], minimize(rastrigin, -5, [5] * 3, 1, "standard", iterations=5).x)
 
 
 @pytest.mark.parametrize("name", DIRECTIONS)

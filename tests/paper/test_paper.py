@@ -87,7 +87,7 @@ def test_changed_settings_or_code_never_reuse_work(tmp_path, monkeypatch, comput
     assert computed == [2, 2, 2, 2]
 
 
-def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
+def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys, unoptimised):
     """Real runs on each cell's own plant. Methods share one search, or compiling takes minutes."""
     run_all = runner.run_all
 

@@ -70,7 +70,7 @@ def test_two_processes_on_loopback_equal_one(start_python, on_one_device):
 
 
 def test_batches_of_likelihoods_in_flight_at_once_do_not_deadlock(python):
-    settings = {"CGPJAX_DEVICES": "2", "optimised": True, "timeout": 120}
+    settings = {"CGPJAX_DEVICES": "2", "timeout": 120}
     assert python("-c", PROBLEM + DEADLOCK, **settings)[0] == "True\n"
 
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import transform
+from cgpjax.arrays import screening, transform
 from cgpjax.arrays.checks import Columns
 from cgpjax.display import text
 from cgpjax.gp.statespace import own_covariances
@@ -31,19 +31,20 @@ _FOLDS = 4
 
 
 def set_faults_aside(inputs: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
-    """The outputs with gaps for their stuck and wild readings, and a line on each fault."""
-    times, Y, lines = inputs.values[:, 0], outputs.values.copy(), []
+    """The outputs with gaps for marks and for stuck and wild readings, and a line on each fault."""
+    times = inputs.values[:, 0]
 
     def at(row: int) -> str:
         return text.date(times[row]) if inputs.dated else f"{inputs.names[0]} = {times[row]:.10g}"
 
+    outputs, lines = screening.without_codes(outputs, at)
+    Y = outputs.values.copy()
     for d, kind, rows in screen.find_faults(times, Y):
         name, values = outputs.names[d], outputs.values[rows, d]
         if kind == "stuck":
             lines.append(f"{name!r} is stuck at {values[0]:g} from {at(rows[0])} to {at(rows[-1])}")
         else:
-            each = [f"{value:g} at {at(row)}" for value, row in zip(values, rows, strict=True)]
-            lines.append(f"{name!r} reads a wild {text.listing(each, 3)}")
+            lines.append(screening.describe_wild(outputs, d, rows, at))
         Y[rows, d] = np.nan
     return outputs._replace(values=Y), lines
 

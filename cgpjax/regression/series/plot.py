@@ -15,9 +15,9 @@ _MOST_OUTPUTS, _MOST_STRETCHES = 6, 2
 _LEAST_CONTEXT = 12  # rows on each side of a stretch
 
 
-def plot(filled: Filled, path: str | os.PathLike[str], ahead: int = 0) -> None:
-    """The longest gaps of the outputs with most gaps, beside the last `ahead` rows if any."""
-    order = np.flatnonzero(~filled.times.isna())
+def plot(filled: Filled, path: str | os.PathLike[str]) -> None:
+    """The longest gaps of the outputs with most gaps, beside any forecast."""
+    ahead, order = filled.ahead, np.flatnonzero(~filled.times.isna())
     order = order[filled.times[order].argsort(kind="stable")]
     readings, past = filled.readings[order], len(order) - ahead
     missing = np.isnan(readings[:past]).sum(axis=0)

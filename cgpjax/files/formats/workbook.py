@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from cgpjax.files.cells import EITHER_MARK, is_value
-from cgpjax.files.delimited import COMMENT, Grid
+from cgpjax.files.formats.delimited import COMMENT, Grid
 from cgpjax.files.source import Refusal, check_bytes, check_shape, library_errors
-from cgpjax.files.times import format_times
+from cgpjax.files.times.spelling import format_times
 
 _NO_RESULT = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'

@@ -1,0 +1,15 @@
+"""Warnings that point at the user's own line."""
+
+import sys
+import warnings
+
+
+class FitWarning(UserWarning):
+    """A model is poor, or the data was not taken quite as it was given."""
+
+
+def warn(message: str) -> None:
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals["__name__"].startswith("cgpjax."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitWarning, stacklevel=level)
