@@ -1,6 +1,6 @@
 """`fit` as a scikit-learn regressor. It needs the extra of that name."""
 
-from numbers import Real
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from cgpjax.arrays import checks
 from cgpjax.regression.fit import fit
+
+_CONVERTED = (str, date, time, timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
 class CGPRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -90,5 +92,6 @@ def _numeric(X: Any) -> Any:
     values = np.asarray(X) if isinstance(X, list | tuple | np.ndarray) else np.zeros(0)
     if values.ndim != 2 or not values.size or values.dtype.kind not in "MmOU":
         return X
-    numbers = values.dtype == object and all(isinstance(first, Real) for first in values[0])
-    return X if numbers else checks.read(values, "X").values
+    if values.dtype == object and not any(isinstance(first, _CONVERTED) for first in values[0]):
+        return X
+    return checks.read(values, "X").values

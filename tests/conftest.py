@@ -16,9 +16,9 @@ import cgpjax  # noqa: E402, F401  (turns on float64)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def unoptimised():
-    """For the few tests that compile very many programs. All others compile as users do."""
+    """For files that compile very many programs, and test no mathematics."""
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)

@@ -51,6 +51,8 @@ def test_pure_functions_guide(example):
     assert names["result"].value <= names["bound"] < names["result"].value + 1
     assert names["values"].shape == (6,)
     assert names["values"].min() < names["result"].value + 1
+    assert_allclose(names["plain"].x, 0.3, atol=1e-3)
+    assert_allclose(names["slope"], 0.6, atol=1e-6)
 
 
 def test_identification_guide(example):

@@ -51,7 +51,9 @@ def divide(log: Log, least: int) -> tuple[list[Segment], list[str]]:
     segments = [each for each in parts if len(each.rows) >= least or len(each.rows) == len(log.u)]
     for each in parts:
         if len(each.rows) < min(least, len(log.u)):
-            found[f"Parts of under {least} rows are left out, from"].append(each.rows.max())
+            found[f"Parts of under {least} rows are left out, from"] += list(
+                each.rows[each.rows >= 0][:1]
+            )
     notes = [
         f"{what} row{'s' * (len(at) > 1)} {text.listing([str(log.rows[i]) for i in at], 4)}."
         for what, at in found.items()
@@ -104,7 +106,8 @@ def _by_time(log: Log, stamps: np.ndarray, rows: np.ndarray, found: Findings) ->
     if log.dated and not log.zoned and (shifts := sampling.clock_changes(times)[0]).any():
         times, changes = times + shifts, rows[1:][np.diff(shifts) != 0]
         found["The clock changes for summer time, and the record goes on, at"] += list(changes)
-    if len(again := sampling.restarts(times)):
+    shuffled = len(np.unique(times)) == len(times) and sampling.evenness(times) > 0.98
+    if len(again := rows[:0] if shuffled else sampling.restarts(times)):
         found["Time starts again, so a new run begins, at"] += list(rows[again])
     pieces = zip(np.split(rows, again), np.split(times, again), strict=True)
     return [_spaced(log, *_ordered(log, *piece, found), found) for piece in pieces]

@@ -61,7 +61,8 @@ def _text(code: float) -> str:
 
 
 def _is_code(value: float) -> bool:
-    return abs(value) >= _HUGE or bool(_CODES.fullmatch(f"{value:.10g}"))
+    shortest = np.float32(value) if abs(value) < 1e7 and np.float32(value) == value else value
+    return abs(value) >= _HUGE or bool(_CODES.fullmatch(str(shortest).removesuffix(".0")))
 
 
 def _stands_apart(code: float, rest: np.ndarray) -> bool:

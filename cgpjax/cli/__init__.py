@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from cgpjax.cli.arguments import parser
+from cgpjax.display.warn import FitWarning
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -16,7 +17,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         from cgpjax.cli import commands
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(action="default", category=FitWarning):
             warnings.showwarning = _show
             getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()

@@ -112,5 +112,5 @@ def test_only_a_value_far_beyond_all_others_is_wild():
         assert np.flatnonzero(find_wild(values)).tolist() == [100]
     random = np.random.default_rng(1)
     for draw in (random.normal, random.lognormal, random.exponential, random.laplace):
-        assert sum(find_wild(draw(size=100)).any() for _ in range(200)) <= 1
+        assert sum(find_wild(draw(size=100)).any() for _ in range(2000)) <= 8
     assert not find_wild(np.append(np.zeros(200), 5)).any()

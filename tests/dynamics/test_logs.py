@@ -13,6 +13,7 @@ import cgpjax
 from cgpjax import FitWarning
 from cgpjax.cli import main
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 ARX = {"kind": "linear", "y_lags": 1, "u_lags": 1, "delays": 1}
 
 
@@ -27,7 +28,7 @@ def run(seed, rows=30):
 LOG, NEW = run(0, 300), run(99, 100)
 RUNS = pd.concat([run(seed).assign(test=f"t{seed}") for seed in range(10)], ignore_index=True)
 LOGS = {
-    "restarts": (RUNS, "a new run begins"),
+    "restarts": (RUNS.drop(columns="test"), "a new run begins"),
     "newest first": (LOG[::-1], "newest first"),
     "a short gap": (
         LOG.assign(u=LOG.u.mask(LOG.time == 100)),
@@ -81,6 +82,7 @@ IDENTIFY = "identify log.csv --inputs u --outputs y -o m.npz --kind linear --y-l
 IDENTIFY += " --delays 1"
 FILES = LOGS | {
     "a column of runs": (RUNS.drop(columns="time").rename(columns={"test": "Run"}), "10 runs"),
+    "labels": (RUNS, "10 runs"),
     "a count": (RUNS.drop(columns="test").rename(columns={"time": "k"}), "a new run begins"),
     "a switch": (LOG.assign(u=np.where(LOG.u, "ON", "OFF")), "ON is 1"),
     "long form": (LOG.melt("time"), "long form"),

@@ -28,7 +28,7 @@ def check_slopes(cost, box):
     value = jax.jit(lambda z: cost(descent._point(z, box)))
     for x in box.uniform(jax.random.key(0), 6):
         state = first_step(x, box)
-        z, steps = np.array(state.z), 1e-6 * np.diag(box.upper - box.lower)
+        z, steps = np.array(state.z), 1e-5 * np.diag(box.upper - box.lower)
         slopes = np.array([(value(z + h) - value(z - h)) / (2 * h.max()) for h in steps])
         assert np.abs(slopes).max() > 0
         assert_allclose(state.gradient, slopes, rtol=1e-2, atol=1e-6 * np.abs(slopes).max())

@@ -20,6 +20,7 @@ from cgpjax.paper.report import Report
 from cgpjax.storage import atomic
 from scripts import paper
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 ROOT = Path(__file__).parents[2]
 TINY = Protocol(runs=2, particles=4, iterations=5, stall_iterations=1)
 SMALL = Experiment(Problem("narx-exp", 8), "standard", "mse")
@@ -87,7 +88,7 @@ def test_changed_settings_or_code_never_reuse_work(tmp_path, monkeypatch, comput
     assert computed == [2, 2, 2, 2]
 
 
-def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys, unoptimised):
+def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
     """Real runs on each cell's own plant. Methods share one search, or compiling takes minutes."""
     run_all = runner.run_all
 

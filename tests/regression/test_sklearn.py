@@ -9,11 +9,12 @@ from sklearn.utils.estimator_checks import check_estimator
 from cgpjax import FitWarning
 from cgpjax.sklearn import CGPRegressor
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 QUICK = {"Q": 1, "widths": 1, "budget": 600}
 
 
 @pytest.mark.filterwarnings("ignore::cgpjax.FitWarning")  # many checks fit pure noise
-def test_check_estimator(unoptimised):
+def test_check_estimator():
     check_estimator(CGPRegressor(**QUICK, method="standard"), on_skip=None)  # least to compile
 
 
