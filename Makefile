@@ -10,12 +10,13 @@ SETTINGS := RUNS SEED PARTICLES ITERATIONS ACCELERATION INERTIA_START INERTIA_EN
 option = $(if $($(1)),"--$(shell echo $(1) | tr A-Z_ a-z-)=$($(1))")
 options = $(strip $(foreach name,$(1),$(call option,$(name))))
 PAPER = $(VENV)/bin/python -m scripts.paper $(call options,$(SETTINGS))
+PYTEST = $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 TABLES := $(addprefix table-,1 2 3 4 5 6 7 8 9 10 11)
 FIGURES := $(addprefix figure-,1 2 3 4 5 6)
 STUDIES := study-inertia study-restarts
 
-.PHONY: help install test lint format tables figures claims fill plant gap jura bench benchmarks \
-	$(TABLES) $(FIGURES) $(STUDIES)
+.PHONY: help install test test-lowest lint format tables figures claims fill plant gap jura \
+	bench benchmarks $(TABLES) $(FIGURES) $(STUDIES)
 
 help:
 	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
@@ -30,6 +31,7 @@ help:
 	@echo 'bench               measure speed against other libraries'
 	@echo 'benchmarks          measure accuracy on the public data in DATA'
 	@echo 'test, lint, format  run the tests; run ruff and mypy; reformat'
+	@echo 'test-lowest         run the tests on the oldest versions that are allowed'
 	@echo 'install             only make the virtual environment'
 	@echo
 	@echo 'Settings: $(SETTINGS)'
@@ -54,7 +56,17 @@ $(VENV)/installed: pyproject.toml
 	touch $@
 
 test: install
-	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not quick_compile" --no-loadscope-reorder
+	QUICK_COMPILE=1 $(PYTEST) -m quick_compile
+
+# On the oldest versions that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
+		--editable '.[dev]'
+	touch .venv-lowest/installed
+	$(MAKE) test VENV=.venv-lowest
 
 lint: install
 	$(VENV)/bin/ruff check

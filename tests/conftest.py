@@ -2,11 +2,17 @@ import os
 import re
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
+# Half the time, but blind to the compiler's faults. `make test` sets it for the marked files only.
+if os.environ.get("QUICK_COMPILE"):
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    if metadata.version("jaxlib").startswith("0.10."):
+        os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
 
 import jax  # noqa: E402
 import pytest  # noqa: E402
@@ -16,13 +22,9 @@ import cgpjax  # noqa: E402, F401  (turns on float64)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
-@pytest.fixture(scope="module")
-def unoptimised():
-    """For files that compile very many programs, and test no mathematics."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
-    jax.clear_caches()
+def pytest_collection_modifyitems(items):
+    """The guides take longest, so they start first."""
+    items.sort(key=lambda item: item.path.name not in ("test_docs.py", "test_cli_guide.py"))
 
 
 @pytest.fixture(scope="session")

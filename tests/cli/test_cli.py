@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import cgpjax
 from cgpjax.cli import main
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
+pytestmark = pytest.mark.quick_compile
 DATA = Path(__file__).parents[1] / "data"
 EXPECTED = json.loads((DATA / "expected-v1.json").read_text())
 FIT = "fit good.csv --inputs time --outputs flow,level"

@@ -15,7 +15,6 @@ import cgpjax
 from cgpjax.dynamics import contest
 from cgpjax.dynamics.statespace import search
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
 DATA = Path(__file__).parent.parent / "data"
 
 

@@ -13,7 +13,7 @@ import cgpjax
 from cgpjax import FitWarning
 from cgpjax.cli import main
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
+pytestmark = pytest.mark.quick_compile
 ARX = {"kind": "linear", "y_lags": 1, "u_lags": 1, "delays": 1}
 
 

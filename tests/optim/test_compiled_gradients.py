@@ -37,7 +37,9 @@ def check_slopes(cost, box):
 def problem(rows, m, n):
     """Data, the paper's box, and parameters that are sliced out of its vector."""
     random = np.random.default_rng(0)
-    data = cgpjax.Data.from_arrays(random.normal(0, 0.1, (rows, n)), random.normal(size=(rows, m)))
+    spread = 0.1 if n > 1 else 3  # close points on a line would drown the differences in rounding
+    X, Y = random.normal(0, spread, (rows, n)), random.normal(size=(rows, m))
+    data = cgpjax.Data.from_arrays(X, Y)
     a, b, c = m + m * n, m + m * n + 1, m + m * n + 1 + n
     box = Box(np.r_[np.full(c, 1e-9), np.full(m, -3.0)], np.r_[np.full(c, 100.0), np.zeros(m)])
 

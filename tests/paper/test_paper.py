@@ -20,7 +20,7 @@ from cgpjax.paper.report import Report
 from cgpjax.storage import atomic
 from scripts import paper
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
+pytestmark = pytest.mark.quick_compile
 ROOT = Path(__file__).parents[2]
 TINY = Protocol(runs=2, particles=4, iterations=5, stall_iterations=1)
 SMALL = Experiment(Problem("narx-exp", 8), "standard", "mse")

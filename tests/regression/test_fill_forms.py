@@ -12,7 +12,7 @@ import cgpjax
 from cgpjax.arrays import checks
 from cgpjax.cli import main
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
+pytestmark = pytest.mark.quick_compile
 TIMES = pd.date_range("2024-01-30", periods=62, freq="h")
 HOURS = np.arange(62.0)
 WHOLE = pd.DataFrame({"time": TIMES, "temp": 10 + HOURS / 8, "rh": 80 - HOURS / 4})

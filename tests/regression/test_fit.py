@@ -15,6 +15,7 @@ from cgpjax.display.scores import score
 from cgpjax.regression import holdout, search
 from cgpjax.storage import archive
 
+pytestmark = pytest.mark.quick_compile
 X = np.linspace(0, 12, 50)
 TRUTH = np.column_stack([np.sin(X) + 0.4 * np.sin(2.3 * X)] * 2) * [1, -30] + [3, 500]
 MEASURED = TRUTH + np.random.default_rng(0).normal(size=TRUTH.shape) * [0.03, 0.9]

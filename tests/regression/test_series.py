@@ -16,6 +16,7 @@ from cgpjax.cli import main
 from cgpjax.examples.frames import station
 from cgpjax.regression.series import pieces
 
+pytestmark = pytest.mark.quick_compile
 WHOLE = station(30, gaps=False).set_index("time")
 RECORD = WHOLE.copy()
 RECORD.iloc[200:260, 0] = RECORD.iloc[:90, 1] = RECORD.iloc[650:, 3] = np.nan

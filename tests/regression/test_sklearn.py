@@ -9,7 +9,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from cgpjax import FitWarning
 from cgpjax.sklearn import CGPRegressor
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
+pytestmark = pytest.mark.quick_compile
 QUICK = {"Q": 1, "widths": 1, "budget": 600}
 
 
