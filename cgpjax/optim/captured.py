@@ -30,7 +30,7 @@ def fingerprint(function: Callable[..., Any], *args: Any) -> Hashable:
 
 def _constants(part: Any) -> Iterator[Any]:
     """Those of inner programs too, which printing leaves out."""
-    if isinstance(part, ClosedJaxpr) and part.jaxpr is not part:
+    if isinstance(part, ClosedJaxpr):  # in later versions of JAX, every Jaxpr
         yield from part.consts
         part = part.jaxpr
     if isinstance(part, Jaxpr):

@@ -55,10 +55,9 @@ def calendar_seconds(year: np.ndarray, month: np.ndarray | None, day: np.ndarray
     sound = (year >= 1700) & (year <= 2200) & (year % 1 == 0) & (months % 1 == 0)
     if month is not None:
         sound &= (month >= 1) & (month <= 12)
-    first = np.where(sound, months, 0).astype(int).astype("M8[M]")
-    start, end = (
-        m.astype("M8[D]").astype(int) for m in (first, first + (12 if month is None else 1))
-    )
+    first = np.where(sound, months, 0).astype(int)
+    following = first + (12 if month is None else 1)
+    start, end = (m.astype("M8[M]").astype("M8[D]").astype(int) for m in (first, following))
     return np.where(sound & (day >= 1) & (day < end - start + 1), (start + day - 1) * DAY, np.nan)
 
 
