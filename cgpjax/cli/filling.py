@@ -15,7 +15,7 @@ from cgpjax.cli.arguments import FITTING
 from cgpjax.display import text
 from cgpjax.files import Table, format_csv
 from cgpjax.files.cells import Column
-from cgpjax.files.times.sampling import spell_times, time_column, time_index
+from cgpjax.files.times.sampling import echoes, spell_times, time_column, time_index
 
 _ROW = "row number"
 
@@ -66,6 +66,7 @@ def _choose(table: Table, arguments: Namespace) -> tuple[Any, Any]:
     if arguments.inputs and named:
         return X, reading.outputs_beside(table, X, named)
     timing = [member for name in table.select(inputs) for member in table.members(name)]
+    timing += echoes(table, X.columns[0]) if inputs else []
     numeric = [name for name in table.names if table.kind(name) == "number" and name not in timing]
     counts = reading.frame(table, [] if named else numeric).count()
     found = [name for name in counts.index if counts[name] > 1]

@@ -14,7 +14,7 @@ from cgpjax.files.cells import Decision, Missing
 from cgpjax.files.longform import find_long, widen
 from cgpjax.files.table import Table
 from cgpjax.files.times.assemble import assemble
-from cgpjax.files.times.sampling import spell_times, time_column, time_index
+from cgpjax.files.times.sampling import echoes, spell_times, time_column, time_index
 from cgpjax.files.typed import typed_columns
 
 
@@ -47,9 +47,10 @@ class Timeline(NamedTuple):
         rows = range(len(self.frame) + len(added))
         own, stamps = _parts(self.frame), spell_times(self.table, self.time, seconds(added))
         parts = [pd.Series(part.array).reindex(rows) for part in own]
-        for i in self._members:
-            whole = added if len(self._members) == 1 else None
-            parts[i] = pd.Series(own[i].append(_like(own[i], whole, stamps[self.table.names[i]])))
+        for i, name in enumerate(self.table.names[: len(own)]):
+            if name in stamps:
+                whole = added if name == self.time else None
+                parts[i] = pd.Series(own[i].append(_like(own[i], whole, stamps[name])))
         width = self.frame.shape[1]
         longer = pd.concat(parts[:width], axis=1).set_axis(self.frame.columns, axis=1)
         if not self.keeps_index:
@@ -153,12 +154,13 @@ def _timeline(frame: pd.DataFrame, table: Table, name: str, sensors: list[Any]) 
         )
     if times.hasnans:
         raise ValueError(f"{label} has no time in row {times.isna().argmax()} (counting from 0)")
+    timing = [*table.members(name), *echoes(table, name)]
     sensors = sensors or [
         label
         for i, (label, values) in enumerate(frame.items())
         if values.dtype.kind in "iuf"
         and values.count() > 1
-        and i not in places
+        and table.names[i] not in timing
         and table.kind(table.names[i]) != "time"
     ]
     unnamed = places[0] >= frame.shape[1] and not any(frame.index.names)

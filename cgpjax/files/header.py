@@ -12,7 +12,8 @@ from cgpjax.files.formats.delimited import Grid
 
 _TOP = 500  # rows searched for the start of the data
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[°%µμ^²³].*|[a-z1]{1,5}/[a-z]{1,4}\d?|-|1|deg.*|units?|sec(ond)?s?|min|hours?"
+    r"[(\[].*[)\]]|(?!.*\w ?[(\[]).*[°%µμ^²³].*"  # "T (°C)" is a name
+    r"|[a-z1]{1,5}/[a-z]{1,4}\d?|-|1|deg.*|units?|sec(ond)?s?|min|hours?"
     r"|[mkn]?(s|m|g|v|w|pa|hz|bar)|cm|h|k|c|ma|rpm|pp[mb]|volts?|rad|yr|mo|dy|hr|mn|ft|nmi|kts?",
     re.IGNORECASE,
 )

@@ -21,7 +21,7 @@ _KEY_NAME = re.compile(
     r"metric|series|signal|item|field|location|well|probe|meter|id|name)s?[ _]?(id|name|no|code)?",
     re.IGNORECASE,
 )
-_VALUE_NAME = re.compile(r"_?(values?|val|state|reading|result|wert|valeur|valor)", re.IGNORECASE)
+_VALUE_NAME = re.compile(r"(_|var)?(values?|val|state|reading|result|wert|valeur|valor)", re.I)
 _MOST_SENSORS = 1000
 _SAME_MOMENT = 0.1  # of the usual step; a logger polls its sensors one after another
 
@@ -49,7 +49,8 @@ def find_long(table: Table, by: str | None = None, time: str | None = None) -> L
         raise ValueError(f"{table.path}: --by needs a column of times, and none was found")
     others = [n for n in table.names if n not in (time, *table.members(time))]
     others = [name for name in others if table.kind(name) != "time"]
-    named = [name for name in others if _VALUE_NAME.fullmatch(name)][:1]
+    named = [name for name in others if _VALUE_NAME.fullmatch(name)]
+    named = sorted(named, key=lambda name: -len(pd.unique(table.column(name).values)))[:1]
     for keys in (
         [table.select(by)] if by else _candidates(table, [n for n in others if n not in named])
     ):

@@ -115,6 +115,17 @@ def test_the_table_is_found_among_notes(read, content):
     assert read(content).to_csv() == read(CLEAN).to_csv()
 
 
+def test_names_with_units_below_a_table_are_names(read):
+    table = read("lat,lon,height,zone\n52.5,13.4,38,GMT\n\ntime,temp (°C),rh (%)\n" + DATA)
+    assert (table.names, len(table)) == (["time", "temp (°C)", "rh (%)"], len(ROWS))
+
+
+def test_the_readings_are_in_the_fullest_column_named_as_such(read):
+    rows = [f",{t},{t + 100 * k},{name}\n" for k, name in enumerate("ab") for t in range(9)]
+    table = read("result,time,_value,_field\n" + "".join(rows))
+    assert table.numbers("a,b").tolist() == [[t, t + 100] for t in range(9)]
+
+
 def test_another_table_is_named_and_can_be_chosen(read):
     content = SURROUNDED["a table below"]
     assert "the table is rows 2 to 49; --header 51 reads another" in read(content).notes

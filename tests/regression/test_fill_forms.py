@@ -58,6 +58,7 @@ FRAMES = {
     "parts": in_parts,
     "parts in the index": lambda frame: in_parts(frame).set_index(["year", "month", "day", "hour"]),
     "date and time": lambda frame: frame.assign(day=frame.time.dt.date, time=frame.time.dt.time),
+    "echoed": lambda frame: in_parts(frame).assign(time=frame.time, at=frame.time.dt.time),
     "durations": lambda frame: frame.assign(time=frame.time - TIMES[0]),
     "numbers": lambda frame: frame.assign(time=frame.index * 5),
 }
@@ -102,7 +103,8 @@ def fill(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    "name", ["a column", "text", "day first", "compact", "parts", "date and time", "numbers"]
+    "name",
+    ["a column", "text", "day first", "compact", "parts", "date and time", "echoed", "numbers"],
 )
 def test_a_file_comes_back_whole_with_its_time_as_written(fill, name):
     filled, said = fill(FRAMES[name](HOLED), "--ahead", "2", sep=";", decimal=",")

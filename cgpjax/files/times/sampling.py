@@ -74,8 +74,34 @@ def time_index(table: Table, name: str) -> pd.Index:
     return times.tz_localize("UTC") if column.zoned and not column.clock else times
 
 
+def echoes(table: Table, name: str) -> dict[str, str]:
+    """The columns that only repeat a field of the time, such as its month, and that field."""
+    column = table.column(name)
+    if column.kind != "time" or column.clock or np.isnan(column.values).any():
+        return {}
+    others = [n for n in table.names if n not in (name, *table.members(name))]
+    return {
+        other: field
+        for field, values in _fields(column.values).items()
+        for other in others
+        if table.kind(other) == ("time" if field in ("clock", "date") else "number")
+        and values.any()
+        and np.array_equal(table.column(other).values, values)
+    }
+
+
 def spell_times(table: Table, name: str, values: np.ndarray) -> dict[str, list[str]]:
-    """Further `elapsed` values, as the table would write them."""
+    """Further `elapsed` values, as the table would write them in each column that shows them."""
     column = table.column(name)
     wraps = column.clock and not np.array_equal(elapsed(table, name), column.values, equal_nan=True)
-    return table.spell(name, values % sampling.DAY if wraps else values)
+    spelt = table.spell(name, values % sampling.DAY if wraps else values)
+    for other, field in echoes(table, name).items():
+        spelt |= table.spell(other, _fields(values)[field])
+    return spelt
+
+
+def _fields(times: np.ndarray) -> dict[str, np.ndarray]:
+    dates, clock = from_seconds(times), times % sampling.DAY
+    names = ("minute", "hour", "day_of_week", "day_of_year", "day", "month", "year")
+    fields = {name: getattr(dates, name).to_numpy(float) for name in names}
+    return fields | {"clock": clock, "date": times - clock}
