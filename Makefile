@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= ../shared/data
 
+# Without bytecode, each new process would spend seconds compiling the libraries' source.
+unexport PYTHONDONTWRITEBYTECODE
+
 # Each of these, given to make, becomes the option of the same name: RUNS=4 is --runs=4.
 SETTINGS := RUNS SEED PARTICLES ITERATIONS ACCELERATION INERTIA_START INERTIA_END INERTIA_SHAPE \
 	STALL_TOLERANCE STALL_ITERATIONS SWITCH REFINE_STEPS DESCENT_STEPS RESTARTS LATENTS \

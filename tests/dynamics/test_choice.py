@@ -15,6 +15,7 @@ import cgpjax
 from cgpjax.dynamics import contest
 from cgpjax.dynamics.statespace import search
 
+pytestmark = pytest.mark.quick_compile
 DATA = Path(__file__).parent.parent / "data"
 
 

@@ -16,6 +16,8 @@ from cgpjax.cli import main
 from cgpjax.dynamics.figure import panels
 from cgpjax.dynamics.saturation import UNLIMITED, find_limits
 
+pytestmark = pytest.mark.quick_compile
+
 
 def first_order(rows, seed):
     """y(t) = 0.8 y(t-1) + u(t-1) + noise of standard deviation 0.1."""

@@ -1,5 +1,7 @@
 """Gradients as a descent receives them, against finite differences, for every objective."""
 
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -95,6 +97,18 @@ def test_the_loss_of_fit(shape):
     data = problem(*shape)[0]
     family = make_plan(data.sizes, shape[2], Options.of({})).family
     check_slopes(lambda x: _loss(family, "nll")(x, data, None, None), family.box(wide=False))
+
+
+@pytest.mark.parametrize("name", ["dynamic-v1", "plant-v3"])
+def test_the_cost_of_a_plan_of_inputs(name):
+    model = cgpjax.load(Path(__file__).parents[1] / "data" / f"{name}.npz")
+    start, inputs = np.zeros((model.lags.depth, len(model.output_names))), len(model.input_names)
+
+    def cost(x):
+        u = jnp.pad(x.reshape(8, inputs), [(len(start), 0), (0, 0)])
+        return jnp.sum((model.simulate_mean(u, start) - 0.3) ** 2)
+
+    check_slopes(cost, Box(-np.ones(8 * inputs), np.ones(8 * inputs)))
 
 
 def test_a_sliced_cost_descends_to_the_optimum():

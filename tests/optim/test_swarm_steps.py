@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cgpjax.optim import swarm
 from cgpjax.optim.settings import Box, Settings
 
+pytestmark = pytest.mark.quick_compile
 BOX = Box(jnp.zeros(2), jnp.ones(2))
 SETTINGS = Settings(particles=4, iterations=12, stall_iterations=2, stall_tolerance=0.1)
 NO_STARTS = jnp.zeros((0, 2))
