@@ -48,10 +48,10 @@ def absent_rows(times: pd.Index, restore: bool | None) -> tuple[pd.Index, list[s
 
 def placed(own: pd.Index, added: pd.Index) -> np.ndarray:
     """An order of both, with each added time beside the one before it and the rest undisturbed."""
-    values, falls = seconds(own), sampling.direction(seconds(own)) < 0
+    values = seconds(own)
     ranked = np.argsort(values, kind="stable")
     before = ranked[np.searchsorted(values[ranked], seconds(added), "right") - 1]
-    side = np.arange(1, len(added) + 1) / (len(added) + 1) * (-1 if falls else 1)
+    side = np.arange(1, len(added) + 1) / (len(added) + 1) * sampling.heading(values)
     return np.argsort(np.append(np.arange(len(own)), before + side), kind="stable")
 
 

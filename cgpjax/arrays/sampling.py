@@ -57,6 +57,11 @@ def direction(times: np.ndarray) -> float:
     return float(signs[signs != 0].mean()) if signs.any() else 0.0
 
 
+def heading(times: np.ndarray) -> int:
+    """-1 if the times mostly fall, else 1: the step of a slice that puts the oldest first."""
+    return -1 if direction(times) < 0 else 1
+
+
 def restarts(times: np.ndarray) -> np.ndarray:
     """The rows at which a clock starts again and then runs on, unlike a row out of place."""
     backs = np.flatnonzero(np.diff(times) < 0) + 1
@@ -91,7 +96,7 @@ def find_holes(times: np.ndarray, calendar: bool) -> Holes:
 
 def clock_changes(times: np.ndarray) -> tuple[np.ndarray, str]:
     """What to add to local times to undo changes of summer time, and a zone that has them."""
-    step, sign = usual_step(times), -1 if direction(times) < 0 else 1
+    step, sign = usual_step(times), heading(times)
     jumps = np.diff(times[::sign]) - step
     rows = np.flatnonzero((np.abs(np.abs(jumps) - _HOUR) < JITTER * step) & (step < 1.1 * _HOUR))
     # The skipped hour does not exist, and the repeated one exists twice.

@@ -53,8 +53,8 @@ def prepare(
         whole[1], notes = kept.values, screening.report(faults)
     inputs, outputs = map(Scale.of_columns, whole)
     cuts = np.cumsum([len(a.values) for a, _ in pairs])[:-1]
-    scaled = np.split(inputs.apply(whole[0]), cuts), np.split(outputs.apply(whole[1]), cuts)
-    experiments = list(zip(*scaled, strict=True))
+    scaled = inputs.apply(whole[0]), outputs.apply(whole[1])
+    experiments = list(zip(*(np.split(side, cuts) for side in scaled), strict=True))
     reach = arx.reach(len(whole[1]), len(names[1]), len(names[0]))
     delays = fixed.get("delay")
     if delays:
@@ -69,7 +69,7 @@ def prepare(
     record = Record.of([(delay(u, delays)[known], y[known]) for u, y in experiments], start)
     limits = no_limits(len(names[1]))
     if saturation:
-        limits = find_limits(inputs.apply(whole[0]), outputs.apply(whole[1]))
+        limits = find_limits(*scaled)
     return Plant(Channels(*names, inputs, outputs, delays), record, limits, fixed, reach, notes)
 
 

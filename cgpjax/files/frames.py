@@ -34,11 +34,8 @@ class Timeline(NamedTuple):
     @property
     def keeps_index(self) -> bool:
         """Whether the index holds the time, or a part of it. If not, a longer copy is numbered."""
-        return max(self._members) >= self.frame.shape[1]
-
-    @property
-    def _members(self) -> list[int]:
-        return [self.table.names.index(name) for name in self.table.members(self.time)]
+        places = map(self.table.names.index, self.table.members(self.time))
+        return max(places) >= self.frame.shape[1]
 
     def extended(self, added: pd.Index) -> pd.DataFrame:
         """A copy with an empty row for each added time, which is written as the others are."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgpjax.arrays.dates import DAY, from_seconds
-from cgpjax.arrays.sampling import direction, evenness
+from cgpjax.arrays.sampling import direction, evenness, heading
 from cgpjax.arrays.times import is_time_name
 from cgpjax.files.cells import Column, fault
 from cgpjax.files.times.compact import calendar_seconds, clock_readings
@@ -138,7 +138,7 @@ def _calendar(roles: dict[str, int], values: dict[str, np.ndarray]) -> Parts | N
 
 def _years(day: np.ndarray) -> list[np.ndarray]:
     """For a record that gives none: a new one at each new year, with each leap year in turn."""
-    sign = -1 if direction(day) < 0 else 1
+    sign = heading(day)
     passed = sign * np.cumsum(sign * np.diff(day, prepend=day[0]) < -300)
     return [first + passed - passed.min() for first in (2001, 2002, 2003, 2004)]
 

@@ -79,14 +79,15 @@ def echoes(table: Table, name: str) -> dict[str, str]:
     column = table.column(name)
     if column.kind != "time" or column.clock or np.isnan(column.values).any():
         return {}
-    others = [n for n in table.names if n not in (name, *table.members(name))]
+    own = name, *table.members(name)
+    others = {n: table.column(n) for n in table.names if n not in own}
     return {
         other: field
         for field, values in _fields(column.values).items()
-        for other in others
-        if table.kind(other) == ("time" if field in ("clock", "date") else "number")
-        and values.any()
-        and np.array_equal(table.column(other).values, values)
+        if values.any()
+        for other, each in others.items()
+        if each.kind == ("time" if field in ("clock", "date") else "number")
+        and np.array_equal(each.values, values)
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cgpjax.arrays.dates import DAY, seconds
-from cgpjax.arrays.sampling import direction
+from cgpjax.arrays.sampling import heading
 from cgpjax.files.times.zones import ZONE, offset
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
@@ -135,7 +135,7 @@ def _evident_order(read: dict[str, np.ndarray], stamps: Stamps) -> str | None:
 
 def _resumes_soon(days: np.ndarray, clock: np.ndarray) -> bool:
     """A logger that runs up to midnight goes on within days, not months later."""
-    known = np.flatnonzero(np.isfinite(days + clock))[:: -1 if direction(clock) < 0 else 1]
+    known = np.flatnonzero(np.isfinite(days + clock))[:: heading(clock)]
     days, clock = days[known], clock[known]
     steps = np.diff(clock)[np.diff(days) == 0]
     if not steps.any():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cgpjax.arrays.dates import from_seconds, seconds
 from cgpjax.arrays.gaps import runs
-from cgpjax.arrays.sampling import direction
+from cgpjax.arrays.sampling import heading
 
 # Where two countries share a name, the one whose clocks change.
 _HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1}
@@ -42,7 +42,7 @@ def to_utc(local: np.ndarray, zone: str) -> np.ndarray:
         seconds(index.tz_localize(zone, ambiguous=np.full(len(local), flag), nonexistent="NaT"))
         for flag in (True, False)
     )
-    rows = np.arange(len(local))[:: -1 if direction(local) < 0 else 1]
+    rows = np.arange(len(local))[:: heading(local)]
     for start, length in zip(*runs((winter > summer)[rows]), strict=True):
         hour = rows[start : start + length]
         later = np.cumsum(np.diff(local[hour], prepend=-np.inf) < 0) > 0
