@@ -5,12 +5,11 @@ LAPACK's layout, so nothing is copied, and the last row of its Cholesky factor i
 likelihood needs no solve. The rules are JVPs, which serve both modes and Hessians.
 """
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
+from jax.experimental.layout import Layout, with_layout_constraint
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 HUGE = 1e300  # keeps the bordered matrix positive definite
@@ -19,9 +18,16 @@ HUGE = 1e300  # keeps the bordered matrix positive definite
 @jax.custom_jvp
 def cholesky(upper: Array) -> Array:
     """The lower factor of a symmetric matrix, from its upper triangle."""
-    factorise = partial(lax.linalg.cholesky, symmetrize_input=False)
+    if jax.default_backend() != "cpu":
+        return lax.linalg.cholesky(upper.T, symmetrize_input=False)
     # On jaxlib 0.10, two batched factorisations in flight at once can deadlock a CPU's threads.
-    return (sequential_vmap(factorise) if jax.default_backend() == "cpu" else factorise)(upper.T)
+    return sequential_vmap(_in_place)(upper)
+
+
+def _in_place(upper: Array) -> Array:
+    """Told that the transpose is column-major, XLA hands it to LAPACK without a copy."""
+    lower = with_layout_constraint(upper.T, Layout(major_to_minor=(1, 0)))
+    return lax.linalg.cholesky(lower, symmetrize_input=False)
 
 
 @cholesky.defjvp

@@ -5,17 +5,16 @@ only the wanted triangle is computed, and each tile is one vectorised pass that 
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
-from itertools import accumulate
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from cgpjax.gp.decay import decay
+from cgpjax.gp.tiling import Tiling, tiling
 
 
 class Gaussians(NamedTuple):
@@ -30,18 +29,8 @@ class _Tiles(NamedTuple):
 
     x: Array  # (tiles, n, height)
     z: Array  # (tiles, n, width)
-    amplitude: Array  # (tiles, terms, width)
-    rate: Array  # (tiles, terms, n, width)
-
-
-class _Plan(NamedTuple):
-    """Where the tiles go. They overlap where sizes do not divide, but one owns each entry."""
-
-    corners: np.ndarray  # (tiles, 2)
-    rows: np.ndarray  # (tiles, height) indices
-    columns: np.ndarray  # (tiles, width) indices
-    owns_row: np.ndarray
-    owns_column: np.ndarray
+    amplitude: Array  # (tiles, terms)
+    rate: Array  # (tiles, terms, n)
 
 
 def block_matrix(
@@ -62,61 +51,38 @@ def block_matrix(
     shape = (len(row_x) + border, len(column_x) + border)
     if not len(row_x) or not len(column_x):
         return jnp.zeros(shape)
-    plan = _plan(row_sizes, len(column_x), upper)
-    row_block = np.repeat(np.arange(len(row_sizes)), row_sizes)[plan.rows[:, :1]]
-    column_block = np.repeat(np.arange(len(column_sizes)), column_sizes)[plan.columns]
-    tables = [table[row_block, column_block] for table in gaussians]
-    parts = (row_x[plan.rows], column_x[plan.columns], *tables)
-    room = (max(shape[0], int(plan.corners[:, 0].max()) + plan.rows.shape[1]), shape[1])
-    assemble = jax.custom_jvp(partial(_write, plan, room, _sum_of_terms))
-    assemble.defjvp(partial(_assemble_jvp, plan, room), symbolic_zeros=True)
-    return assemble(_Tiles(*(jnp.moveaxis(part, 1, -1) for part in parts)))[: shape[0]]
-
-
-@cache
-def _plan(row_sizes: tuple[int, ...], columns: int, upper: bool) -> _Plan:
-    """Tiles whose rows lie in one block.
-
-    A tile on a block shorter than itself spills into later blocks, whose own tiles overwrite it.
-    """
-    side = 48 if columns < 640 else 96  # whole vector loops
-    longest = max(row_sizes)
-    height = -(-longest // -(-longest // (side if upper else 128)))
-    width = min(side, columns) if upper else columns
-    spans = [
-        (max(min(start, end - height), end - size), max(right - width, 0), start, end, right)
-        for size, end in zip(row_sizes, accumulate(row_sizes), strict=True)
-        for start in range(end - size, end, height)
-        for right in range(columns, start if upper else 0, -width)
-    ]
-    top, left, start, end, right = np.array(spans, np.int32).T[:, :, None]
-    rows, cols = top + np.arange(height), left + np.arange(width)
-    owns_row = (rows >= start) & (rows < end)
-    return _Plan(np.hstack([top, left]), np.minimum(rows, end - 1), cols, owns_row, cols < right)
+    plan = tiling(row_sizes, column_sizes, upper)
+    rows, columns = plan
+    points = row_x[rows.points].mT, column_x[columns.points].mT
+    assemble = jax.custom_jvp(partial(_write, plan, shape, _sum_of_terms))
+    assemble.defjvp(partial(_assemble_jvp, plan, shape), symbolic_zeros=True)
+    return assemble(_Tiles(*points, *(table[rows.block, columns.block] for table in gaussians)))
 
 
 def _bell(x: Array, z: Array, rate: Array) -> Array:
     exponent = jnp.zeros(())
     for k in range(len(x)):  # a sum over an axis would need a height x width x n tensor
-        exponent += rate[k][None] * (x[k][:, None] - z[k][None]) ** 2
+        exponent += rate[k] * (x[k][:, None] - z[k][None]) ** 2
     return decay(exponent)
 
 
 def _sum_of_terms(tile: _Tiles) -> Array:
     def add(total: Array, term: tuple[Array, Array]) -> tuple[Array, None]:
-        return total + term[0][None] * _bell(tile.x, tile.z, term[1]), None
+        return total + term[0] * _bell(tile.x, tile.z, term[1]), None
 
     blank = jnp.zeros((tile.x.shape[-1], tile.z.shape[-1]))
     return _scan(add, blank, (tile.amplitude, tile.rate))[0]
 
 
-def _write(plan: _Plan, room: tuple[int, int], make: Callable[[Any], Array], sources: Any) -> Array:
+def _write(
+    plan: Tiling, shape: tuple[int, int], make: Callable[[Any], Array], sources: Any
+) -> Array:
     def put(matrix: Array, item: tuple[Array, Any]) -> tuple[Array, None]:
         corner, tile = list(item[0]), make(item[1])
         return lax.dynamic_update_slice(matrix, tile, corner, allow_negative_indices=False), None
 
     # A constant fill would be hoisted out of a swarm's loop and then copied, which is slower.
-    blank = jnp.full(room, 0 * jax.tree.leaves(sources)[-1].ravel()[0])
+    blank = jnp.full(shape, 0 * jax.tree.leaves(sources)[-1].ravel()[0])
     return _scan(put, blank, (jnp.asarray(plan.corners), sources))[0]
 
 
@@ -137,7 +103,7 @@ def _scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, items: Any) -
 
 
 def _assemble_jvp(
-    plan: _Plan, room: tuple[int, int], primals: tuple[_Tiles], tangents: tuple[_Tiles]
+    plan: Tiling, shape: tuple[int, int], primals: tuple[_Tiles], tangents: tuple[_Tiles]
 ) -> tuple[Array, Array]:
     """Each term's tangent is its bell times a quadratic in x: one matrix product in either mode."""
     (tiles,), (change,) = primals, tangents
@@ -149,21 +115,21 @@ def _assemble_jvp(
     factors = sum(
         jnp.einsum(
             "tph,tcpw->tchw",
-            powers * plan.owns_row[:, None],
-            weights * plan.owns_column[:, None, None],
+            powers * plan.rows.owned[:, None],
+            weights * plan.columns.owned[:, None, None],
         )
         for powers, weights in _quadratic(tiles, change)
     )
     windows = lax.ScatterDimensionNumbers((1, 2), (), (0, 1))
     tangent = lax.scatter_add(
-        jnp.zeros(room),
+        jnp.zeros(shape),
         plan.corners,
         jnp.sum(bells * factors, 1),
         windows,
         mode="promise_in_bounds",
     )
-    values = jnp.sum(tiles.amplitude[:, :, None] * bells, axis=1)
-    return _write(plan, room, lambda tile: tile, values), tangent
+    values = jnp.sum(tiles.amplitude[:, :, None, None] * bells, axis=1)
+    return _write(plan, shape, lambda tile: tile, values), tangent
 
 
 def _quadratic(tiles: _Tiles, change: _Tiles) -> Iterator[tuple[Array, Array]]:
@@ -173,13 +139,14 @@ def _quadratic(tiles: _Tiles, change: _Tiles) -> Iterator[tuple[Array, Array]]:
     )
     origin = tiles.x[:, :, :1]  # expanding (x - z)^2 far from the origin would lose digits
     x, z = tiles.x - origin, (tiles.z - origin)[:, None]
-    square = -tiles.amplitude[:, :, None] * d_rate
-    pull = 2 * tiles.amplitude[:, :, None] * tiles.rate
+    across = jnp.ones_like(z)
+    square = -(tiles.amplitude[..., None] * d_rate)[..., None] * across
+    pull = 2 * (tiles.amplitude[..., None] * tiles.rate)[..., None] * across
     linear, constant = -2 * square * z, square * z**2
     if not isinstance(change.z, SymbolicZero):
         linear += pull * change.z[:, None]
         constant -= pull * change.z[:, None] * z
-    constant = (d_amplitude + jnp.sum(constant, axis=2))[:, :, None]
+    constant = (d_amplitude[..., None] + jnp.sum(constant, axis=2))[:, :, None]
     yield jnp.hstack([jnp.ones_like(x[:, :1]), x, x**2]), jnp.dstack([constant, linear, square])
     if not isinstance(change.x, SymbolicZero):
         yield jnp.hstack([change.x, change.x * x]), jnp.dstack([pull * z, -pull])
