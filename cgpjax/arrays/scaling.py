@@ -2,10 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+
+from cgpjax.optim import loops
 
 
 class Scale(NamedTuple):
@@ -13,19 +12,19 @@ class Scale(NamedTuple):
     spread: Any
 
     @classmethod
-    def of(cls, values: Array, seen: Array) -> "Scale":
+    def of(cls, values: Any, seen: Any) -> "Scale":
         """Mean and standard deviation of each column of `values` where `seen`."""
-        centre = jnp.mean(values, axis=0, where=seen)
-        size = jnp.max(jnp.abs(values), axis=0, where=seen, initial=0)
-        size = jnp.where(size > 0, size, 1)
-        spread = jnp.std(values / size[None], axis=0, where=seen)
-        return cls(centre, size * jnp.where(spread > 1e-14, spread, 1))  # or it is a constant
+        xp = values.__array_namespace__()
+        centre = xp.mean(values, axis=0, where=seen)
+        size = xp.max(xp.abs(values), axis=0, where=seen, initial=0)
+        size = xp.where(size > 0, size, 1)
+        spread = xp.std(values / size[None], axis=0, where=seen)
+        return cls(centre, size * xp.where(spread > 1e-14, spread, 1))  # or it is a constant
 
     @classmethod
     def of_columns(cls, values: np.ndarray) -> "Scale":
-        """The same in NumPy arrays, where NaN is a gap."""
-        scale = jax.jit(cls.of)(np.nan_to_num(values), ~np.isnan(values))
-        return jax.tree.map(np.asarray, scale)
+        """The same, where NaN is a gap."""
+        return cls.of(np.nan_to_num(values), ~np.isnan(values))
 
     def apply(self, values: Any) -> Any:
         return (values - self.centre[None]) / self.spread[None]
@@ -39,11 +38,15 @@ def correlation(covariance: np.ndarray) -> np.ndarray:
     return covariance / np.outer(spread, spread)
 
 
-def spread_out(x: Array, count: int) -> Array:
+def spread_out(x: Any, count: int) -> Any:
     """Indices of `count` rows of x, each the farthest from those before it."""
+    xp = x.__array_namespace__()
 
-    def pick(distance: Array, _: None) -> tuple[Array, Array]:
-        row = jnp.argmax(distance)
-        return jnp.minimum(distance, jnp.sum((x - x[row][None]) ** 2, axis=1)), row
+    def pick(state: tuple[Any, Any]) -> tuple[Any, Any]:
+        rows, distance = state
+        row = xp.argmax(distance)
+        nearest = xp.minimum(distance, xp.sum((x - x[row][None]) ** 2, axis=1))
+        return xp.append(rows[1:], row), nearest
 
-    return lax.scan(pick, jnp.full(len(x), jnp.inf), length=count)[1]
+    start = xp.full(count, -1), xp.full(len(x), np.inf)
+    return loops.while_loop(lambda state: state[0][0] < 0, pick, start)[0]

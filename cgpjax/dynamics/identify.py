@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
-from cgpjax.display.progress import bar, one_blas_thread
+from cgpjax.display.progress import bar
+from cgpjax.runtime.threads import one_blas_thread
 from cgpjax.display.warn import warn
 from cgpjax.dynamics import candidates
 from cgpjax.dynamics.autoregression import mean_square
@@ -21,7 +22,8 @@ from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.narx import search as narx
 from cgpjax.dynamics.narx import tune
 from cgpjax.dynamics.outcome import Outcome
-from cgpjax.optim.minimize import METHODS, as_key
+from cgpjax.optim.keys import as_key
+from cgpjax.optim.minimize import METHODS
 
 KINDS = ("linear", "narx", "state-space")
 _ONE_STEP_ROWS = 2000  # on which the one-step error is measured

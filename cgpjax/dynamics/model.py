@@ -24,7 +24,7 @@ from cgpjax.dynamics.records import START, Record, delay, horizons
 from cgpjax.dynamics.report import Report
 from cgpjax.dynamics.steps import step_responses
 from cgpjax.gp.data import as_matrix
-from cgpjax.optim.minimize import as_key
+from cgpjax.optim.keys import as_key
 from cgpjax.storage import archive
 
 Moments = tuple[np.ndarray, np.ndarray]

@@ -59,14 +59,15 @@ class Data:
         for d, rows in enumerate(kept):
             if not rows.size:
                 raise ValueError(f"output {d} (column {d} of Y) has no values")
-        x = jnp.concatenate([x[rows] for x, rows in zip(xs, kept, strict=True)])
+        x = namespace(*xs).concatenate([x[rows] for x, rows in zip(xs, kept, strict=True)])
         y = np.concatenate([y[rows, 0] for y, rows in zip(ys, kept, strict=True)])
-        return cls(x, jnp.asarray(y), tuple(map(len, kept)))
+        return cls(*jax.device_put((x, y)), tuple(map(len, kept)))
 
     @classmethod
-    def grid(cls, X: Array, outputs: int) -> "Data":
+    def grid(cls, X: Any, outputs: int) -> "Data":
         """Every output at every row of X, with zero values: the places of a prediction."""
-        return cls(jnp.tile(X, (outputs, 1)), jnp.zeros(outputs * len(X)), (len(X),) * outputs)
+        xp = namespace(X)
+        return cls(xp.tile(X, (outputs, 1)), xp.zeros(outputs * len(X)), (len(X),) * outputs)
 
     @property
     def output(self) -> np.ndarray:
@@ -76,11 +77,17 @@ class Data:
     @property
     def count(self) -> Array | int:
         """How many values are real."""
-        return sum(self.sizes) if self.observed is None else jnp.sum(self.observed)
+        return sum(self.sizes) if self.observed is None else self.observed.sum()
 
     def masked(self, values: Array, fill: float = 0.0) -> Array:
         """`values` (..., N) with `fill` at the place holders."""
-        return values if self.observed is None else jnp.where(self.observed, values, fill)
+        xp = namespace(values, self.observed)
+        return values if self.observed is None else xp.where(self.observed, values, fill)
+
+
+def namespace(*arrays: Any) -> Any:
+    """jax.numpy if any of them is JAX's, and else NumPy, which compiles nothing."""
+    return jnp if any(isinstance(leaf, Array) for leaf in jax.tree.leaves(arrays)) else np
 
 
 def as_matrix(array: Any, name: str) -> Any:

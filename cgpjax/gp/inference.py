@@ -8,7 +8,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from cgpjax.gp import exact, gaussian
@@ -19,7 +18,6 @@ from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
 
 Posterior = exact.Posterior | approximate.Posterior
-_CHUNK_ENTRIES = 2**23  # of a cross-covariance
 
 
 @jax.jit
@@ -83,20 +81,6 @@ def marginals(posterior: Posterior, X: Array) -> tuple[Array, Array]:
     gained = (jnp.sum(explained**2, axis=0) - jnp.sum(unknown**2, axis=0)).reshape(mean.T.shape).T
     variance = jnp.diagonal(prior_covariance(posterior.params))[None] - gained
     return mean, jnp.where(variance < 0, 0, variance)
-
-
-def marginals_in_chunks(posterior: Posterior, X: np.ndarray) -> np.ndarray:
-    """(2, T, m) in bounded memory. A chunk is a power of two, so most calls share a program."""
-    outputs = len(posterior.params.noise)
-    size = min(max(len(X), 16), max(_CHUNK_ENTRIES // (outputs * len(posterior.lower)), 1))
-    size = 1 << (size - 1).bit_length()
-    moments = np.empty((2, len(X), outputs))
-    for start in range(0, len(X), size):
-        chunk = np.resize(X[start : start + size], (size, X.shape[1]))
-        moments[:, start : start + size] = np.array(marginals(posterior, chunk))[
-            :, : len(X) - start
-        ]
-    return moments
 
 
 @jax.jit

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cgpjax.gp.data import Data
+from cgpjax.gp.data import Data, namespace
 from cgpjax.gp.gaussian import HUGE
 from cgpjax.gp.params import Params, general_form
 from cgpjax.gp.tiles import Gaussians, block_matrix
@@ -12,7 +12,8 @@ from cgpjax.gp.tiles import Gaussians, block_matrix
 
 def densities(weight: Array, variance: Array) -> Gaussians:
     """Sums of weight * N(x - x' | 0, diag(variance)), from (a, b, ...) and (a, b, ..., n)."""
-    amplitude = weight * jnp.exp(-0.5 * jnp.sum(jnp.log(2 * jnp.pi * variance), axis=-1))
+    xp = namespace(variance)
+    amplitude = weight * xp.exp(-0.5 * xp.sum(xp.log(2 * xp.pi * variance), axis=-1))
     blocks, inputs = variance.shape[:2], variance.shape[-1]
     return Gaussians(amplitude.reshape(*blocks, -1), (0.5 / variance).reshape(*blocks, -1, inputs))
 
@@ -20,7 +21,7 @@ def densities(weight: Array, variance: Array) -> Gaussians:
 def output_gaussians(params: Params) -> Gaussians:
     """Cov[f_d(x), f_e(x')] = sum_q nu_dq nu_eq upsilon_q N(x - x' | 0, 1/P_d + 1/P_e + 1/P_q)."""
     nu, precision, upsilon, latent_precision, _ = general_form(params)
-    weight = jnp.sum(nu[:, None] * nu[None], axis=-1)[..., None] * upsilon[None, None]
+    weight = (nu[:, None] * nu[None]).sum(axis=-1)[..., None] * upsilon[None, None]
     smoothing = 1 / precision[:, None] + 1 / precision[None]
     return densities(weight, smoothing[:, :, :, None] + 1 / latent_precision[None, None])
 

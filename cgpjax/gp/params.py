@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from cgpjax.gp.data import namespace
+
 
 class Params(NamedTuple):
     """Hyperparameters for m outputs, n inputs and Q groups of latent functions.
@@ -51,13 +53,14 @@ def general_form(params: Params) -> Params:
 
     Shapes out: nu (m, Q, R), precision (m, Q, n), upsilon (Q, S), latent_precision (Q, S, n).
     """
-    nu, precision, upsilon, latent, noise = _floats(*params)
+    xp = namespace(params)
+    nu, precision, upsilon, latent, noise = (xp.asarray(field, xp.float64) for field in params)
     if nu.ndim not in (2, 3) or precision.ndim < 2:
         raise ValueError(
             f"expected nu of shape (m, Q) and precision (m, n), got {nu.shape} and "
             f"{precision.shape}"
         )
-    nu = jnp.atleast_3d(nu)
+    nu = xp.atleast_3d(nu)
     (m, Q, R), n = nu.shape, precision.shape[-1]
     S = upsilon.shape[1] if upsilon.ndim == 2 else 1
     _expect("precision", precision, (m, n), (m, Q, n), (m, Q, R, n))
@@ -66,9 +69,9 @@ def general_form(params: Params) -> Params:
     _expect("noise", noise, (m,))
     upsilon, latent = upsilon.reshape(Q, S), latent.reshape(Q, S, n)
     if precision.ndim == 4:  # each latent function is smoothed its own way, so is its own group
-        upsilon, latent = jnp.repeat(upsilon, R, axis=0), jnp.repeat(latent, R, axis=0)
+        upsilon, latent = xp.repeat(upsilon, R, axis=0), xp.repeat(latent, R, axis=0)
         return Params(nu.reshape(m, -1, 1), precision.reshape(m, -1, n), upsilon, latent, noise)
-    precision = jnp.broadcast_to(precision.reshape(m, -1, n), (m, Q, n))
+    precision = xp.broadcast_to(precision.reshape(m, -1, n), (m, Q, n))
     return Params(nu, precision, upsilon, latent, noise)
 
 

@@ -59,19 +59,20 @@ def block_matrix(
     return assemble(_Tiles(*points, *(table[rows.block, columns.block] for table in gaussians)))
 
 
-def _bell(x: Array, z: Array, rate: Array) -> Array:
-    exponent = jnp.zeros(())
-    for k in range(len(x)):  # a sum over an axis would need a height x width x n tensor
-        exponent += rate[k] * (x[k][:, None] - z[k][None]) ** 2
-    return decay(exponent)
+def _bells(tile: _Tiles) -> Array:
+    """(terms, height, width) the Gaussians without their amplitudes."""
+
+    def bell(_: None, rate: Array) -> tuple[None, Array]:
+        exponent = jnp.zeros(())
+        for k in range(len(rate)):  # a sum over an axis would need a height x width x n tensor
+            exponent += rate[k] * (tile.x[k][:, None] - tile.z[k][None]) ** 2
+        return None, decay(exponent)
+
+    return _scan(bell, None, tile.rate)[1]
 
 
 def _sum_of_terms(tile: _Tiles) -> Array:
-    def add(total: Array, term: tuple[Array, Array]) -> tuple[Array, None]:
-        return total + term[0] * _bell(tile.x, tile.z, term[1]), None
-
-    blank = jnp.zeros((tile.x.shape[-1], tile.z.shape[-1]))
-    return _scan(add, blank, (tile.amplitude, tile.rate))[0]
+    return sum(amplitude * bell for amplitude, bell in zip(tile.amplitude, _bells(tile), strict=True))
 
 
 def _write(
@@ -105,31 +106,26 @@ def _scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, items: Any) -
 def _assemble_jvp(
     plan: Tiling, shape: tuple[int, int], primals: tuple[_Tiles], tangents: tuple[_Tiles]
 ) -> tuple[Array, Array]:
-    """Each term's tangent is its bell times a quadratic in x: one matrix product in either mode."""
+    """Each term's tangent is its bell times a quadratic in x: one matrix product in either mode.
+
+    Reverse mode computes the bells again, which is quicker than keeping one matrix for each term.
+    """
     (tiles,), (change,) = primals, tangents
-
-    def bells_of(_: None, tile: _Tiles) -> tuple[None, Array]:
-        return _scan(lambda _, rate: (None, _bell(tile.x, tile.z, rate)), None, tile.rate)
-
-    _, bells = _scan(bells_of, None, tiles)
-    factors = sum(
-        jnp.einsum(
-            "tph,tcpw->tchw",
-            powers * plan.rows.owned[:, None],
-            weights * plan.columns.owned[:, None, None],
-        )
+    quadratics = [
+        (powers * plan.rows.owned[:, None], weights * plan.columns.owned[:, None, None])
         for powers, weights in _quadratic(tiles, change)
-    )
+    ]
+
+    @partial(jax.checkpoint, prevent_cse=False)
+    def tile_tangent(item: tuple[_Tiles, list[tuple[Array, Array]]]) -> Array:
+        tile, quadratics = item
+        factors = sum(jnp.einsum("ph,cpw->chw", *pair) for pair in quadratics)
+        return jnp.sum(_bells(tile) * factors, axis=0)
+
     windows = lax.ScatterDimensionNumbers((1, 2), (), (0, 1))
-    tangent = lax.scatter_add(
-        jnp.zeros(shape),
-        plan.corners,
-        jnp.sum(bells * factors, 1),
-        windows,
-        mode="promise_in_bounds",
-    )
-    values = jnp.sum(tiles.amplitude[:, :, None, None] * bells, axis=1)
-    return _write(plan, shape, lambda tile: tile, values), tangent
+    parts = plan.corners, lax.map(tile_tangent, (tiles, quadratics))
+    tangent = lax.scatter_add(jnp.zeros(shape), *parts, windows, mode="promise_in_bounds")
+    return _write(plan, shape, _sum_of_terms, tiles), tangent
 
 
 def _quadratic(tiles: _Tiles, change: _Tiles) -> Iterator[tuple[Array, Array]]:

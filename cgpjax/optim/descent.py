@@ -1,8 +1,4 @@
-"""Gradient descent inside a box.
-
-The descent moves freely in z, with x = centre + radius sin(z / radius). Unlike a sigmoid, this
-reaches the walls at a finite z; unlike a projection, it leaves the line search a smooth function.
-"""
+"""Gradient descent inside a box, which moves freely in the angles z of `Box.point`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -29,10 +25,7 @@ class State(NamedTuple):
 
 
 def init(x: Array, box: Box, settings: Settings) -> State:
-    centre, radius = _centre_and_radius(box)
-    sine = (x - centre) / radius
-    sine = jnp.where(jnp.abs(sine) < 1, sine, 0.9999 * jnp.sign(sine))  # a wall has no slope in z
-    z = radius * jnp.arcsin(sine)
+    z = box.angle(x)
     memory = DIRECTIONS[settings.refiner]().init(z)
     unknown = jnp.array(jnp.inf, z.dtype)
     return State(z, unknown, jnp.zeros_like(z), memory, jnp.zeros((), int), jnp.array(False))
@@ -65,7 +58,7 @@ def step(
     gained = state.value - value > settings.descent_tolerance * jnp.abs(value)
     done = ~gained | (state.steps >= settings.descent_steps) | (value <= settings.target)
     calls = found.info.num_linesearch_steps
-    progress = progress.offer(_point(z, box), value).spend(calls, calls)
+    progress = progress.offer(box.point(z), value).spend(calls, calls)
     return State(z, value, found.grad, memory, state.steps + 1, done), progress
 
 
@@ -81,18 +74,17 @@ def refine(f: Function, box: Box, settings: Settings, progress: Progress) -> Pro
 
 @jax.custom_vjp
 def _differentiable_point(z: Array, box: Box) -> Array:
-    """`_point`, with a slope that is finite and that compiling cannot spoil.
+    """`box.point`, with a slope that is finite and that compiling cannot spoil.
 
     JAX differentiates `clip` and `maximum` by asking whether the result equals the argument. XLA
     may compute the argument twice and round it in two ways, and the slope is then zero. So our
     own `clip` is not differentiated, and a `cond` makes XLA store x for any in the cost.
     """
-    return lax.cond(jnp.isfinite(z).all(), _point, lambda z, _: z, z, box)
+    return lax.cond(jnp.isfinite(z).all(), Box.point, lambda _, z: z, box, z)
 
 
 def _forward(z: Array, box: Box) -> tuple[Array, Array]:
-    centre, radius = _centre_and_radius(box)
-    return _differentiable_point(z, box), (box.upper - centre) / radius * jnp.cos(z / radius)
+    return _differentiable_point(z, box), box.slope(z)
 
 
 def _backward(slope: Array, gradient: Array) -> tuple[Array, None]:
@@ -100,13 +92,3 @@ def _backward(slope: Array, gradient: Array) -> tuple[Array, None]:
 
 
 _differentiable_point.defvjp(_forward, _backward)
-
-
-def _centre_and_radius(box: Box) -> tuple[Array, Array]:
-    radius = (box.upper - box.lower) / 2
-    return box.lower + radius, jnp.where(radius > 0, radius, 1)
-
-
-def _point(z: Array, box: Box) -> Array:
-    centre, radius = _centre_and_radius(box)
-    return box.clip(centre + (box.upper - centre) * jnp.sin(z / radius))

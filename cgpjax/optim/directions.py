@@ -1,13 +1,18 @@
 """Descent directions as optax transformations, scaled so that a step of one is a fair first try.
 
-Chain one with a line search: `optax.chain(scale_by_cg(), line_search("cg"))`.
+Chain one with a line search: `optax.chain(scale_by_cg(), line_search("cg"))`. optax is
+imported on first use, since `fit` needs none of this and would wait for it.
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
-import optax
 from jax import Array
+
+if TYPE_CHECKING:
+    import optax
 
 
 class Memory(NamedTuple):
@@ -21,6 +26,7 @@ class Memory(NamedTuple):
 
 def scale_by_cg() -> optax.GradientTransformation:
     """Polak-Ribiere conjugate gradients: d = -g + max(0, g.(g - g') / g'.g') d'."""
+    import optax
 
     def init(x: Any) -> Memory:
         return Memory(jnp.zeros((), int), x, jnp.zeros_like(x), jnp.zeros_like(x))
@@ -39,6 +45,7 @@ def scale_by_cg() -> optax.GradientTransformation:
 
 def scale_by_bfgs() -> optax.GradientTransformation:
     """BFGS: d = -H g, with H <- (I - s y^T / s.y) H (I - y s^T / s.y) + s s^T / s.y."""
+    import optax
 
     def init(x: Any) -> Memory:
         return Memory(jnp.zeros((), int), x, jnp.zeros_like(x), jnp.eye(len(x), dtype=x.dtype))
@@ -58,11 +65,15 @@ def scale_by_bfgs() -> optax.GradientTransformation:
 
 def scale_by_lbfgs() -> optax.GradientTransformation:
     """optax's limited-memory BFGS."""
+    import optax
+
     return optax.chain(optax.scale_by_lbfgs(memory_size=30), optax.scale(-1))
 
 
 def line_search(method: str) -> optax.GradientTransformationExtraArgs:
     """A strong Wolfe search; conjugacy needs a more exact one than the quasi-Newton methods do."""
+    import optax
+
     return optax.scale_by_zoom_linesearch(
         max_linesearch_steps=20,
         curv_rtol=0.1 if method == "cg" else 0.9,

@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import jax
@@ -17,6 +16,7 @@ from cgpjax.optim.batching import sequentially
 from cgpjax.optim.captured import fingerprint
 from cgpjax.optim.descent import Function
 from cgpjax.optim.directions import DIRECTIONS
+from cgpjax.optim.keys import as_key
 from cgpjax.optim.result import Result, finish
 from cgpjax.optim.settings import Box, Settings, check_names
 
@@ -77,16 +77,6 @@ def minimize(
         "Write it in jax.numpy, with jnp.where for `if` and only arrays in args; or choose method "
         "'multistart' or 'standard', which take any Python function"
     ) from cause
-
-
-def as_key(key: Any) -> Array:
-    """A PRNG key from a key or a seed, which may be traced."""
-    if isinstance(key, Integral):
-        return jax.random.key(int(key))
-    if not isinstance(key, jax.Array | np.ndarray):
-        raise TypeError(f"key must be a whole number or a JAX PRNG key, got {key!r}")
-    is_seed = not key.shape and jnp.issubdtype(key.dtype, jnp.integer)
-    return jax.random.key(key) if is_seed else key  # type: ignore[return-value]
 
 
 @partial(jax.jit, static_argnames=("method", "version"))

@@ -1,7 +1,7 @@
 """What a search has found and spent."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -23,23 +23,22 @@ _MESSAGES = {
 class Progress(NamedTuple):
     """The best point so far (the paper's G) and the counts that `Result` describes."""
 
-    x: Array
-    value: Array
-    evaluations: Array
-    gradients: Array
-    restarts: Array
-    refinements: Array
+    x: Any  # in JAX or NumPy
+    value: Any
+    evaluations: Any
+    gradients: Any
+    restarts: Any
+    refinements: Any
 
     @classmethod
-    def before(cls, x: Array) -> "Progress":
-        return cls(x, jnp.array(jnp.inf, x.dtype), *jnp.zeros(4, int))
+    def before(cls, x: Any) -> "Progress":
+        xp = x.__array_namespace__()
+        return cls(x, xp.array(xp.inf, x.dtype), *xp.zeros(4, int))
 
-    def offer(self, x: Array, value: Array) -> "Progress":
+    def offer(self, x: Any, value: Any) -> "Progress":
         """Keep the better point. NaN is never better."""
-        better = value <= self.value
-        return self._replace(
-            x=jnp.where(better, x, self.x), value=jnp.where(better, value, self.value)
-        )
+        xp, better = x.__array_namespace__(), value <= self.value
+        return self._replace(x=xp.where(better, x, self.x), value=xp.where(better, value, self.value))
 
     def spend(self, evaluations: Array | int, gradients: Array | int = 0) -> "Progress":
         return self._replace(

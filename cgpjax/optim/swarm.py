@@ -1,14 +1,15 @@
 """Algorithms 1-4 of the paper: one swarm step, and a choice of what to do on a stall.
 
 Departures from the print: the second random factor of the velocity rule is its own lambda_2, and G
-is updated once all particles have moved.
+is updated once all particles have moved. The particles' own rules take NumPy arrays as well.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from cgpjax.optim.batching import sequentially, when
@@ -20,17 +21,17 @@ METHODS = ("standard", "multistart", "gradient", "hybrid")
 
 
 class Particles(NamedTuple):
-    position: Array  # (N_p, D)
-    velocity: Array
-    best: Array  # each particle's own best position, P_i
-    best_value: Array  # (N_p,)
+    position: Any  # (N_p, D)
+    velocity: Any
+    best: Any  # each particle's own best position, P_i
+    best_value: Any  # (N_p,)
 
 
 class State(NamedTuple):
     particles: Particles
     progress: Progress
-    stalls: Array  # N_eta
-    iteration: Array  # t
+    stalls: Any  # N_eta
+    iteration: Any  # t
 
 
 def init(f: Function, box: Box, settings: Settings, key: Array, starts: Array) -> State:
@@ -72,20 +73,20 @@ def on_stall(method: str, settings: Settings, state: State) -> tuple[Array, Arra
 
 def launch(box: Box, settings: Settings, key: Array, starts: Array) -> Particles:
     """A random swarm whose first particles are put at `starts` (k, D)."""
-    particles = scatter(box, settings, key)
-    position = particles.position.at[: len(starts)].set(starts)
-    return particles._replace(position=position, best=position)
+    return scatter(box.uniform(key, 2 * settings.particles), starts)
 
 
-def begin(values: Array, particles: Particles) -> State:
-    zero = jnp.zeros((), int)
+def begin(values: Any, particles: Particles) -> State:
+    zero = values.__array_namespace__().zeros((), int)
     return State(*remember(values, particles, Progress.before(particles.position[0])), zero, zero)
 
 
 def propose(box: Box, settings: Settings, key: Array, restarting: Array, state: State) -> Particles:
-    return lax.cond(
-        restarting, lambda: scatter(box, settings, key), lambda: fly(box, settings, key, state)
-    )
+    def flown() -> Particles:
+        lambdas = jax.random.uniform(key, (settings.particles, 2, len(box.lower)))
+        return fly(box, settings, lambdas, state)
+
+    return lax.cond(restarting, lambda: scatter(box.uniform(key, 2 * settings.particles)), flown)
 
 
 def land(
@@ -101,38 +102,40 @@ def land(
     )
 
 
-def scatter(box: Box, settings: Settings, key: Array) -> Particles:
-    """New particles with no memory, each heading half way to another random point."""
-    position, aim = jnp.split(box.uniform(key, 2 * settings.particles), 2)
-    unknown = jnp.full(settings.particles, jnp.inf, position.dtype)
-    return Particles(position, (aim - position) / 2, position, unknown)
+def scatter(points: Any, starts: Any = ()) -> Particles:
+    """New particles with no memory. Each heads from one of 2 N_p points half way to another."""
+    xp = points.__array_namespace__()
+    position, aim = xp.split(points, 2)
+    placed = xp.concatenate([starts, position[len(starts) :]]) if len(starts) else position
+    return Particles(placed, (aim - position) / 2, placed, xp.full(len(aim), np.inf, aim.dtype))
 
 
-def inertia(settings: Settings, iteration: Array) -> Array:
+def inertia(settings: Settings, iteration: Any) -> Any:
     """omega(t) = omega_end + (omega_start - omega_end) exp(-k t / T_max)."""
-    decay = jnp.exp(-settings.inertia_shape * iteration / settings.iterations)
+    xp: Any = jnp if isinstance(iteration, Array) else np
+    decay = xp.exp(-settings.inertia_shape * iteration / settings.iterations)
     return settings.inertia_end + (settings.inertia_start - settings.inertia_end) * decay
 
 
-def fly(box: Box, settings: Settings, key: Array, state: State) -> Particles:
+def fly(box: Box, settings: Settings, lambdas: Any, state: State) -> Particles:
     """v <- omega v + c_1 lambda_1 (P_i - x) + c_2 lambda_2 (G - x), and x <- x + v.
 
-    A particle that would leave the box stops on the wall, where an optimum may lie, and turns back
-    at half speed, so that it does not stay there.
+    The (N_p, 2, D) `lambdas` are uniform. A particle that would leave the box stops on the wall,
+    where an optimum may lie, and turns back at half speed, so that it does not stay there.
     """
+    xp, old = lambdas.__array_namespace__(), state.particles
 
-    def one(x: Array, v: Array, own_best: Array, lambdas: Array) -> tuple[Array, Array]:
+    def one(x: Any, v: Any, own_best: Any, lambdas: Any) -> tuple[Any, Any]:
         v = (
             inertia(settings, state.iteration) * v
-            + settings.cognitive * lambdas[0] * (own_best - x)
-            + settings.social * lambdas[1] * (state.progress.x - x)
+            + settings.cognitive * lambdas[..., 0, :] * (own_best - x)
+            + settings.social * lambdas[..., 1, :] * (state.progress.x - x)
         )
         outside = (x + v < box.lower) | (x + v > box.upper)
-        return box.clip(x + v), jnp.where(outside, -v / 2, v)
+        return box.clip(x + v), xp.where(outside, -v / 2, v)
 
-    old = state.particles
-    lambdas = jax.random.uniform(key, (settings.particles, 2, len(box.lower)))
-    position, velocity = jax.vmap(one)(old.position, old.velocity, old.best, lambdas)
+    every = one if xp is np else jax.vmap(one)
+    position, velocity = every(old.position, old.velocity, old.best, lambdas)
     return old._replace(position=position, velocity=velocity)
 
 
@@ -140,12 +143,13 @@ def evaluate(f: Function, settings: Settings, particles: Particles) -> Array:
     return jax.vmap(f if settings.in_batches else partial(sequentially, f))(particles.position)
 
 
-def remember(values: Array, particles: Particles, progress: Progress) -> tuple[Particles, Progress]:
+def remember(values: Any, particles: Particles, progress: Progress) -> tuple[Particles, Progress]:
     """Update every P_i and G. A value that is not finite counts as the worst."""
-    values = jnp.where(jnp.isfinite(values), values, jnp.inf)
+    xp = values.__array_namespace__()
+    values = xp.where(xp.isfinite(values), values, xp.inf)
     better = values <= particles.best_value
-    best = jnp.where(better[:, None], particles.position, particles.best)
-    best_value = jnp.minimum(values, particles.best_value)
-    leader = jnp.argmin(best_value)
+    best = xp.where(better[:, None], particles.position, particles.best)
+    best_value = xp.minimum(values, particles.best_value)
+    leader = xp.argmin(best_value)
     progress = progress.offer(best[leader], best_value[leader]).spend(len(values))
     return particles._replace(best=best, best_value=best_value), progress

@@ -5,11 +5,9 @@ outputs share, and one private to each output, so that unrelated outputs do not 
 """
 
 from math import log, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from cgpjax.gp.params import Params
 from cgpjax.optim.settings import Box
@@ -67,32 +65,33 @@ class Family(NamedTuple):
 
     def box(self, wide: bool) -> Box:
         walls = ("lowest", "highest") if wide else ("low", "high")
-        return Box(*(jnp.asarray(self.ranges[wall]) for wall in walls))
+        return Box(*(self.ranges[wall] for wall in walls))
 
-    def unpack(self, x: Array) -> dict[str, Array]:
+    def unpack(self, x: Any) -> dict[str, Any]:
         ends = np.cumsum([prod(shape) for shape in self.shapes.values()])
-        parts = zip(self.shapes.items(), jnp.split(x, ends[:-1]), strict=True)
+        parts = zip(self.shapes.items(), x.__array_namespace__().split(x, ends[:-1]), strict=True)
         return {name: part.reshape(shape) for (name, shape), part in parts}
 
-    def penalty(self, x: Array) -> Array:
+    def penalty(self, x: Any) -> Any:
         """Minus the log prior. It only matters where the data leaves a coordinate free."""
-        return 0.5 * jnp.sum(((x - self.ranges["centre"]) / self.ranges["spread"]) ** 2)
+        return 0.5 * (((x - self.ranges["centre"]) / self.ranges["spread"]) ** 2).sum()
 
-    def decode(self, x: Array) -> Params:
+    def decode(self, x: Any) -> Params:
         """Amplitudes are normalised, so that changing a length scale leaves them as they are."""
-        part, m, narrower = self.unpack(x), self.outputs, jnp.arange(self.widths)[None]
-        latent = jnp.exp(2 * (part["length"][:, None] - log(WIDTH_RATIO) * narrower[..., None]))
-        kernel = jnp.exp(2 * (part["length"][None] + part["smoothing"][:, None]))
-        weight = jnp.exp(part["roughness"][:, None] * narrower)
-        kept = jnp.exp(-0.5 * jnp.log1p(2 * kernel[:, :, None] / latent[None]).sum(axis=-1))
-        private = jnp.broadcast_to(jnp.eye(m)[:, None], (m, self.groups, m))
-        mixing = jnp.concatenate([jnp.sinh(part["loading"]), private], axis=-1)
-        variance = jnp.sum(mixing**2, axis=-1) * jnp.sum(weight[None] * kept, axis=-1)
-        signal = jnp.exp(2 * part["amplitude"])
+        xp = x.__array_namespace__()
+        part, m, narrower = self.unpack(x), self.outputs, xp.arange(self.widths)[None]
+        latent = xp.exp(2 * (part["length"][:, None] - log(WIDTH_RATIO) * narrower[..., None]))
+        kernel = xp.exp(2 * (part["length"][None] + part["smoothing"][:, None]))
+        weight = xp.exp(part["roughness"][:, None] * narrower)
+        kept = xp.exp(-0.5 * xp.log1p(2 * kernel[:, :, None] / latent[None]).sum(axis=-1))
+        private = xp.broadcast_to(xp.eye(m)[:, None], (m, self.groups, m))
+        mixing = xp.concatenate([xp.sinh(part["loading"]), private], axis=-1)
+        variance = xp.sum(mixing**2, axis=-1) * xp.sum(weight[None] * kept, axis=-1)
+        signal = xp.exp(2 * part["amplitude"])
         return Params(
-            nu=mixing * jnp.sqrt(signal / variance)[..., None],
+            nu=mixing * xp.sqrt(signal / variance)[..., None],
             precision=1 / kernel,
-            upsilon=weight * jnp.exp(0.5 * jnp.log(2 * jnp.pi * latent).sum(axis=-1)),
+            upsilon=weight * xp.exp(0.5 * xp.log(2 * xp.pi * latent).sum(axis=-1)),
             latent_precision=1 / latent,
-            noise=jnp.exp(2 * part["noise"]) + self.floor * jnp.sum(signal, axis=1),
+            noise=xp.exp(2 * part["noise"]) + self.floor * xp.sum(signal, axis=1),
         )

@@ -9,7 +9,7 @@ from jax import Array
 from cgpjax.arrays import checks, screening
 from cgpjax.arrays.checks import Columns, TooFewValues
 from cgpjax.display.warn import warn
-from cgpjax.optim.minimize import as_key
+from cgpjax.optim.keys import key_bits
 from cgpjax.regression import holdout
 from cgpjax.regression.gaussian import fit_gaussian
 from cgpjax.regression.model import Model
@@ -52,13 +52,13 @@ def fit(
     outputs, notes = _screened(inputs, outputs) if screen else (outputs, [])
     if len(inputs.names) == 1:
         if not (lack := choose.lack(inputs.values[:, 0], outputs.values)):
-            model, trial = choose.fit_record(inputs, outputs, as_key(key), log, settings, progress)
+            model, trial = choose.fit_record(inputs, outputs, key_bits(key), log, settings, progress)
             return _judged(model, trial, outputs, choose.BASELINE, notes)
         if settings.inference == "kalman":
             raise TooFewValues(f"inference 'kalman' needs {lack}")
     elif settings.inference == "kalman":
         raise ValueError(f"inference 'kalman' takes one input, not {len(inputs.names)}")
-    model = fit_gaussian(inputs, outputs, as_key(key), bool(log), settings, progress)
+    model = fit_gaussian(inputs, outputs, key_bits(key), bool(log), settings, progress)
     trial = holdout.on_rows(model, inputs.values, outputs.values)
     return _judged(model, trial, outputs, "a linear fit", notes)
 

@@ -1,13 +1,11 @@
 """What a model with Gaussian kernels predicts for its own values, were they hidden."""
 
-from dataclasses import replace
-
-import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import lapack
 
 from cgpjax.display.scores import Z95
-from cgpjax.gp import inference
+from cgpjax.gp.data import Data
+from cgpjax.regression import posterior
 from cgpjax.regression.model import Model
 from cgpjax.regression.quality import Trial
 
@@ -48,8 +46,8 @@ def on_rows(model: Model, X: np.ndarray, Y: np.ndarray) -> Trial:
 
 
 def _precision(model: Model) -> np.ndarray:
-    """K^-1, by LAPACK, so that nothing more is compiled."""
-    lower = np.tril(lapack.dpotri(np.asarray(model.posterior.lower), lower=True)[0])
+    """K^-1."""
+    lower = np.tril(lapack.dpotri(model.posterior.lower, lower=True)[0])
     return lower + np.tril(lower, -1).T
 
 
@@ -57,10 +55,10 @@ def _sparse_errors(
     model: Model, X: np.ndarray, mask: np.ndarray, hidden: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     params, data, sparse, inputs, *_ = model.learnt
-    rest = replace(data, y=jnp.where(hidden, 0, data.y), observed=jnp.asarray(~hidden))
-    rows = mask.any(axis=1)
-    posterior = inference.condition(params, rest, sparse)
-    mean, variance = inference.marginals_in_chunks(posterior, inputs.apply(X[rows]))
+    sizes = tuple(np.bincount(data.output[~hidden], minlength=len(data.sizes)).tolist())
+    rest, rows = Data(data.x[~hidden], data.y[~hidden], sizes), mask.any(axis=1)
+    conditioned = posterior.condition(params, rest, sparse)
+    mean, variance = posterior.marginals(conditioned, inputs.apply(X[rows]))
     chosen = mask[rows].T
     return data.y[hidden] - mean.T[chosen], (variance + params.noise).T[chosen]
 

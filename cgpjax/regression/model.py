@@ -17,7 +17,8 @@ from cgpjax.gp.data import Data
 from cgpjax.gp.kernel import output_gaussians
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
-from cgpjax.optim.minimize import as_key
+from cgpjax.optim.keys import as_key
+from cgpjax.regression import posterior
 from cgpjax.regression.search import Learnt
 from cgpjax.storage import archive
 
@@ -105,7 +106,7 @@ class Model:
     def summary(self) -> str:
         """Noise, correlations and length scales, in the data's units."""
         params, data, sparse, inputs, outputs, _, evaluations, gradients = self.learnt
-        amplitude, rate = map(np.asarray, output_gaussians(params))
+        amplitude, rate = output_gaussians(params)
         covariance, names = amplitude.sum(axis=-1), self.output_names
         signal, noise = np.sqrt(np.diagonal(covariance)), np.sqrt(params.noise)
         correlation = np.round(covariance / np.outer(signal, signal), 2) + 0.0
@@ -147,7 +148,7 @@ class Model:
 
     @cached_property
     def posterior(self) -> Any:
-        return inference.condition(*self.learnt[:3])
+        return posterior.condition(*self.learnt[:3])
 
     def _header(self) -> dict[str, Any]:
         header: dict[str, Any] = {"inputs": self.input_names, "outputs": self.output_names}
@@ -167,10 +168,8 @@ class Model:
 
     def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:
         """Mean and variance on the scale where the model is Gaussian."""
-        scale, moments = (
-            self.learnt.outputs,
-            inference.marginals_in_chunks(self.posterior, self._scaled(X_new)),
-        )
+        scale = self.learnt.outputs
+        moments = posterior.marginals(self.posterior, self._scaled(X_new))
         checks.require_finite(moments, "the prediction")
         variance = moments[1] + noise * self.learnt.params.noise
         return scale.undo(moments[0]), variance * scale.spread**2

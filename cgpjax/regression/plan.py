@@ -89,6 +89,7 @@ class Plan(NamedTuple):
     options: Options
     inference: str
     inducing: int
+    values: int
     stages: tuple[Stage, ...]
 
     def effort(self, stage: Stage) -> float:
@@ -115,7 +116,7 @@ def make_plan(sizes: tuple[int, ...], inputs: int, options: Options) -> Plan:
     first = max(400, 60 * outputs)
     ladder = [min(values, MOST_LEARNT_SPARSE) if inducing else values]
     while not inducing and ladder[0] > 3.5 * first:
-        ladder.insert(0, round(ladder[0] / 2.5))
+        ladder.insert(0, _round(ladder[0] / 2.5))
     if inducing or ladder[0] > 1.25 * first or options.method != "hybrid":
         ladder.insert(0, min(first, values))
     stages = []
@@ -127,7 +128,13 @@ def make_plan(sizes: tuple[int, ...], inputs: int, options: Options) -> Plan:
     if options.budget:
         scale = options.budget / sum(stage.budget for stage in stages)
         stages = [stage._replace(budget=int(scale * stage.budget)) for stage in stages]
-    return Plan(family, options, inference, inducing, tuple(stages))
+    return Plan(family, options, inference, inducing, values, tuple(stages))
+
+
+def _round(values: float) -> int:
+    """To three binary digits, so that similar data shares a stage's program."""
+    step = 1 << int(values).bit_length() - 3
+    return round(values / step) * step
 
 
 def memory() -> float:
@@ -157,7 +164,7 @@ def _bytes(family: Family, values: int, inducing: int) -> float:
     terms = family.groups * family.widths
     if inducing:
         return 8 * (12 * family.outputs**2 + 4 * terms) * (family.groups * inducing) ** 2
-    return 8 * (6 + 1.5 * terms) * values**2
+    return 8 * 6 * values**2
 
 
 def _check_memory(family: Family, values: int, inducing: int) -> None:

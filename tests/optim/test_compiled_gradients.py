@@ -27,7 +27,7 @@ def check_slopes(cost, box):
         state = descent.init(x, box, SETTINGS)
         return descent.step(cost, box, SETTINGS, state, Progress.before(x))[0]
 
-    value = jax.jit(lambda z: cost(descent._point(z, box)))
+    value = jax.jit(lambda z: cost(box.point(z)))
     for x in box.uniform(jax.random.key(0), 6):
         state = first_step(x, box)
         z, steps = np.array(state.z), 1e-5 * np.diag(box.upper - box.lower)

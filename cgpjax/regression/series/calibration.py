@@ -1,7 +1,7 @@
 """Scaling the band so that it covers hidden stretches: for each output, and in restless times."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from cgpjax.arrays.gaps import runs
 from cgpjax.display.scores import Z95
@@ -43,7 +43,7 @@ def volatility(times: np.ndarray, Y: np.ndarray) -> np.ndarray:
         if changes.any():
             total[rows[1:]] += changes / changes.mean()
             count[rows[1:]] += 1
-    total, count = (gaussian_filter1d(each, _ROWS) + _PRIOR_OUTPUTS for each in (total, count))
+    total, count = (scipy.ndimage.gaussian_filter1d(each, _ROWS) + _PRIOR_OUTPUTS for each in (total, count))
     return total / count
 
 

@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
-from jax import Array
 
 from cgpjax.arrays import screening, transform
 from cgpjax.arrays.checks import Columns
@@ -52,7 +50,7 @@ def set_faults_aside(inputs: Columns, outputs: Columns) -> tuple[Columns, list[s
 def fit_record(
     inputs: Columns,
     outputs: Columns,
-    key: Array,
+    key: np.ndarray,
     log: bool | None,
     options: Options,
     progress: bool | None,
@@ -101,8 +99,8 @@ def lack(times: np.ndarray, readings: np.ndarray) -> str | None:
     return None
 
 
-def _masks(seen: np.ndarray, folds: int, key: Array) -> list[np.ndarray]:
-    random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+def _masks(seen: np.ndarray, folds: int, key: np.ndarray) -> list[np.ndarray]:
+    random = np.random.default_rng(key)
     share = _HIDDEN_OF_LONG if len(seen) > _LONG else _HIDDEN
     return [mask[seen.any(axis=1)] for mask in stretches.hide(seen, share, folds, random)]
 

@@ -9,7 +9,8 @@ from jax import Array
 from cgpjax.arrays import transform
 from cgpjax.arrays.gaps import interpolate
 from cgpjax.arrays.scaling import Scale
-from cgpjax.display.progress import bar, one_blas_thread
+from cgpjax.display.progress import bar
+from cgpjax.runtime.threads import one_blas_thread
 from cgpjax.display.scores import Z95
 from cgpjax.gp.smoother import kalman_smooth
 from cgpjax.regression.plan import Options

@@ -10,10 +10,10 @@ from jax import Array
 
 from cgpjax.arrays import checks, transform
 from cgpjax.arrays.scaling import Scale
-from cgpjax.display.progress import one_blas_thread
+from cgpjax.runtime.threads import one_blas_thread
 from cgpjax.gp.smoother import kalman_sample, kalman_smooth
 from cgpjax.gp.statespace import StateSpace
-from cgpjax.optim.minimize import as_key
+from cgpjax.optim.keys import as_key
 from cgpjax.regression.model import Model
 from cgpjax.regression.series import calibration
 from cgpjax.regression.series.summary import describe

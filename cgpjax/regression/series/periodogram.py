@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from cgpjax.arrays.gaps import interpolate
 from cgpjax.arrays.scaling import correlation
@@ -108,7 +108,7 @@ def find_cycles(complete: np.ndarray, most: int) -> list[Peak]:
     echoes = np.sum(np.abs(_coherence(waves * np.sqrt(ratio / power))) ** 2) / waves.shape[1]
     candidates = []
     for width in 3 ** np.arange(int(np.log(len(angle) / 3) / np.log(3)) + 1):
-        height = uniform_filter1d(ratio, width, axis=0)
+        height = scipy.ndimage.uniform_filter1d(ratio, width, axis=0)
         height = np.where(height > _LEAST_PEAK, height, 1)
         each = width * (height - 1 - np.log(height))
         gain = np.maximum(each.max(axis=1), (each.sum(axis=1) - 2 * len(each.T)) / max(echoes, 1))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from cgpjax.arrays.gaps import runs
 
@@ -71,7 +71,7 @@ def _spikes(levels: np.ndarray, near: np.ndarray) -> np.ndarray:
 
 def _departures(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From the running median, and the same in large changes, here or anywhere."""
-    away = np.abs(levels - ndimage.median_filter(levels, _WINDOW, mode="mirror"))
+    away = np.abs(levels - scipy.ndimage.median_filter(levels, _WINDOW, mode="mirror"))
     changes = np.abs(np.diff(levels, append=levels[-2]))
-    local = ndimage.percentile_filter(changes, 60, 2 * _WINDOW + 1, mode="mirror")
+    local = scipy.ndimage.percentile_filter(changes, 60, 2 * _WINDOW + 1, mode="mirror")
     return away, away / np.maximum(2 * local, np.quantile(changes, 0.85)).clip(1e-300)

@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 import numpy as np
-import scipy.optimize
+import scipy
 from jax import Array
 
 from cgpjax.gp.kalman import kalman_nll

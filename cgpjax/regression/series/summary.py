@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
+import scipy
 
 from cgpjax.arrays import transform
 from cgpjax.arrays.scaling import correlation
@@ -81,7 +81,8 @@ def _groups(covariance: np.ndarray, names: list[str]) -> str:
     if len(names) < 2:
         return ""
     distance = 1 - np.abs(correlation(covariance))[np.triu_indices(len(names), 1)]
-    labels = fcluster(linkage(distance.clip(0), "average"), 1 - _TOGETHER, "distance")
+    hierarchy = scipy.cluster.hierarchy
+    labels = hierarchy.fcluster(hierarchy.linkage(distance.clip(0), "average"), 1 - _TOGETHER, "distance")
     groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
     if len(groups) == 1:
         return "all"
