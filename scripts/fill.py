@@ -10,13 +10,11 @@ from cgpjax.display import drawing
 from cgpjax.display.scores import Z95
 from cgpjax.examples.frames import station
 from cgpjax.regression.series.plot import draw_stretch
-from cgpjax.runtime.devices import use_compilation_cache
 
 HIDDEN, SHOWN = slice(720, 816), slice(648, 888)  # rows
 
 
 def main(results: Path) -> None:
-    use_compilation_cache()
     whole = station(gaps=False).set_index("time")
     record = whole.copy()
     record.iloc[HIDDEN, 0] = np.nan

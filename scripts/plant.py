@@ -5,13 +5,11 @@ from pathlib import Path
 
 import cgpjax
 from cgpjax.examples.frames import plant
-from cgpjax.runtime.devices import use_compilation_cache
 
 INPUTS, OUTPUTS = ["u1", "u2"], ["y1", "y2"]
 
 
 def main(results: Path) -> None:
-    use_compilation_cache()
     record, new = plant(seed=0), plant(seed=1)
     model = cgpjax.identify(record[INPUTS], record[OUTPUTS])
     report = model.report(new[INPUTS], new[OUTPUTS])

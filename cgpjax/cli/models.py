@@ -11,7 +11,6 @@ import cgpjax
 from cgpjax.arrays.checks import TooFewValues
 from cgpjax.cli.reading import note
 from cgpjax.files import format_csv
-from cgpjax.runtime.devices import use_compilation_cache
 
 
 def trial(arguments: Namespace, scores: Callable[[], str]) -> str:
@@ -33,7 +32,6 @@ def save(model: Any, arguments: Namespace) -> None:
 
 
 def load(arguments: Namespace, command: str) -> Any:
-    use_compilation_cache()
     model = cgpjax.load(arguments.model)
     suited = "simulate" if isinstance(model, cgpjax.DynamicModel) else "predict"
     if command != suited:

@@ -14,7 +14,6 @@ from cgpjax.cli.arguments import READING
 from cgpjax.files import Table, read_table
 from cgpjax.files.cells import Decision
 from cgpjax.files.longform import find_long, widen
-from cgpjax.runtime.devices import use_compilation_cache
 from cgpjax.storage.atomic import is_stream
 
 _PLOTS = (".png", ".pdf", ".svg")
@@ -97,7 +96,6 @@ def outputs_beside(table: Table, inputs: Any, columns: str | Sequence[str]) -> A
             raise ValueError(f"column {name!r} is both an input and an output")
         if outputs[name].isna().all():
             raise ValueError(f"{table.path}: column {name!r} has no values")
-    use_compilation_cache()
     return outputs
 
 

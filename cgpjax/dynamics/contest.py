@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 from cgpjax.dynamics.candidates import Candidate, diverged
 from cgpjax.dynamics.experiments import Plant
@@ -24,7 +22,7 @@ from cgpjax.runtime.devices import cores
 class Contest:
     plant: Plant
     folds: Folds
-    key: Array
+    key: np.ndarray  # its bits
     done: Callable[[float], Any]  # hears of the work, in tenths
     tried: list[Candidate] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -62,7 +60,7 @@ class Contest:
         self.tried.append(statespace.linear_candidate(*given))
         self.done(1)
         if grow:
-            seed = int(jax.random.key_data(self.key).sum())
+            seed = int(self.key.sum())
             grown = statespace.gp_candidate(*given, seed, self._rival(), lambda x: self.done(4 * x))
             self.tried += [grown] if grown else []
 

@@ -1,7 +1,6 @@
 """Several models of one plant, each run on its own state, and their robust average."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -9,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from cgpjax.runtime.programs import program
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import saturate
 
@@ -57,7 +57,7 @@ def robust_moments(runs: Any, shares: Any, tolerance: Any, xp: Any = jnp) -> tup
     return mean[0], xp.sum(weights * apart**2, axis=0)
 
 
-@jax.jit
+@program()
 def simulate(ensemble: Ensemble, start: Record, u: Array) -> tuple[Array, Array]:
     """`average` over the rows of `start`, each one step ahead, and then in free run under u."""
 
@@ -71,8 +71,8 @@ def simulate(ensemble: Ensemble, start: Record, u: Array) -> tuple[Array, Array]
     return ensemble.average(ensemble.each(run))
 
 
-@partial(jax.jit, static_argnames="steps")
-def predict(ensemble: Ensemble, record: Record, steps: int) -> tuple[Array, Array]:
+@program(static=1)
+def predict(steps: int, ensemble: Ensemble, record: Record) -> tuple[Array, Array]:
     """`average` of each row, from the measurements up to `steps` rows before it."""
     rows = jnp.arange(len(record.y))
 

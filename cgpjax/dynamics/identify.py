@@ -22,7 +22,7 @@ from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.narx import search as narx
 from cgpjax.dynamics.narx import tune
 from cgpjax.dynamics.outcome import Outcome
-from cgpjax.optim.keys import as_key
+from cgpjax.optim.keys import key_bits
 from cgpjax.optim.minimize import METHODS
 
 KINDS = ("linear", "narx", "state-space")
@@ -82,7 +82,7 @@ def identify(
     narx.anchors(plant, inducing)  # refuses too large a model before any work is done
     with bar(10, "identify", progress) as shown, one_blas_thread():
         folds = Folds.of(plant.record)
-        contest = Contest(plant, folds, as_key(key), shown.update)
+        contest = Contest(plant, folds, key_bits(key), shown.update)
         contest.hold(kinds, options)
         tried = contest.tried
         ensemble, shares, errors = _combine(tried, folds)
@@ -133,5 +133,5 @@ def _one_step_error(ensemble: Ensemble, plant: Plant) -> np.ndarray:
     experiment = np.cumsum(record.first)
     fullest = np.bincount(experiment, record.counted.sum(axis=1)).argmax()
     part = record.part((experiment == fullest) & (record.age < _ONE_STEP_ROWS))
-    predicted = np.asarray(predict(ensemble, part, 1)[0])
+    predicted = predict(1, ensemble, part)[0]
     return mean_square(np.where(part.counted, part.y - predicted, np.nan))

@@ -190,7 +190,7 @@ class DynamicModel:
         return self._with_bands(record, 1, *found)
 
     def _ahead(self, record: Record, steps: int, paths: int, key: Array) -> Moments:
-        return self._with_bands(record, steps, *ensemble.predict(self.ensemble, record, steps))
+        return self._with_bands(record, steps, *ensemble.predict(steps, self.ensemble, record))
 
     def _samples(self, record: Record, known: int, count: int, key: Array) -> np.ndarray:
         mean, variance = self._free_run(record, known, 1, key)

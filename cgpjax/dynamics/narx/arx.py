@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from cgpjax.runtime.programs import Program, program
 from cgpjax.dynamics.candidates import Candidate
 from cgpjax.dynamics.ensemble import stack
 from cgpjax.dynamics.folds import Folds
@@ -79,10 +80,10 @@ def cross_run(models: list[Narx], folds: Folds) -> np.ndarray:
     """(T, m) each fold's free run by its own model."""
     record = models[0].lags.arrange(folds.record)
     pairs = zip(models, folds.free, strict=True)
-    return np.sum([np.asarray(_held_back_runs(one, record, free))[0] for one, free in pairs], 0)
+    return np.sum([_held_back_runs(one, record, free)[0] for one, free in pairs], 0)
 
 
-_held_back_runs = jax.jit(held_back_runs)
+_held_back_runs = Program(held_back_runs)
 
 
 def choose_lags(folds: Folds, fixed: Fixed, most: int) -> Lags:
@@ -117,7 +118,7 @@ def choose_lags(folds: Folds, fixed: Fixed, most: int) -> Lags:
             return best
 
 
-@jax.jit
+@program()
 def _judge(models: list[Narx], record: Record, free: Array) -> tuple[Array, Array]:
     """The largest pole of any model, and the fitness of all but the last, each on its fold."""
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *models)

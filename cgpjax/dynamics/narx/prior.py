@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 
 from cgpjax.arrays.scaling import spread_out
 from cgpjax.dynamics.narx.arx import Regression
@@ -32,7 +30,7 @@ class Prior(NamedTuple):
 
 
 def make_prior(
-    lags: Lags, chosen: Lags, record: Record, anchors: int, key: Array, rank: int | None
+    lags: Lags, chosen: Lags, record: Record, anchors: int, key: np.ndarray, rank: int | None
 ) -> Prior:
     """`chosen` are the lags of the ARX model, and `lags` those that the final model may use."""
     x, usable = lags.regressors(lags.arrange(record))
@@ -48,20 +46,16 @@ def make_prior(
     samples = [places[r] for r in rows], [errors[r, d] for d, r in enumerate(rows)]
     gaussians = _convolved(*samples, key, rank) if rank else independent_gaussians(*samples)
     relevance = np.einsum("ddck->k", gaussians.rate) + 0.1 / view.shape[1]
-    picked = places[
-        np.asarray(
-            jax.jit(spread_out, static_argnums=1)(places * np.sqrt(relevance), min(anchors, len(x)))
-        )
-    ]
+    picked = places[spread_out(places * np.sqrt(relevance), min(anchors, len(x)))]
     parts = {"gaussians": gaussians, "view": view, "anchors": picked}
     narx = replace(Narx.arx(lags, linear), alpha=np.zeros(len(picked) * len(residual)), **parts)
     return Prior(narx, _directions(lags, x), residual)
 
 
-def _convolved(x: list[np.ndarray], errors: list[np.ndarray], key: Array, rank: int) -> Gaussians:
+def _convolved(x: list[np.ndarray], errors: list[np.ndarray], key: np.ndarray, rank: int) -> Gaussians:
     """The covariance of `fit`, in which the outputs share latent functions."""
     options = Options(Q=2, widths=1, rank=rank, budget=2000)
-    learnt = search(Data.from_outputs(x, errors), key, options, progress=False)
+    learnt = search(Data.from_outputs(x, errors), max(map(len, x)), key, options, progress=False)
     heights, rate = map(np.asarray, output_gaussians(learnt.params))
     sizes = [10 * np.sqrt(np.mean(each**2)) + 1e-6 for each in errors]
     spread = np.minimum(learnt.outputs.spread, sizes)  # a constant's is arbitrary

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array, random
 
 from cgpjax.dynamics.candidates import HOPELESS, Candidate
 from cgpjax.dynamics.ensemble import stack
@@ -49,10 +48,10 @@ class Search:
     """`chosen` are ARX's lags. Trials are remembered, so a search that is run again is quick."""
 
     def __init__(
-        self, chosen: Lags, plant: Plant, folds: Folds, key: Array, options: Options
+        self, chosen: Lags, plant: Plant, folds: Folds, key: np.ndarray, options: Options
     ) -> None:
         self.chosen, self.plant, self.folds, self.options = chosen, plant, folds, options
-        self.lags, self.keys = _widen(chosen, plant), random.split(key)
+        self.lags, self.key = _widen(chosen, plant), key
         self.tuning, self.final = folds.excerpt(*arx.TUNING), plant.record.excerpt(_MOST_FINAL)
         self.long = self.tuning is not folds
         self.budget = options.budget or _BUDGET[self.long]
@@ -66,7 +65,7 @@ class Search:
     @cached_property
     def prior(self) -> Prior:
         count, rank = anchors(self.plant, self.options.inducing), self.options.rank
-        prior = make_prior(self.lags, self.chosen, self.final, count, self.keys[0], rank)
+        prior = make_prior(self.lags, self.chosen, self.final, count, self.key, rank)
         return prior._replace(narx=replace(prior.narx, limits=self.plant.limits))
 
     def find(self, rival: float, done: Callable[[float], Any]) -> tune.Found:
@@ -82,8 +81,8 @@ class Search:
         if self.folds.score(self._run(first)) > rival + HOPELESS:
             return tune.Found(first[None], np.ones(1), np.zeros(0))
         if method == "standard":
-            return tune.fly(cost, self.keys[1], self.budget, _MEMBERS[self.long])
-        given = self.prior, self.arranged, self.parts, self.keys[1]
+            return tune.fly(cost, np.random.default_rng(self.key), self.budget, _MEMBERS[self.long])
+        given = self.prior, self.arranged, self.parts, self.key
         return tune.descend(*given, method, self.budget)
 
     def candidate(self, found: tune.Found) -> Candidate:

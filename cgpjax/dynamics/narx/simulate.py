@@ -36,7 +36,7 @@ class Narx:
     @classmethod
     def arx(cls, lags: Lags, linear: Any, limits: Any = None) -> "Narx":
         n, m = linear.shape
-        nothing = Gaussians(jnp.zeros((m, m, 0)), jnp.zeros((m, m, 0, 0)))
+        nothing = Gaussians(np.zeros((m, m, 0)), np.zeros((m, m, 0, 0)))
         limits = no_limits(m) if limits is None else limits
         return cls(lags, linear, np.zeros((n, 0)), np.zeros((0, 0)), nothing, np.zeros(0), limits)
 

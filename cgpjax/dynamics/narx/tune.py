@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.random import Generator
 
 from cgpjax.dynamics.narx.prior import Prior
 from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
@@ -16,7 +17,8 @@ from cgpjax.dynamics.records import Record
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim import swarm
 from cgpjax.optim.minimize import minimize
-from cgpjax.optim.result import Progress
+from cgpjax.optim.keys import from_bits
+from cgpjax.runtime.programs import program
 from cgpjax.optim.settings import Box, Settings
 
 # A particle's coordinates, all log10:
@@ -61,7 +63,7 @@ def decode(x: Array, prior: Prior) -> tuple[Space, Array]:
     return Space.around(centre, prior.directions, linear * prior.residual), gain
 
 
-@jax.jit
+@program()
 def trial(x: Array, prior: Prior, record: Record, fold: Fold) -> tuple[Narx, Array, Array]:
     """The model that a particle gives on one fold, its free run (T, m) and its fitness."""
     space, gain = decode(x, prior)
@@ -80,20 +82,26 @@ class Found(NamedTuple):
 BY_LIKELIHOOD = Found(STARTS[:1], np.ones(1), np.zeros(0))
 
 
-def fly(cost: Callable[[np.ndarray], float], key: Array, budget: int, members: int) -> Found:
+def fly(cost: Callable[[np.ndarray], float], random: Generator, budget: int, members: int) -> Found:
     """The standard swarm's best points, weighted by 1 / MSE.
 
     The surface is so rough that the very best is partly a lucky one, and their average simulates
     new data better. The cost is called from Python, so that it is compiled only once.
     """
     box, settings = Box(LOWER, UPPER), Settings(PARTICLES, budget // PARTICLES - 1)
-    keys, state = jax.random.split(key, budget // PARTICLES), None
     points, values = [], []
-    for each in keys:
-        particles = _move(box, settings, each, state)
-        points.append(np.asarray(particles.position))
+
+    def evaluate(particles: swarm.Particles) -> np.ndarray:
+        points.append(particles.position)
         values.append(np.nan_to_num(list(map(cost, points[-1])), nan=np.inf, posinf=np.inf))
-        state = _remember(values[-1], particles, state)
+        return values[-1]
+
+    particles = swarm.scatter(random.uniform(LOWER, UPPER, (2 * PARTICLES, len(LOWER))), STARTS)
+    state = swarm.begin(evaluate(particles), particles)
+    for t in range(settings.iterations):
+        particles = swarm.fly(box, settings, random.random((PARTICLES, 2, len(LOWER))), state)
+        particles, progress = swarm.remember(evaluate(particles), particles, state.progress)
+        state = swarm.State(particles, progress, state.stalls, t + 1)
     history = np.minimum.accumulate(np.min(values, axis=1))
     best, first = np.unique(values, return_index=True)
     shares = np.exp(np.nan_to_num(best[0]) - np.nan_to_num(best[:members]))
@@ -101,32 +109,16 @@ def fly(cost: Callable[[np.ndarray], float], key: Array, budget: int, members: i
     return Found(np.vstack(points)[first[: len(shares)]], shares / shares.sum(), history)
 
 
-@jax.jit
-def _move(box: Box, settings: Settings, key: Array, state: swarm.State | None) -> swarm.Particles:
-    if state is not None:
-        return swarm.fly(box, settings, key, state)
-    particles = swarm.scatter(box, settings, key)
-    position = particles.position.at[: len(STARTS)].set(STARTS)
-    return particles._replace(position=position, best=position)
-
-
-@jax.jit
-def _remember(values: Array, particles: swarm.Particles, state: swarm.State | None) -> swarm.State:
-    zero = jnp.zeros((), int)
-    progress = Progress.before(particles.position[0]) if state is None else state.progress
-    iteration = zero if state is None else state.iteration + 1
-    return swarm.State(*swarm.remember(values, particles, progress), zero, iteration)
-
-
 def descend(
-    prior: Prior, record: Record, folds: list[Fold], key: Array, method: str, budget: int
+    prior: Prior, record: Record, folds: list[Fold], key: np.ndarray, method: str, budget: int
 ) -> Found:
     """The best point of any other method of `minimize`, most of which need gradients."""
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *folds)
     # In so short a search one stalled flight must do, and a descent must leave room for others.
     options: dict[str, Any] = {"stall_iterations": 1, "descent_steps": 3, "particles": PARTICLES}
     options |= {"iterations": budget // PARTICLES, "start": STARTS}
-    best = minimize(_fitness, LOWER, UPPER, key, method, args=(prior, record, stacked), **options)
+    args = prior, record, stacked
+    best = minimize(_fitness, LOWER, UPPER, from_bits(key), method, args=args, **options)
     return Found(np.array([best.x]), np.ones(1), np.asarray(best.history))
 
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from cgpjax.runtime.programs import Program
 from cgpjax.arrays.gaps import runs
 from cgpjax.dynamics.autoregression import correlation_time
 from cgpjax.dynamics.folds import Folds
@@ -14,7 +14,7 @@ from cgpjax.dynamics.statespace.system import run
 from cgpjax.dynamics.statespace.train import Fit, Problem
 
 _LEAST_STATES = 8  # observers are padded to a power of two from this, to compile fewer programs
-_states = jax.jit(Observer.states)
+_states = Program(Observer.states)
 
 
 class Judged(NamedTuple):
@@ -51,4 +51,4 @@ def _start(observer: Observer, record: Record, row: int, lead: int) -> np.ndarra
     """The state at `row`, from up to `lead` rows before it in its experiment."""
     count = min(lead, record.age[row])
     rows = np.minimum(row - count + np.arange(lead), row)  # of one length, to compile once
-    return np.asarray(_states(observer, Record(*(field[rows] for field in record))))[count]
+    return _states(observer, Record(*(field[rows] for field in record)))[count]

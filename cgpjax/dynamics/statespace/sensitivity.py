@@ -6,11 +6,11 @@ direction. A column of the Jacobian is that signal filtered by the plant, linear
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from cgpjax.runtime.programs import program
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import basis
 from cgpjax.dynamics.statespace.system import Run, System, chunk_length, pad
@@ -97,7 +97,7 @@ def normal_equations(
             parts.append(part)
         both = np.empty((len(s), m, len(which) + 1))
         for block, part in zip(blocks, parts, strict=True):
-            both[..., block] = np.asarray(part)[: len(s)]
+            both[..., block] = part[: len(s)]
         both[..., columns] = residuals.whitened[now] * residuals.weights[now]
         both = both[..., : columns + 1]
         labels, places = np.unique(experiment[now], return_index=True)
@@ -126,7 +126,7 @@ def _columns(system: System, free: np.ndarray, probes: Probes | None) -> tuple[n
     return np.hstack([np.zeros((rows, n)), directions]), np.append(np.zeros(n, int), which)
 
 
-@jax.jit
+@program()
 def _filter(
     carry: tuple[Array, Array], reset: Array, directions: Array, *series: Array
 ) -> tuple[tuple, Array]:

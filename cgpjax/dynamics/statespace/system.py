@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from cgpjax.runtime.programs import program
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import basis
 
@@ -83,7 +83,7 @@ def run(system: System, starts: np.ndarray, record: Record) -> Run:
     return Run(signals, latent, signals @ system.linear[n:].T + latent @ system.injection[n:].T)
 
 
-@jax.jit
+@program()
 def _run(system: System, x: Array, inputs: Array, first: Array, starts: Array) -> tuple[Array, ...]:
     n = len(x)
 
