@@ -1,6 +1,8 @@
 """The commands `identify` and `simulate`, on a plant's log."""
 
 from argparse import Namespace
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,35 +15,45 @@ from cgpjax.arrays.segments import Segment
 from cgpjax.arrays.times import counts_time
 from cgpjax.cli import models, reading
 from cgpjax.cli.arguments import IDENTIFYING
+from cgpjax.dynamics.records import shortest_part
 from cgpjax.files import Table
 from cgpjax.files.longform import find_long, labels
 from cgpjax.files.times.sampling import elapsed, time_column
+from cgpjax.runtime.aside import aside
 
 
 def identify(arguments: Namespace) -> None:
     if not (arguments.inputs or "").strip():
         raise ValueError(NO_INPUTS)
     table, u, y = reading.training(arguments, in_time=False)
-    from cgpjax.dynamics.assess import held_back_report
-    from cgpjax.dynamics.experiments import shortest_part
-
     options, reports = reading.given(arguments, IDENTIFYING), []
     least = shortest_part([arguments.y_lags, arguments.u_lags, arguments.delays])
     parts = _divide(table, u, y, arguments.run, least)
     us = [pd.DataFrame(part.u, columns=u.columns) for part in parts]
     ys = [pd.DataFrame(part.y, columns=y.columns) for part in parts]
 
-    def scores() -> str:
-        report, lines = held_back_report(us, ys, arguments.holdout, **options)
-        reports.append(report)
-        return lines
+    first_fit = partial(_held_back_report, us, ys, arguments.holdout, **options)
+    with aside(first_fit) if arguments.holdout else nullcontext() as held_back:
+        model = cgpjax.identify(us, ys, **options)
 
-    print(models.trial(arguments, scores), end="")
-    model = cgpjax.identify(us, ys, **options)
+        def scores() -> str:
+            report, lines = held_back()
+            reports.append(report)
+            return lines
+
+        print(models.trial(arguments, scores), end="")
     models.save(model, arguments)
     if arguments.plot:
         reading.note(f"The plot shows the {'held-back' if reports else 'training'} rows.")
         (reports[0] if reports else model.report(us, ys)).plot(arguments.plot)
+
+
+def _held_back_report(*args: Any, **options: Any) -> Any:
+    from cgpjax.dynamics.assess import (
+        held_back_report,  # late, so that both processes import at once
+    )
+
+    return held_back_report(*args, progress=False, **options)
 
 
 def simulate(arguments: Namespace) -> None:

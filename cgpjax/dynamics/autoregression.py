@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve, lfilter
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.signal import lfilter
 
 
 class Autoregression(NamedTuple):
@@ -46,6 +47,7 @@ def mean_square(errors: np.ndarray) -> np.ndarray:
 def correlation_time(errors: np.ndarray) -> np.ndarray:
     """(m,) rows that are worth one independent value: the sum of the autocorrelations."""
     errors = np.nan_to_num(errors)
-    products = fftconvolve(errors, errors[::-1], axes=0)[len(errors) - 1 :]
+    size = next_fast_len(2 * len(errors), real=True)
+    products = irfft(np.abs(rfft(errors, size, axis=0)) ** 2, size, axis=0)[: len(errors)]
     correlations = products / (products[:1] + 1e-300)
     return np.maximum(2 * np.sum(correlations * np.cumprod(correlations > 0, 0), axis=0) - 1, 1)

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from cgpjax.runtime.programs import program
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import saturate
+from cgpjax.runtime.programs import program
 
 _FAR_APART = 4  # times the tolerance, at which disagreement is capped
 

@@ -1,6 +1,5 @@
 """Reading and checking what `identify` is given."""
 
-from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -11,12 +10,11 @@ from cgpjax.arrays.scaling import Scale
 from cgpjax.dynamics.delays import find_dead_times
 from cgpjax.dynamics.logs import read_experiments
 from cgpjax.dynamics.narx import arx
-from cgpjax.dynamics.records import START, Record, delay
+from cgpjax.dynamics.records import Counts, Record, delay, shortest_part
 from cgpjax.dynamics.saturation import find_limits, no_limits
 
 LEAST_ROWS = 20  # of each output, beyond those that start an experiment
 _ABSORBED = 2  # rows of dead time that are left to the model's own lags or states
-Counts = int | Sequence[int] | None
 
 
 class Channels(NamedTuple):
@@ -71,12 +69,6 @@ def prepare(
     if saturation:
         limits = find_limits(*scaled)
     return Plant(Channels(*names, inputs, outputs, delays), record, limits, fixed, reach, notes)
-
-
-def shortest_part(lags: Iterable[Counts]) -> int:
-    """Rows that a part of a log needs, to start a run with any given lags and then be of use."""
-    given = [np.max(each, initial=0) for each in lags if each is not None]
-    return START + 2 + int(sum(each for each in given if isinstance(each, Integral)))
 
 
 def _fixed_lags(inputs: int, outputs: int, given: dict[str, Counts]) -> arx.Fixed:

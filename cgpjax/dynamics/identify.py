@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
+from cgpjax.arrays.buckets import bucketed
 from cgpjax.display.progress import bar
-from cgpjax.runtime.threads import one_blas_thread
 from cgpjax.display.warn import warn
 from cgpjax.dynamics import candidates
 from cgpjax.dynamics.autoregression import mean_square
@@ -16,14 +16,16 @@ from cgpjax.dynamics.bands import Bands
 from cgpjax.dynamics.candidates import Candidate
 from cgpjax.dynamics.contest import Contest
 from cgpjax.dynamics.ensemble import Ensemble, predict
-from cgpjax.dynamics.experiments import Counts, Plant, prepare
+from cgpjax.dynamics.experiments import Plant, prepare
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.narx import search as narx
 from cgpjax.dynamics.narx import tune
 from cgpjax.dynamics.outcome import Outcome
+from cgpjax.dynamics.records import Counts, Record
 from cgpjax.optim.keys import key_bits
 from cgpjax.optim.minimize import METHODS
+from cgpjax.runtime.threads import one_blas_thread
 
 KINDS = ("linear", "narx", "state-space")
 _ONE_STEP_ROWS = 2000  # on which the one-step error is measured
@@ -133,5 +135,5 @@ def _one_step_error(ensemble: Ensemble, plant: Plant) -> np.ndarray:
     experiment = np.cumsum(record.first)
     fullest = np.bincount(experiment, record.counted.sum(axis=1)).argmax()
     part = record.part((experiment == fullest) & (record.age < _ONE_STEP_ROWS))
-    predicted = predict(1, ensemble, part)[0]
+    predicted = predict(1, ensemble, Record(*map(bucketed, part)))[0][: len(part.y)]
     return mean_square(np.where(part.counted, part.y - predicted, np.nan))

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays import checks
+from cgpjax.arrays.buckets import bucketed
 from cgpjax.arrays.gaps import runs
 from cgpjax.display import text
 from cgpjax.display.warn import warn
@@ -24,7 +25,7 @@ from cgpjax.dynamics.records import START, Record, delay, horizons
 from cgpjax.dynamics.report import Report
 from cgpjax.dynamics.steps import step_responses
 from cgpjax.gp.data import as_matrix
-from cgpjax.optim.keys import as_key
+from cgpjax.optim.keys import from_bits, key_bits
 from cgpjax.storage import archive
 
 Moments = tuple[np.ndarray, np.ndarray]
@@ -79,7 +80,7 @@ class DynamicModel:
         """
         checks.check_count("paths", paths, 1)
         record, known = self._record(u_new, y_start, "y_start")
-        found = self._free_run(record, known, paths, as_key(key))
+        found = self._free_run(record, known, paths, key_bits(key))
         return self._restore(record, record.seen | record.given[:, None], *found)
 
     def predict(
@@ -92,7 +93,7 @@ class DynamicModel:
         checks.check_count("steps", steps, 1)
         checks.check_count("paths", paths, 1)
         record, rows = self._record(u, y, "y")
-        found = self._ahead(record, min(steps, rows), paths, as_key(key))
+        found = self._ahead(record, min(steps, rows), paths, key_bits(key))
         repeated = record.seen & (record.age < self.lags.depth)[:, None]
         return self._restore(record, repeated | record.given[:, None], *found)
 
@@ -102,7 +103,7 @@ class DynamicModel:
         """(samples, T, m) free runs, each as the sensors might record it."""
         checks.check_count("samples", samples, 1)
         record, known = self._record(u_new, y_start, "y_start")
-        drawn = self._samples(record, known, samples, as_key(key))
+        drawn = self._samples(record, known, samples, key_bits(key))
         return self._restore(record, record.seen | record.given[:, None], drawn, 0.0)[0]
 
     def simulate_mean(self, u_new: Any, y_start: Any) -> Array:
@@ -184,22 +185,23 @@ class DynamicModel:
         steps = partial(step_responses, self, inputs.values, measured.values)
         return Report(self.output_names, start, self.history, steps, *series)
 
-    def _free_run(self, record: Record, known: int, paths: int, key: Array) -> Moments:
+    def _free_run(self, record: Record, known: int, paths: int, key: Any) -> Moments:
         start = Record(*(field[:known] for field in record))
-        found = ensemble.simulate(self.ensemble, start, record.u[known:])
+        found = ensemble.simulate(self.ensemble, start, bucketed(record.u)[known:])
         return self._with_bands(record, 1, *found)
 
-    def _ahead(self, record: Record, steps: int, paths: int, key: Array) -> Moments:
-        return self._with_bands(record, steps, *ensemble.predict(steps, self.ensemble, record))
+    def _ahead(self, record: Record, steps: int, paths: int, key: Any) -> Moments:
+        found = ensemble.predict(steps, self.ensemble, Record(*map(bucketed, record)))
+        return self._with_bands(record, steps, *found)
 
-    def _samples(self, record: Record, known: int, count: int, key: Array) -> np.ndarray:
+    def _samples(self, record: Record, known: int, count: int, key: Any) -> np.ndarray:
         mean, variance = self._free_run(record, known, 1, key)
-        normal = np.asarray(jax.random.normal(key, (2, count, *mean.shape)))
+        normal = np.asarray(jax.random.normal(from_bits(key), (2, count, *mean.shape)))
         return mean + self.bands.draw(normal, horizons(record.seen), variance)
 
-    def _with_bands(self, record: Record, steps: int, mean: Any, disagreement: Any) -> Moments:
-        mean = _require_sane(np.asarray(mean))
-        own = self.bands.variance(horizons(record.seen, steps), record.u, mean)
+    def _with_bands(self, record: Record, steps: int, *found: np.ndarray) -> Moments:
+        mean, disagreement = (each[: len(record.y)] for each in found)
+        own = self.bands.variance(horizons(record.seen, steps), record.u, _require_sane(mean))
         # The held-back errors already hold the members' usual disagreement.
         return mean, np.maximum(own, disagreement)
 

@@ -1,6 +1,7 @@
 """A plant's experiments end to end, and parts of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from cgpjax.arrays.gaps import interpolate
 
 START = 10  # rows that are always enough to start a run, unless the user asks for longer lags
+Counts = int | Sequence[int] | None
 Experiments = Sequence[tuple[np.ndarray, np.ndarray]]
 
 
@@ -47,6 +49,12 @@ class Record(NamedTuple):
 
     def excerpt(self, most: int) -> "Record":
         return self.part(stretches(np.ones(len(self.y), bool), most, 4))
+
+
+def shortest_part(lags: Iterable[Counts]) -> int:
+    """Rows that a part of a log needs, to start a run with any given lags and then be of use."""
+    given = [np.max(each, initial=0) for each in lags if each is not None]
+    return START + 2 + int(sum(each for each in given if isinstance(each, Integral)))
 
 
 def stretches(rows: np.ndarray, most: int, count: int) -> np.ndarray:

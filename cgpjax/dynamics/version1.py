@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
 from cgpjax.dynamics import stored
 from cgpjax.dynamics.ensemble import Ensemble
@@ -14,6 +13,7 @@ from cgpjax.dynamics.narx.paths import Committee, Noise, ahead, draw, moments
 from cgpjax.dynamics.outcome import Entry, Outcome
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import UNLIMITED
+from cgpjax.optim.keys import from_bits
 from cgpjax.storage import archive
 
 
@@ -48,14 +48,18 @@ class Version1Model(DynamicModel):
         arrays |= {"explaining": explaining, "shares": shares, "history": self.history}
         archive.write(path, header, arrays | {"held_back": np.array(outcome.errors)})
 
-    def _free_run(self, record: Record, known: int, paths: int, key: Array) -> Moments:
-        return moments(self.committee, self.noise, self._arranged(record), 1.0, key, paths)
+    def _free_run(self, record: Record, known: int, paths: int, key: Any) -> Moments:
+        return moments(
+            self.committee, self.noise, self._arranged(record), 1.0, from_bits(key), paths
+        )
 
-    def _ahead(self, record: Record, steps: int, paths: int, key: Array) -> Moments:
-        return ahead(self.committee, self.noise, self._arranged(record), key, paths, steps)
+    def _ahead(self, record: Record, steps: int, paths: int, key: Any) -> Moments:
+        return ahead(
+            self.committee, self.noise, self._arranged(record), from_bits(key), paths, steps
+        )
 
-    def _samples(self, record: Record, known: int, count: int, key: Array) -> np.ndarray:
-        keys = jax.random.split(key)
+    def _samples(self, record: Record, known: int, count: int, key: Any) -> np.ndarray:
+        keys = jax.random.split(from_bits(key))
         _, drawn, white = draw(
             self.committee, self.noise, self._arranged(record), 1.0, keys[0], count
         )

@@ -72,7 +72,9 @@ def _bells(tile: _Tiles) -> Array:
 
 
 def _sum_of_terms(tile: _Tiles) -> Array:
-    return sum(amplitude * bell for amplitude, bell in zip(tile.amplitude, _bells(tile), strict=True))
+    return sum(
+        amplitude * bell for amplitude, bell in zip(tile.amplitude, _bells(tile), strict=True)
+    )
 
 
 def _write(

@@ -20,7 +20,9 @@ def cond(condition: Any, if_true: Callable[[], State], if_false: Callable[[], St
     return if_true() if condition else if_false()
 
 
-def while_loop(going: Callable[[State], Any], step: Callable[[State], State], state: State) -> State:
+def while_loop(
+    going: Callable[[State], Any], step: Callable[[State], State], state: State
+) -> State:
     if _in_jax(state):
         return lax.while_loop(going, step, state)
     while going(state):

@@ -38,7 +38,9 @@ class Progress(NamedTuple):
     def offer(self, x: Any, value: Any) -> "Progress":
         """Keep the better point. NaN is never better."""
         xp, better = x.__array_namespace__(), value <= self.value
-        return self._replace(x=xp.where(better, x, self.x), value=xp.where(better, value, self.value))
+        return self._replace(
+            x=xp.where(better, x, self.x), value=xp.where(better, value, self.value)
+        )
 
     def spend(self, evaluations: Array | int, gradients: Array | int = 0) -> "Progress":
         return self._replace(

@@ -52,7 +52,9 @@ def fit(
     outputs, notes = _screened(inputs, outputs) if screen else (outputs, [])
     if len(inputs.names) == 1:
         if not (lack := choose.lack(inputs.values[:, 0], outputs.values)):
-            model, trial = choose.fit_record(inputs, outputs, key_bits(key), log, settings, progress)
+            model, trial = choose.fit_record(
+                inputs, outputs, key_bits(key), log, settings, progress
+            )
             return _judged(model, trial, outputs, choose.BASELINE, notes)
         if settings.inference == "kalman":
             raise TooFewValues(f"inference 'kalman' needs {lack}")

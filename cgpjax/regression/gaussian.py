@@ -35,7 +35,9 @@ def fit_gaussian(
     return Model(learnt, inputs.names, outputs.names, log, options.objective, dated=inputs.dated)
 
 
-def search(data: Data, rows: int, key: np.ndarray, options: Options, progress: bool | None) -> Learnt:
+def search(
+    data: Data, rows: int, key: np.ndarray, options: Options, progress: bool | None
+) -> Learnt:
     """`learn` from Python, so that only its cost is compiled. The data came from that many `rows`."""
     plan = make_plan(data.sizes, data.x.shape[1], options)
     pad = partial(padded, sizes=bucket_sizes(data.sizes, rows))

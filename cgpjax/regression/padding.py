@@ -1,19 +1,13 @@
-"""Rounding sizes up with place holders, so that data of a similar size shares a program."""
+"""Place holders that bring each output's values up to a bucket, and change no result."""
 
 from itertools import accumulate, pairwise
 
 import numpy as np
 
+from cgpjax.arrays.buckets import bucket
 from cgpjax.gp.data import Data
 
 _CHEAP = 640  # values, up to which half as many again cost less time than compiling does
-
-
-def bucket(size: int, outputs: int = 1) -> int:
-    """One output's size rounded up: by at most a quarter if small, and 3% once the data is large."""
-    step = min(max(128 / outputs, size / 32), max(size / 4, 32 / outputs))
-    step = 1 << max(int(step).bit_length() - 1, 0)
-    return -(-size // step) * step
 
 
 def bucket_sizes(sizes: tuple[int, ...], rows: int) -> tuple[int, ...]:

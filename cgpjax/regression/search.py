@@ -129,7 +129,9 @@ def _hybrid(driver: Driver, cost: Any, family: Family, budget: int, draws: Any) 
     """Brief hybrids where a search may begin, and a descent from their best within the walls."""
     gradients = max(budget - ROUNDS * brief.EVALUATIONS, 0) // GRADIENT_COST
     last, box = int(_LAST_SHARE * gradients), family.box(wide=False)
-    found = driver.map(lambda own: brief.search(cost, box, own, (gradients - last) // ROUNDS), draws)
+    found = driver.map(
+        lambda own: brief.search(cost, box, own, (gradients - last) // ROUNDS), draws
+    )
     leader = found.value.argmin()
     best = Progress(found.x[leader], found.value[leader], *(count.sum() for count in found[2:]))
     return lbfgs.descend(cost, family.box(wide=True), best, last)
@@ -144,7 +146,9 @@ def _other_method(
     return Progress(*minimize(cost, *given, args=(problem,), iterations=iterations)[:6])
 
 
-def _descend(cost: Any, family: Family, problem: Problem, best: Progress, gradients: int) -> Progress:
+def _descend(
+    cost: Any, family: Family, problem: Problem, best: Progress, gradients: int
+) -> Progress:
     """On a new problem, for which the old value means nothing."""
     xp, (lower, upper) = best.x.__array_namespace__(), family.box(wide=True)
     reach = np.full(0 if problem.sparse is None else problem.sparse.inducing.size, _REACH)

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cgpjax.runtime.programs import Program, program
 from cgpjax.dynamics.candidates import Candidate
 from cgpjax.dynamics.ensemble import stack
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
 from cgpjax.dynamics.records import START, Record
+from cgpjax.runtime.programs import Program, program
 
 TUNING = 6000, 4000  # training and held-back rows of a long record on which choices are made
 MOST_WEIGHTS = 4000

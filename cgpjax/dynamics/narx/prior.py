@@ -52,7 +52,9 @@ def make_prior(
     return Prior(narx, _directions(lags, x), residual)
 
 
-def _convolved(x: list[np.ndarray], errors: list[np.ndarray], key: np.ndarray, rank: int) -> Gaussians:
+def _convolved(
+    x: list[np.ndarray], errors: list[np.ndarray], key: np.ndarray, rank: int
+) -> Gaussians:
     """The covariance of `fit`, in which the outputs share latent functions."""
     options = Options(Q=2, widths=1, rank=rank, budget=2000)
     learnt = search(Data.from_outputs(x, errors), max(map(len, x)), key, options, progress=False)

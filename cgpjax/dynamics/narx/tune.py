@@ -16,10 +16,10 @@ from cgpjax.dynamics.narx.train import Space, train
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.optim import swarm
-from cgpjax.optim.minimize import minimize
 from cgpjax.optim.keys import from_bits
-from cgpjax.runtime.programs import program
+from cgpjax.optim.minimize import minimize
 from cgpjax.optim.settings import Box, Settings
+from cgpjax.runtime.programs import program
 
 # A particle's coordinates, all log10:
 #   gain     of the run that trains the weights

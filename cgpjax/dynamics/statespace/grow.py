@@ -5,6 +5,7 @@ least squares that it offers beyond what the present parameters could do.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -127,12 +128,11 @@ def _score(
         gram = problem.normal(point, worth, free, together).eliminate()[0]
         own, cross = gram[:known, :known], gram[:known, known:]
         own = own + np.diag(1e-8 * np.abs(np.diag(own)) + 1e-9)
-        left = gram[known:, known:] - gram[known:, :known] @ np.linalg.solve(own, cross)
-        for rows in np.split(
-            np.arange(len(places)), np.cumsum(list(map(len, which[:-1])), dtype=int)
-        ):
-            block = left[np.ix_(rows, rows)]
-            yield block + np.diag(1e-6 * np.abs(np.diag(block)) + 1e-6), left[rows, -1]
+        rest, solved = gram[known:, known:], np.linalg.solve(own, cross)
+        moments = rest[-1] - solved[:, -1] @ cross
+        for rows in starmap(slice, pairwise(np.cumsum([0, *map(len, which)]))):
+            block = rest[rows, rows] - cross[:, rows].T @ solved[:, rows]
+            yield block + np.diag(1e-6 * np.abs(np.diag(block)) + 1e-6), moments[rows]
 
 
 def _rank_one(grams: np.ndarray, moments: np.ndarray) -> tuple[float, int, np.ndarray, np.ndarray]:
@@ -140,18 +140,20 @@ def _rank_one(grams: np.ndarray, moments: np.ndarray) -> tuple[float, int, np.nd
     moments = moments.reshape(len(moments), -1, COARSE)
     grams = grams.reshape(*moments.shape, *moments.shape[1:])
 
-    def solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        ridge = 1e-9 * np.eye(vectors.shape[-1])
-        return np.linalg.solve(matrices + ridge, vectors[..., None])[..., 0]
+    def solve(grams: np.ndarray, moments: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+        """The best of one factor, given the other."""
+        (*batch, size), free = fixed.shape, moments.shape[-1]
+        pairs = (fixed[..., None] * fixed[..., None, :]).reshape(*batch, -1)
+        matrices = (pairs @ grams.reshape(len(grams), size**2, -1)).reshape(*batch, free, free)
+        return np.linalg.solve(matrices + 1e-9 * np.eye(free), (fixed @ moments)[..., None])[..., 0]
 
     def unit(vectors: np.ndarray) -> np.ndarray:
         return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)
 
     w = np.tile(np.eye(COARSE)[[0, 1, 3]], (len(moments), 1, 1))  # three starts for each
     for _ in range(6):
-        w = unit(w)
-        e = unit(solve(np.einsum("ribjc,rsb,rsc->rsij", grams, w, w), w @ moments.mT))
-        w = solve(np.einsum("ribjc,rsi,rsj->rsbc", grams, e, e), e @ moments)
+        e = unit(solve(np.einsum("ribjc->rbcij", grams), moments.mT, unit(w)))
+        w = solve(np.einsum("ribjc->rijbc", grams), moments, e)
     gains = np.nan_to_num(np.sum(e @ moments * w, axis=-1), posinf=0)
     best = np.unravel_index(gains.argmax(), gains.shape)
     return float(gains[best]), int(best[0]), e[best], w[best]

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from cgpjax.dynamics.autoregression import Autoregression, mean_square
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import censored, saturate
-from cgpjax.dynamics.statespace.system import FAR, System, pad, times
+from cgpjax.dynamics.statespace.system import FAR, System, pad, times, widen
 from cgpjax.dynamics.statespace.train import Point
 
 _PROCESS_NOISE = 0.1  # of the disturbances' innovations, so that the filter never stops listening
@@ -42,13 +42,9 @@ class Observer(NamedTuple):
 
     def padded(self, order: int, latents: int) -> "Observer":
         """The same, with idle states and GPs that bring it to the given size."""
-        places = [len(self.mean)] * (order - len(self.mean))
-        system = self.system.with_states(len(places))
-        covariance, noise = (
-            np.insert(np.insert(matrix, places, 0, axis=0), places, 0, axis=1)
-            for matrix in (self.covariance, self.noise)
-        )
-        system = system.with_latents(latents - len(system.weights))
+        n, system = len(self.mean), self.system
+        covariance, noise = (widen(each, n, order - n, 0, 1) for each in self[2:])
+        system = system.with_states(order - n).with_latents(latents - len(system.weights))
         return Observer(system, pad(self.mean, order), covariance, noise)
 
     def orders(self) -> np.ndarray:

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from scipy.linalg.lapack import dposv
 
-from cgpjax.runtime.programs import program
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import basis
 from cgpjax.dynamics.statespace.system import Run, System, chunk_length, pad
+from cgpjax.runtime.programs import program
 
 _MOST_UNROLLED = 8  # states up to which a written-out product beats a matrix one
-_WIDTHS = 48, 96  # columns filtered at once, for few states and for many; fixed, to compile once
+_WIDTH = 96  # columns filtered at once; fixed, to compile once
 
 
 class Residuals(NamedTuple):
@@ -43,11 +44,29 @@ class Normal(NamedTuple):
 
     def eliminate(self, damping: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """`shared` with the starting states solved for, and their regression on [J, e]."""
+        (cross, solved), size = self._regress(damping), len(self.shared)
+        return self.shared - cross.reshape(-1, size).T @ solved.reshape(-1, size), solved
+
+    def diagonal(self) -> np.ndarray:
+        """Of `shared` with the starting states solved for."""
+        return np.diag(self.shared) - np.einsum("eip,eip->p", *self._regress(0))
+
+    def _regress(self, damping: float) -> tuple[np.ndarray, np.ndarray]:
         n = self.starts.shape[1]
         own, cross = self.starts[..., :n], self.starts[..., n:]
-        solved = np.linalg.solve(own * (1 + (damping + 1e-12) * np.eye(n)), cross)
-        size = len(self.shared)
-        return self.shared - cross.reshape(-1, size).T @ solved.reshape(-1, size), solved
+        return cross, np.linalg.solve(own * (1 + (damping + 1e-12) * np.eye(n)), cross)
+
+
+def solve_positive(gram: np.ndarray, ridge: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """With `ridge` on the diagonal. SciPy's own checks would take as long as LAPACK."""
+    if not len(gram):
+        return right
+    matrix = gram.copy()
+    matrix.flat[:: len(matrix) + 1] += ridge
+    _, solution, failed = dposv(matrix.T, right, lower=True, overwrite_a=True)
+    if failed or not np.isfinite(solution).all():
+        raise np.linalg.LinAlgError("the normal equations are not positive definite")
+    return solution
 
 
 def latent_slopes(system: System, signals: np.ndarray) -> np.ndarray:
@@ -67,13 +86,14 @@ def normal_equations(
     """For the `free` entries of the system's flattened matrices, and then any probes."""
     (rows, m), n = record.y.shape, system.order
     directions, which = _columns(system, free, probes)
-    columns, width = len(which), _WIDTHS[n > _MOST_UNROLLED]
-    blocks = [slice(first, first + width) for first in range(0, columns, width)]
-    directions, which = (pad(each.T, len(blocks) * width).T for each in (directions, which))
+    columns = len(which)
+    blocks = [slice(first, first + _WIDTH) for first in range(0, columns, _WIDTH)]
+    directions, which = (pad(each.T, len(blocks) * _WIDTH).T for each in (directions, which))
     loops = np.einsum("ik,kj->kij", system.injection, system.projection[:, :n])
+    loops = loops.reshape(-1, (n + m) * n)
     experiment, length = np.cumsum(record.first) - 1, chunk_length(rows)
     shared, starts = np.zeros((columns + 1,) * 2), np.zeros((experiment[-1] + 1, n, columns + 1))
-    carries = [(np.zeros((n, width)), np.zeros((m, width)))] * len(blocks)
+    carries = [np.zeros((n + m, _WIDTH))] * len(blocks)
     for first in range(0, rows, length):
         now = slice(first, first + length)
         s = run.signals[now]
@@ -85,18 +105,15 @@ def normal_equations(
             basis.values(s @ system.projection.T, system.weights.shape[1]).reshape(len(s), -1),
             *([probes.signals[now]] if probes else []),
         ]
-        transitions = system.linear[:, :n] + np.tensordot(slopes, loops, 1)
+        transitions = system.linear[:, :n] + (slopes @ loops).reshape(len(s), n + m, n)
         series = transitions, record.first[now], residuals.memory[now], residuals.weights[now]
         table, *rest = (pad(each, length) for each in (np.hstack(signals), *series))
-        parts = []
+        both = np.empty((len(s), m, len(which) + 1))
         for k, block in enumerate(blocks):
-            reset = np.eye(n, width) * (k == 0)
+            reset = np.eye(n, _WIDTH) * (k == 0)
             carries[k], part = _filter(
                 carries[k], reset, directions[:, block], table.take(which[block], axis=1), *rest
             )
-            parts.append(part)
-        both = np.empty((len(s), m, len(which) + 1))
-        for block, part in zip(blocks, parts, strict=True):
             both[..., block] = part[: len(s)]
         both[..., columns] = residuals.whitened[now] * residuals.weights[now]
         both = both[..., : columns + 1]
@@ -127,11 +144,9 @@ def _columns(system: System, free: np.ndarray, probes: Probes | None) -> tuple[n
 
 
 @program()
-def _filter(
-    carry: tuple[Array, Array], reset: Array, directions: Array, *series: Array
-) -> tuple[tuple, Array]:
+def _filter(carry: Array, reset: Array, directions: Array, *series: Array) -> tuple[Array, Array]:
     """The rows of the weighted Jacobian. The carry is the state's sensitivity and the output's."""
-    n = len(carry[0])
+    n = len(reset)
 
     def advance(state: Array, now: tuple[Array, ...]) -> tuple[Array, Array]:
         signals, transition, first = now
@@ -143,7 +158,7 @@ def _filter(
             both += sum(transition[:, i, None] * state[i][None] for i in range(n))
         return both[:n], both[n:]
 
-    state, outputs = lax.scan(advance, carry[0], series[:3])
+    state, outputs = lax.scan(advance, carry[:n], series[:3])
     memory, weights = (each[..., None] for each in series[3:])
-    earlier = jnp.concatenate([carry[1][None], outputs[:-1]])
-    return (state, outputs[-1]), weights * (outputs - memory * earlier)
+    earlier = jnp.concatenate([carry[None, n:], outputs[:-1]])
+    return jnp.vstack([state, outputs[-1]]), weights * (outputs - memory * earlier)

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from cgpjax.dynamics.autoregression import Autoregression, correlation_time
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.saturation import censored
 from cgpjax.dynamics.statespace import basis
-from cgpjax.dynamics.statespace.sensitivity import Normal, Probes, Residuals, normal_equations
+from cgpjax.dynamics.statespace.sensitivity import (
+    Normal,
+    Probes,
+    Residuals,
+    normal_equations,
+    solve_positive,
+)
 from cgpjax.dynamics.statespace.system import Run, System, pad, run
 
 MOST_DENSE = 8  # states up to which A is full; beyond, it is tridiagonal, which holds any poles
@@ -62,13 +67,16 @@ class Problem(NamedTuple):
             found = run(fit.system, fit.starts, record)
         used = record.seen & ~censored(found.outputs, record.y, fit.system.limits)
         errors = np.where(used, record.y - found.outputs, 0)
-        linked = ~record.first[:, None] & np.roll(used, 1, axis=0)
+        linked = ~record.first[:, None] & _previous(used)
         memory = self.memory * linked
         # Without its predecessor an error has its stationary variance.
         weights = used * np.where(linked, 1, np.sqrt(1 - self.memory**2))
-        residuals = Residuals(errors - memory * np.roll(errors, 1, axis=0), memory, weights)
+        residuals = Residuals(errors - memory * _previous(errors), memory, weights)
         squares = np.sum((residuals.whitened * weights) ** 2, axis=0)
-        return Point(fit, found, errors, residuals, squares / self.counts + 1e-16)
+        excess = len(errors) * (np.abs(fit.system.poles()) - 1)
+        return Point(
+            fit, found, errors, residuals, squares / self.counts + 1e-16, excess[excess > 0]
+        )
 
     @property
     def counts(self) -> np.ndarray:
@@ -91,14 +99,16 @@ class Problem(NamedTuple):
         strength = 1.0 if self.standard else 1e-8
         normal.starts[..., : system.order] += strength * _START * np.eye(system.order)
         normal.starts[..., -1] -= strength * _START * point.fit.starts
-        excess, slopes = _instability(system, len(self.record.y))
-        rows = np.zeros((len(excess), columns + 1))
-        rows[:, : free.sum()], rows[:, -1] = slopes[:, free], -excess
+        if len(point.excess):
+            excess, slopes = _instability(system, len(self.record.y))
+            rows = np.zeros((len(excess), columns + 1))
+            rows[:, : free.sum()], rows[:, -1] = slopes[:, free], -excess
+            normal.shared[:] += rows.T @ rows
         precision, here = strength * prior_precision(point.fit)[free], flatten(*system[:4])[free]
-        shared, places = normal.shared + rows.T @ rows, np.arange(len(here))
-        shared[places, places] += precision
-        shared[places, -1] -= precision * here
-        return normal._replace(shared=shared)
+        places = np.arange(len(here))
+        normal.shared[places, places] += precision
+        normal.shared[places, -1] -= precision * here
+        return normal
 
     def loss(self, point: "Point", worth: np.ndarray) -> float:
         """Twice the negative log posterior, with the noise levels at their best."""
@@ -106,8 +116,7 @@ class Problem(NamedTuple):
         prior = prior_precision(fit) @ flatten(*fit.system[:4]) ** 2 + _START * np.sum(
             fit.starts**2
         )
-        excess = _instability(fit.system, len(self.record.y))[0]
-        return worth @ np.log(point.mse) + strength * prior + excess @ excess
+        return worth @ np.log(point.mse) + strength * prior + point.excess @ point.excess
 
     def whitened(self, fit: Fit) -> "Problem":
         """With the memory that whitens this fit's errors best."""
@@ -122,14 +131,19 @@ class Point(NamedTuple):
     errors: np.ndarray  # (T, m) zero at a gap
     residuals: Residuals
     mse: np.ndarray  # (m,) of the residuals
+    excess: np.ndarray  # how much each unstable pole would grow over the record
 
     @property
     def finite(self) -> bool:
         return bool(np.all(self.mse < _DIVERGED))
 
 
+def _previous(series: np.ndarray) -> np.ndarray:
+    return np.concatenate([series[-1:], series[:-1]])
+
+
 def _instability(system: System, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """How much each unstable pole would grow over the record, and the gradients of that."""
+    """A point's `excess`, and its gradients."""
     n = system.order
     poles, right = np.linalg.eig(system.linear[:n, :n])
     outside = np.abs(poles) > 1
@@ -195,12 +209,11 @@ def _descend(
 ) -> tuple[Point, float, float]:
     """The first damped step that lowers the loss, the next damping, and the fall for each value."""
     fit, loss = point.fit, problem.loss(point, worth)
-    scale = np.abs(np.diag(normal.eliminate()[0])[:-1]) + 1e-9
+    scale = np.abs(normal.diagonal()[:-1]) + 1e-9
     for trial in range(10):
         gram, solved = normal.eliminate(1e-3 * damping)
-        with suppress(np.linalg.LinAlgError, ValueError):
-            factor = cho_factor(gram[:-1, :-1] + np.diag(damping * scale))
-            move = cho_solve(factor, gram[:-1, -1])
+        with suppress(np.linalg.LinAlgError):
+            move = solve_positive(gram[:-1, :-1], damping * scale, gram[:-1, -1])
             starts = fit.starts + solved @ np.append(-move, 1)
             new = problem.evaluate(Fit(_moved(fit.system, free, move), starts, fit.variances))
             fall = loss - problem.loss(new, worth)
@@ -222,16 +235,17 @@ def _reweigh(fit: Fit, normal: Normal, free: np.ndarray) -> Fit:
     """MacKay's step towards the prior variances with the most evidence."""
     weights, precision = fit.system.weights, prior_precision(fit)[free]
     gram = normal.eliminate()[0][:-1, :-1]
-    gram = gram + np.diag(1e-10 * np.abs(np.diag(gram)) + 1e-12)
+    unit = np.eye(len(gram), weights.size, weights.size - len(gram))  # the weights come last
     try:
-        determined = 1 - precision * np.diag(np.linalg.inv(gram))
+        covariance = solve_positive(gram, 1e-10 * np.abs(np.diag(gram)) + 1e-12, unit)
     except np.linalg.LinAlgError:
         return fit
+    determined = 1 - precision[-weights.size :] * np.diag(covariance[-weights.size :])
 
     def totals(each: np.ndarray) -> np.ndarray:
         return np.add.reduceat(each.reshape(weights.shape), [0, basis.SMOOTH], axis=1)
 
-    counts = totals(determined[-weights.size :].clip(0, 1))
+    counts = totals(determined.clip(0, 1))
     variances = (totals(weights**2) + 0.1 * fit.variances) / (counts + 0.1)
     return fit._replace(variances=variances.clip(1e-14, 1e2))
 

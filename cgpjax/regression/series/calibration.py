@@ -43,7 +43,9 @@ def volatility(times: np.ndarray, Y: np.ndarray) -> np.ndarray:
         if changes.any():
             total[rows[1:]] += changes / changes.mean()
             count[rows[1:]] += 1
-    total, count = (scipy.ndimage.gaussian_filter1d(each, _ROWS) + _PRIOR_OUTPUTS for each in (total, count))
+    total, count = (
+        scipy.ndimage.gaussian_filter1d(each, _ROWS) + _PRIOR_OUTPUTS for each in (total, count)
+    )
     return total / count
 
 

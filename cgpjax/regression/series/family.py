@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.gp.statespace import StateSpace
+from cgpjax.runtime.programs import program
 
 LEAST_NOISE = 1e-9  # variance; the innovations then always factor
 STRENGTHS = (0.25, 2.0, 8.0)  # of the prior: from nearly free to nearly one shape for all outputs
@@ -48,7 +49,7 @@ class Prior(NamedTuple):
     strength: float = STRENGTHS[0]
 
 
-@jax.jit
+@program()
 def decode(x: Coordinates, prior: Prior) -> StateSpace:
     """Each output's loadings are normalised, so that a mixing leaves its amplitudes as they are."""
     scales, identity = len(x.rate), jnp.eye(len(x.noise))

@@ -4,24 +4,21 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 
 from cgpjax.arrays import transform
 from cgpjax.arrays.gaps import interpolate
 from cgpjax.arrays.scaling import Scale
 from cgpjax.display.progress import bar
-from cgpjax.runtime.threads import one_blas_thread
 from cgpjax.display.scores import Z95
-from cgpjax.gp.smoother import kalman_smooth
 from cgpjax.regression.plan import Options
 from cgpjax.regression.quality import Trial, varies
-from cgpjax.regression.series import periodogram
+from cgpjax.regression.series import passes, periodogram
 from cgpjax.regression.series.calibration import calibrate
 from cgpjax.regression.series.model import LearntSeries
 from cgpjax.regression.series.periodogram import Peak
-from cgpjax.regression.series.pieces import in_pieces
 from cgpjax.regression.series.plan import REFIT_SHARE, Plan, most_cycles
 from cgpjax.regression.series.search import Search
+from cgpjax.runtime.threads import one_blas_thread
 
 
 class Record(NamedTuple):
@@ -67,7 +64,7 @@ def learn(
     masks: list[np.ndarray],
     plan: Plan,
     options: Options,
-    key: Array,
+    key: np.ndarray,
     progress: bool | None,
 ) -> tuple[LearntSeries, Trial]:
     """The first mask is hidden from the whole search, and each other from a descent of its own."""
@@ -84,8 +81,8 @@ def learn(
             shown.update()
         for place, Y in enumerate(folds):
             search.fit_exactly(record.times, Y, plan.exact_steps // (REFIT_SHARE if place else 1))
-            smooth = partial(kalman_smooth, search.params)
-            mean, variance = in_pieces(smooth, record.times, Y - search.x.mean)
+            smooth = partial(passes.smooth, search.params)
+            mean, variance = passes.in_pieces(smooth, record.times, Y - search.x.mean)
             moments.append((mean + search.x.mean, np.sqrt(variance + search.params.noise)))
             shown.update()
         search.fit_exactly(record.times, record.Y, plan.exact_steps)

@@ -10,13 +10,13 @@ from jax import Array
 
 from cgpjax.arrays import checks, transform
 from cgpjax.arrays.scaling import Scale
-from cgpjax.runtime.threads import one_blas_thread
-from cgpjax.gp.smoother import kalman_sample, kalman_smooth
+from cgpjax.gp.smoother import kalman_smooth
 from cgpjax.gp.statespace import StateSpace
-from cgpjax.optim.keys import as_key
+from cgpjax.optim.keys import key_bits
 from cgpjax.regression.model import Model
-from cgpjax.regression.series import calibration
+from cgpjax.regression.series import calibration, passes
 from cgpjax.regression.series.summary import describe
+from cgpjax.runtime.threads import one_blas_thread
 from cgpjax.storage import archive
 
 _MOST_DRAWN = 2**24  # values of the record and the new rows, over the draws of one pass
@@ -69,8 +69,8 @@ class SeriesModel(Model):
         size = min(max(_MOST_DRAWN // (learnt.Y.size + len(new) * learnt.Y.shape[1]), 1), samples)
         with one_blas_thread():
             parts = [
-                np.asarray(kalman_sample(*learnt[:3], new, each, size))[:, : len(times)]
-                for each in jax.random.split(as_key(key), -(-samples // size))
+                passes.sample(*learnt[:3], new, key_bits(key), part, size)[:, : len(times)]
+                for part in range(-(-samples // size))
             ]
         draws = mean + (np.concatenate(parts)[:samples] - mean) * learnt.factors(times)
         checks.require_finite(draws, "a draw")
@@ -116,7 +116,7 @@ class SeriesModel(Model):
             known = np.concatenate([own, _padded(new)])
             Y = np.pad(self.learnt.Y, ((0, len(known) - len(own)), (0, 0)), constant_values=np.nan)
             with one_blas_thread():
-                moments = np.array(kalman_smooth(self.learnt.params, known, Y))
+                moments = passes.smooth(self.learnt.params, known, Y)
             checks.require_finite(moments, "the prediction")
             order = np.argsort(known, kind="stable")
             known, moments = self._last_pass[:] = known[order], moments[:, order]

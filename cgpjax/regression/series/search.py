@@ -9,15 +9,14 @@ import scipy
 from jax import Array
 
 from cgpjax.gp.kalman import kalman_nll
-from cgpjax.gp.smoother import kalman_sample
 from cgpjax.gp.statespace import StateSpace
 from cgpjax.regression.plan import Options
-from cgpjax.regression.series import periodogram, whittle
+from cgpjax.regression.series import passes, periodogram, whittle
 from cgpjax.regression.series.family import STRENGTHS, Coordinates, Prior, decode, penalty
 from cgpjax.regression.series.periodogram import Bands, Peak
-from cgpjax.regression.series.pieces import in_pieces
 from cgpjax.regression.series.plan import Plan
 from cgpjax.regression.series.start import first_guess
+from cgpjax.runtime.programs import program
 
 _DRAWS = 2  # of the gaps, in each round
 _FLAT = 0.02  # nats per standard error, the slope at which a descent ends
@@ -32,10 +31,10 @@ class Search:
     """
 
     def __init__(
-        self, complete: np.ndarray, peaks: list[Peak], plan: Plan, options: Options, key: Array
+        self, complete: np.ndarray, peaks: list[Peak], plan: Plan, options: Options, key: np.ndarray
     ) -> None:
         self.peaks, self.plan, self.independent = peaks, plan, options.rank == 0
-        self.random = np.random.default_rng(np.asarray(jax.random.bits(key, (2,))))
+        self.random = np.random.default_rng([*key, 1])
         self.complete, self.gradients = complete[None], 0
         self.bands = periodogram.bands(self.complete, peaks)
         self.prior, self.evaluations = first_guess(self.bands, peaks, plan, options.method, key)
@@ -45,7 +44,7 @@ class Search:
 
     @property
     def params(self) -> StateSpace:
-        return jax.tree.map(np.asarray, decode(self.x, self.prior))
+        return decode(self.x, self.prior)
 
     def choose_strength(self) -> None:
         """Cross-validate the prior on alternate frequencies, which are nearly independent.
@@ -73,11 +72,11 @@ class Search:
         """With `fit_spectra`, a round of stochastic EM in which only the gaps are latent."""
         params = self.params
 
-        def draw(slots: np.ndarray, Y: np.ndarray) -> Array:
-            key = jax.random.key(self.random.integers(2**32))
-            return kalman_sample(params, slots, Y, None, key, _DRAWS)
+        def draw(slots: np.ndarray, Y: np.ndarray) -> np.ndarray:
+            key = self.random.integers(2**32, size=2, dtype=np.uint32)
+            return passes.sample(params, slots, Y, None, key, 0, _DRAWS)
 
-        draws = in_pieces(draw, np.arange(float(len(grid))), grid - self.x.mean)
+        draws = passes.in_pieces(draw, np.arange(float(len(grid))), grid - self.x.mean)
         draws += self.x.mean + np.sqrt(params.noise) * self.random.normal(size=draws.shape)
         if np.isfinite(draws).all():
             self.complete = np.where(np.isnan(grid), draws, grid)
@@ -86,7 +85,8 @@ class Search:
     def fit_exactly(self, times: np.ndarray, Y: np.ndarray, steps: int) -> None:
         if steps:
             units = self._units(self.x, self.prior, self.bands)
-            self.x = self._descend(lambda x: _exact(x, self.prior, times, Y), self.x, units, steps)
+            rows = passes.padded(times, Y)
+            self.x = self._descend(lambda x: _exact(x, self.prior, *rows), self.x, units, steps)
 
     def _spectral_descent(
         self, x: Coordinates, prior: Prior, bands: Bands, steps: int
@@ -127,7 +127,7 @@ class Search:
         return best[1]
 
 
-@jax.jit
+@program()
 @jax.value_and_grad
 def _exact(x: Coordinates, prior: Prior, times: Array, Y: Array) -> Array:
     return kalman_nll(decode(x, prior), times, Y - x.mean[None]) + penalty(x, prior)

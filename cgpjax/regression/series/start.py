@@ -1,19 +1,19 @@
 """Where the search begins: a swarm finds the time scales and periods, and moments give the rest."""
 
-from collections.abc import Callable
-from functools import cache, partial
 from itertools import pairwise
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from cgpjax.arrays.scaling import correlation
+from cgpjax.optim.keys import from_bits
 from cgpjax.optim.minimize import minimize
+from cgpjax.optim.settings import Box
 from cgpjax.regression.series.family import Coordinates, Prior
 from cgpjax.regression.series.periodogram import Bands, Peak
 from cgpjax.regression.series.plan import PARTICLES, Plan
+from cgpjax.runtime.programs import program
 
 _FASTEST_RATE, _FASTEST_SMOOTHING = 1.5, 5.0  # per step; anything faster passes for noise
 _UPDATES = 30  # of the variances, for each particle
@@ -22,7 +22,7 @@ _LEAST_SHARE = 1e-2  # of an output's power in some band, so that no term starts
 
 
 def first_guess(
-    bands: Bands, peaks: list[Peak], plan: Plan, method: str, key: Array
+    bands: Bands, peaks: list[Peak], plan: Plan, method: str, key: np.ndarray
 ) -> tuple[Prior, int]:
     """The prior, centred on the best fit to the spectra one by one; and the evaluations."""
     power = np.einsum("bdd->bd", bands.power).real + 1e-12
@@ -37,23 +37,9 @@ def first_guess(
     pooled = np.einsum("b,bde->de", bands.counts, bands.power.real)
     axes = np.linalg.eigh(pooled)[1][:, ::-1][:, :: -(-m // _MOST_SPECTRA)]
     some = np.einsum("dc,bde,ec->bc", axes, bands.power.real, axes).clip(0) + 1e-12
-    found = minimize(
-        _cost(scales),
-        np.min(walls, axis=1),
-        np.max(walls, axis=1),
-        key,
-        method,
-        args=(bands.angle, bands.counts, some),
-        particles=PARTICLES,
-        iterations=plan.iterations,
-        stall_iterations=8,
-        stall_tolerance=0.5,
-        descent_steps=10,
-    )
-    shapes, variances = map(np.asarray, _profile(scales, found.x, *bands[:2], power))
-    rate, smoothing, frequency, damping = np.split(
-        np.asarray(found.x), np.cumsum([scales, 1, cycles])
-    )
+    box, spectra = Box(np.min(walls, axis=1), np.max(walls, axis=1)), (*bands[:2], some, power)
+    x, evaluations, shapes, variances = _fly(scales, method, plan.iterations, box, key, *spectra)
+    rate, smoothing, frequency, damping = np.split(x, np.cumsum([scales, 1, cycles]))
     used = bands.counts > 0
     least = _LEAST_SHARE * np.min((shapes @ variances)[used, None] / shapes[used, :, None], axis=0)
     spread = np.log(np.maximum(variances, least)) / 2
@@ -70,20 +56,34 @@ def first_guess(
         mixing=np.zeros((scales, m, m)),
         cycle_mixing=np.zeros((cycles, 2, m, m)),
     )
-    return Prior(centre, _correlation_root(bands, shapes @ variances)), int(found.evaluations)
+    return Prior(centre, _correlation_root(bands, shapes @ variances)), int(evaluations)
 
 
-@cache
-def _cost(scales: int) -> Callable[..., Array]:
-    def cost(x: Array, angle: Array, count: Array, power: Array) -> Array:
-        shapes, variances = _profile(scales, x, angle, count, power)
-        spectra = shapes @ variances
-        return count @ jnp.sum(jnp.log(spectra) + power / spectra, axis=1)
+@program(static=3)
+def _fly(
+    scales: int, method: str, iterations: int, box: Box, key: Array, *spectra: Array
+) -> tuple[Array, ...]:
+    """The best point for `some` spectra, the evaluations, and its `_profile` of them all."""
+    angle, count, some, power = spectra
 
-    return cost
+    def cost(x: Array) -> Array:
+        fitted = jnp.matmul(*_profile(scales, x, angle, count, some))
+        return count @ jnp.sum(jnp.log(fitted) + some / fitted, axis=1)
+
+    found = minimize(
+        cost,
+        *box,
+        from_bits(key),
+        method,
+        particles=PARTICLES,
+        iterations=iterations,
+        stall_iterations=8,
+        stall_tolerance=0.5,
+        descent_steps=10,
+    )
+    return found.x, found.evaluations, *_profile(scales, found.x, angle, count, power)
 
 
-@partial(jax.jit, static_argnums=0)
 def _profile(
     scales: int, x: Array, angle: Array, count: Array, power: Array
 ) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ def describe(learnt: "LearntSeries", time: str, names: Sequence[str], dated: boo
     def span(steps: float) -> str:
         return text.duration(steps * step) if dated else text.number(steps * step)
 
-    terms = np.asarray(own_covariances(params, 0.0))
+    terms = own_covariances(params, 0.0)
     head = (
         f"Convolved GP of {np.sum(~np.isnan(learnt.Y))} values, in state-space form (kalman).\n"
         f"The record has {len(learnt.times)} rows over {span(learnt.times[-1])}, about {span(1)} "
@@ -82,7 +82,9 @@ def _groups(covariance: np.ndarray, names: list[str]) -> str:
         return ""
     distance = 1 - np.abs(correlation(covariance))[np.triu_indices(len(names), 1)]
     hierarchy = scipy.cluster.hierarchy
-    labels = hierarchy.fcluster(hierarchy.linkage(distance.clip(0), "average"), 1 - _TOGETHER, "distance")
+    labels = hierarchy.fcluster(
+        hierarchy.linkage(distance.clip(0), "average"), 1 - _TOGETHER, "distance"
+    )
     groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
     if len(groups) == 1:
         return "all"

@@ -9,11 +9,12 @@ from jax.scipy.linalg import solve_triangular
 from cgpjax.gp.statespace import spectrum
 from cgpjax.regression.series.family import Coordinates, Prior, decode, penalty, precisions
 from cgpjax.regression.series.periodogram import Bands
+from cgpjax.runtime.programs import program
 
 _PROBES = 16  # the curvatures are then right to about a third, which is enough to scale steps
 
 
-@jax.jit
+@program()
 def cost(x: Coordinates, prior: Prior, bands: Bands) -> tuple[Array, Coordinates, Array, Array]:
     """Minus the log posterior and its slope; the model's spectra, and each band's misfit."""
     spectra, pull_back = jax.vjp(lambda x: spectrum(decode(x, prior), bands.angle), x)
@@ -27,7 +28,7 @@ def standard_errors(
     x: Coordinates, prior: Prior, bands: Bands, random: np.random.Generator
 ) -> np.ndarray:
     """Of each flat coordinate were the others known, from the slopes under simulated scatter."""
-    spectra = np.asarray(cost(x, prior, bands)[2])
+    spectra = cost(x, prior, bands)[2]
     roots = np.linalg.cholesky(spectra) / bands.counts.clip(1)[:, None, None] ** 0.25
 
     def slope(scatter: np.ndarray) -> np.ndarray:
