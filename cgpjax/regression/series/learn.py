@@ -1,7 +1,7 @@
 """Fitting the state-space model to a record, and scoring it on hidden stretches."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from cgpjax.regression.plan import Options
 from cgpjax.regression.quality import Trial, varies
 from cgpjax.regression.series import passes, periodogram
 from cgpjax.regression.series.calibration import calibrate
+from cgpjax.regression.series.family import decode
 from cgpjax.regression.series.model import LearntSeries
 from cgpjax.regression.series.periodogram import Peak
 from cgpjax.regression.series.plan import REFIT_SHARE, Plan, most_cycles
 from cgpjax.regression.series.search import Search
-from cgpjax.runtime.threads import one_blas_thread
+from cgpjax.runtime.threads import map_cores, one_blas_thread
 
 
 class Record(NamedTuple):
@@ -69,7 +70,7 @@ def learn(
 ) -> tuple[LearntSeries, Trial]:
     """The first mask is hidden from the whole search, and each other from a descent of its own."""
     folds = [np.where(mask[:, record.varying], np.nan, record.Y) for mask in masks]
-    grid, moments = periodogram.on_grid(record.times, folds[0]), []
+    grid = periodogram.on_grid(record.times, folds[0])
     with one_blas_thread(), bar(2 + plan.rounds + len(folds), "fit (kalman)", progress) as shown:
         search = Search(periodogram.first_fill(grid), peaks, plan, options, key)
         search.choose_strength()
@@ -79,14 +80,21 @@ def learn(
             search.draw_gaps(grid)
             search.fit_spectra()
             shown.update()
-        for place, Y in enumerate(folds):
-            search.fit_exactly(record.times, Y, plan.exact_steps // (REFIT_SHARE if place else 1))
-            smooth = partial(passes.smooth, search.params)
-            mean, variance = passes.in_pieces(smooth, record.times, Y - search.x.mean)
-            moments.append((mean + search.x.mean, np.sqrt(variance + search.params.noise)))
-            shown.update()
-        search.fit_exactly(record.times, record.Y, plan.exact_steps)
-        shown.update()
+        search.x = search.exact_descent()(record.times, folds[0], plan.exact_steps)
+        descend = search.exact_descent()
+
+        def refit(Y: np.ndarray) -> Any:
+            """The final point from the whole record, or the moments from a fold."""
+            if Y is record.Y:
+                return descend(record.times, Y, plan.exact_steps)
+            x = descend(record.times, Y, plan.exact_steps // REFIT_SHARE * (Y is not folds[0]))
+            params = decode(x, search.prior)
+            mean, variance = passes.in_pieces(
+                partial(passes.smooth, params), record.times, Y - x.mean
+            )
+            return mean + x.mean, np.sqrt(variance + params.noise)
+
+        search.x, *moments = map_cores(refit, [record.Y, *folds], shown.update)
     if not all(np.isfinite(part).all() for pair in moments for part in pair):
         raise ValueError("the search failed: the likelihood was not finite at any point tried")
     errors = [
@@ -117,7 +125,7 @@ def _finish(
         record.powers,
         widening,
         volatility,
-        np.array([search.evaluations, search.gradients]),
+        np.array([search.flown, 0]) + sum(search.gradients),
     )
 
 

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import scipy
 from jax import Array
+from numpy.random import Generator
 
 from cgpjax.gp.kalman import kalman_nll
 from cgpjax.gp.statespace import StateSpace
@@ -17,6 +18,7 @@ from cgpjax.regression.series.periodogram import Bands, Peak
 from cgpjax.regression.series.plan import Plan
 from cgpjax.regression.series.start import first_guess
 from cgpjax.runtime.programs import program
+from cgpjax.runtime.threads import map_cores
 
 _DRAWS = 2  # of the gaps, in each round
 _FLAT = 0.02  # nats per standard error, the slope at which a descent ends
@@ -35,9 +37,10 @@ class Search:
     ) -> None:
         self.peaks, self.plan, self.independent = peaks, plan, options.rank == 0
         self.random = np.random.default_rng([*key, 1])
-        self.complete, self.gradients = complete[None], 0
+        self.complete = complete[None]
+        self.gradients: list[int] = []  # of each descent
         self.bands = periodogram.bands(self.complete, peaks)
-        self.prior, self.evaluations = first_guess(self.bands, peaks, plan, options.method, key)
+        self.prior, self.flown = first_guess(self.bands, peaks, plan, options.method, key)
         if self.independent:
             self.prior = self.prior._replace(root=np.eye(complete.shape[1]))
         self.x = self.prior.centre
@@ -52,20 +55,24 @@ class Search:
         A band counts by the root of its size, since a long gap rests on the few low frequencies.
         """
         halves = [periodogram.bands(self.complete, self.peaks, half) for half in (0, 1)]
-        starts, errors = [self.prior.centre] * 2, []
-        for strength in STRENGTHS[::-1]:  # loosening a prior leaves no trace of the tighter one
-            prior = self.prior._replace(strength=strength)
-            starts = [
-                self._spectral_descent(x, prior, half, self.plan.steps // 2)
-                for x, half in zip(starts, halves, strict=True)
-            ]
-            pairs = zip(starts, halves[::-1], strict=True)
-            errors.append(sum(np.sqrt(b.counts) @ whittle.cost(x, prior, b)[3] for x, b in pairs))
+        randoms = self.random.spawn(2)
+
+        def errors_from(half: int) -> list[float]:
+            own, other, x, errors = halves[half], halves[1 - half], self.prior.centre, []
+            for strength in STRENGTHS[::-1]:  # loosening a prior leaves no trace of the tighter one
+                prior = self.prior._replace(strength=strength)
+                x = self._spectral_descent(x, prior, own, self.plan.steps // 2, randoms[half])
+                errors.append(np.sqrt(other.counts) @ whittle.cost(x, prior, other)[3])
+            return errors
+
+        errors = np.sum(map_cores(errors_from, (0, 1)), axis=0)
         best = np.argmin(errors[::-1] + _MARGIN * np.arange(len(errors)))
         self.prior = self.prior._replace(strength=STRENGTHS[best])
 
     def fit_spectra(self) -> None:
-        self.x = self._spectral_descent(self.x, self.prior, self.bands, self.plan.steps)
+        self.x = self._spectral_descent(
+            self.x, self.prior, self.bands, self.plan.steps, self.random
+        )
         self.x = self.x._replace(mean=self.complete.mean(axis=(0, 1)))
 
     def draw_gaps(self, grid: np.ndarray) -> None:
@@ -82,20 +89,27 @@ class Search:
             self.complete = np.where(np.isnan(grid), draws, grid)
             self.bands = periodogram.bands(self.complete, self.peaks)
 
-    def fit_exactly(self, times: np.ndarray, Y: np.ndarray, steps: int) -> None:
-        if steps:
-            units = self._units(self.x, self.prior, self.bands)
+    def exact_descent(self) -> Callable[[np.ndarray, np.ndarray, int], Coordinates]:
+        """A function of the times, Y and steps. Each call starts from the present point."""
+        x, prior = self.x, self.prior
+        if not self.plan.exact_steps:
+            return lambda *_: x
+        units = self._units(x, prior, self.bands, self.random)
+
+        def descend(times: np.ndarray, Y: np.ndarray, steps: int) -> Coordinates:
             rows = passes.padded(times, Y)
-            self.x = self._descend(lambda x: _exact(x, self.prior, *rows), self.x, units, steps)
+            return self._descend(lambda x: _exact(x, prior, *rows), x, units, steps) if steps else x
+
+        return descend
 
     def _spectral_descent(
-        self, x: Coordinates, prior: Prior, bands: Bands, steps: int
+        self, x: Coordinates, prior: Prior, bands: Bands, steps: int, random: Generator
     ) -> Coordinates:
-        units = self._units(x, prior, bands)
+        units = self._units(x, prior, bands, random)
         return self._descend(lambda x: whittle.cost(x, prior, bands)[:2], x, units, steps)
 
-    def _units(self, x: Coordinates, prior: Prior, bands: Bands) -> np.ndarray:
-        units = x.shaped(whittle.standard_errors(x, prior, bands, self.random))
+    def _units(self, x: Coordinates, prior: Prior, bands: Bands, random: Generator) -> np.ndarray:
+        units = x.shaped(whittle.standard_errors(x, prior, bands, random))
         if self.independent:
             for mixing in (units.shared, units.mixing, units.cycle_mixing):
                 mixing[:] = 0
@@ -122,8 +136,7 @@ class Search:
         found = scipy.optimize.minimize(
             scaled, 0 * start, jac=True, method="L-BFGS-B", options=limits
         )
-        self.evaluations += found.nfev
-        self.gradients += found.nfev
+        self.gradients.append(found.nfev)
         return best[1]
 
 
