@@ -40,9 +40,10 @@ def code():
 @pytest.fixture(scope="session")
 def start_python():
     def start(*arguments, cwd=ROOT, **variables):
+        variables = os.environ | {"PYTHONPATH": str(ROOT)} | variables
         return subprocess.Popen(
             [sys.executable, *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": str(ROOT)} | variables,
+            env={name: value for name, value in variables.items() if value is not None},
             cwd=cwd,
             text=True,
             stdout=subprocess.PIPE,

@@ -33,7 +33,7 @@ def identify(arguments: Namespace) -> None:
     ys = [pd.DataFrame(part.y, columns=y.columns) for part in parts]
 
     first_fit = partial(_held_back_report, us, ys, arguments.holdout, **options)
-    with aside(first_fit) if arguments.holdout else nullcontext() as held_back:
+    with aside(first_fit) if arguments.holdout else nullcontext(first_fit) as held_back:
         model = cgpjax.identify(us, ys, **options)
 
         def scores() -> str:

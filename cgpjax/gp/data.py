@@ -61,7 +61,7 @@ class Data:
                 raise ValueError(f"output {d} (column {d} of Y) has no values")
         x = namespace(*xs).concatenate([x[rows] for x, rows in zip(xs, kept, strict=True)])
         y = np.concatenate([y[rows, 0] for y, rows in zip(ys, kept, strict=True)])
-        return cls(*jax.device_put((x, y)), tuple(map(len, kept)))
+        return cls(jax.device_put(x), jax.device_put(y), tuple(map(len, kept)))
 
     @classmethod
     def grid(cls, X: Any, outputs: int) -> "Data":

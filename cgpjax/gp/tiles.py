@@ -20,8 +20,8 @@ from cgpjax.gp.tiling import Tiling, tiling
 class Gaussians(NamedTuple):
     """Block (a, b) is sum_c amplitude[a, b, c] exp(-sum_k rate[a, b, c, k] (x_k - x'_k)^2)."""
 
-    amplitude: Array
-    rate: Array
+    amplitude: Any
+    rate: Any
 
 
 class _Tiles(NamedTuple):
@@ -71,7 +71,7 @@ def _bells(tile: _Tiles) -> Array:
     return _scan(bell, None, tile.rate)[1]
 
 
-def _sum_of_terms(tile: _Tiles) -> Array:
+def _sum_of_terms(tile: _Tiles) -> Any:
     return sum(
         amplitude * bell for amplitude, bell in zip(tile.amplitude, _bells(tile), strict=True)
     )

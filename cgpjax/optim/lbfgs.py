@@ -114,4 +114,5 @@ def _direction(moves: Any, changes: Any, gradient: Any) -> Any:
 
 def _line(direction: Any) -> Line:
     xp = direction.__array_namespace__()
-    return Line(direction, *xp.asarray([1.0, 0.0, np.inf]), xp.zeros((), int))
+    step, too_short, too_long = xp.asarray([1.0, 0.0, np.inf])
+    return Line(direction, step, too_short, too_long, xp.zeros((), int))

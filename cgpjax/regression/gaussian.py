@@ -38,7 +38,7 @@ def fit_gaussian(
 def search(
     data: Data, rows: int, key: np.ndarray, options: Options, progress: bool | None
 ) -> Learnt:
-    """`learn` from Python, so that only its cost is compiled. The data came from that many `rows`."""
+    """`learn` from Python, so that only its cost is compiled. The data is from so many `rows`."""
     plan = make_plan(data.sizes, data.x.shape[1], options)
     pad = partial(padded, sizes=bucket_sizes(data.sizes, rows))
     with bar(sum(map(plan.effort, plan.stages)), f"fit ({plan.inference})", progress) as shown:

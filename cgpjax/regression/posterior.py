@@ -5,6 +5,7 @@ both before XLA could compile either, whatever the size of the data.
 """
 
 from itertools import accumulate, pairwise, product
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -38,7 +39,7 @@ def condition(params: Params, data: Data, sparse: Sparse | None) -> Posterior:
 
 
 def marginals(posterior: Posterior, X: np.ndarray) -> np.ndarray:
-    """(2, T, m) mean and variance in bounded memory. Chunks are powers of two, to share programs."""
+    """(2, T, m) mean and variance in bounded memory. Chunks of 2^k rows share programs."""
     outputs = len(posterior.params.noise)
     most = max(_CHUNK_ENTRIES // (outputs * len(posterior.lower)), 1)
     if isinstance(posterior, exact.Posterior) and len(X) <= most:
@@ -60,7 +61,7 @@ def _exact_marginals(posterior: exact.Posterior, X: np.ndarray) -> np.ndarray:
     return np.reshape(moments, (2, outputs, len(X))).mT
 
 
-def _whiten(lower: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _whiten(lower: Any, values: Any) -> Any:
     return solve_triangular(lower, values, lower=True, check_finite=False)
 
 

@@ -10,6 +10,16 @@ from cgpjax.storage import atomic
 MOST_BYTES = 2**28  # some thousands of programs
 
 
+def is_wanted() -> bool:
+    """Not if JAX's own cache has been given a folder, or turned off."""
+    import jax
+
+    settings = jax.config.values
+    return (
+        settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"] is None
+    )
+
+
 def folder() -> Path | None:
     """Made if need be. None if it cannot be this user's alone, since it holds machine code."""
     try:

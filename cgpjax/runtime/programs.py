@@ -47,7 +47,7 @@ class Program:
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return self.jitted(*args)
         leaves = list(map(np.asarray, leaves))
-        settings, arrays = args[: self.static], tree.unflatten(leaves)
+        settings, arrays = args[: self.static], jax.tree.unflatten(tree, leaves)
         signature = settings, tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         if signature not in self.compiled:
             with self.locks.setdefault(signature, Lock()):  # two threads compile it once
@@ -58,10 +58,9 @@ class Program:
     def _obtain(self, signature: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
         if jax.default_backend() != "cpu":
             return self.jitted.lower(*args).compile()
-        settings = jax.config.values
-        if settings["jax_compilation_cache_dir"] or not settings["jax_enable_compilation_cache"]:
+        if not disk.is_wanted():
             return self.jitted.lower(*args).compile(_OPTIONS)
-        described = self.name, signature, sorted(settings.items()), _surroundings()
+        described = self.name, signature, sorted(jax.config.values.items()), _surroundings()
         name = hashlib.sha256(repr(described).encode()).hexdigest()
         if content := disk.read(name):
             with suppress(Exception):  # whatever is wrong with it, compiling is the remedy
@@ -80,10 +79,10 @@ def _load(name: str, content: bytes) -> Any:
     from jaxlib.lapack import prepare_lapack_call
 
     prepare_lapack_call("potrf_ffi", np.float64)  # binds all of LAPACK, as lowering would have
-    own_name, parts = pickle.loads(content)
+    own_name, (code, inputs, outputs) = pickle.loads(content)
     if own_name != name:
         raise ValueError("the entry is another program's")
-    return deserialize_and_load(*parts, execution_devices=jax.local_devices()[:1])
+    return deserialize_and_load(code, inputs, outputs, execution_devices=jax.local_devices()[:1])
 
 
 @cache

@@ -15,8 +15,8 @@ from cgpjax.optim import descent
 from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import Box, Settings
 from cgpjax.paper import plants
+from cgpjax.regression import loss
 from cgpjax.regression.plan import Options, make_plan
-from cgpjax.regression.search import _loss
 
 SETTINGS = Settings(refiner="bfgs")
 
@@ -96,7 +96,10 @@ def test_the_kalman_likelihood(shape):
 def test_the_loss_of_fit(shape):
     data = problem(*shape)[0]
     family = make_plan(data.sizes, shape[2], Options.of({})).family
-    check_slopes(lambda x: _loss(family, "nll")(x, data, None, None), family.box(wide=False))
+    check_slopes(
+        lambda x: loss.loss(family, "nll", x, loss.Problem(data, None, None)),
+        family.box(wide=False),
+    )
 
 
 @pytest.mark.parametrize("name", ["dynamic-v1", "plant-v3"])

@@ -14,7 +14,7 @@ import cgpjax
 from cgpjax.arrays.gaps import runs
 from cgpjax.cli import main
 from cgpjax.examples.frames import station
-from cgpjax.regression.series import pieces
+from cgpjax.regression.series import passes
 
 pytestmark = pytest.mark.quick_compile
 WHOLE = station(30, gaps=False).set_index("time")
@@ -74,8 +74,8 @@ def test_draws_agree_with_the_moments_between_and_beyond_the_rows(model):
 def test_a_pass_in_pieces_differs_only_at_the_cuts(model, monkeypatch):
     params, times, Y = model.learnt[:3]
     whole = np.array(cgpjax.kalman_smooth(params, times, Y))
-    monkeypatch.setattr(pieces, "MOST_ROWS", 110)  # seven pieces, the last one padded
-    parts = pieces.in_pieces(partial(cgpjax.kalman_smooth, params), times, Y)
+    monkeypatch.setattr(passes, "MOST_ROWS", 110)  # seven pieces, the last one padded
+    parts = passes.in_pieces(partial(passes.smooth, params), times, Y)
     assert len(Y) % 7
     assert parts.shape == whole.shape
     assert np.quantile(np.abs(parts[0] - whole[0]) / np.sqrt(whole[1]), 0.75) < 0.2

@@ -1,0 +1,77 @@
+import os
+import time
+from functools import partial
+from threading import Barrier
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import cgpjax
+from cgpjax.runtime import aside, threads
+
+pytestmark = pytest.mark.quick_compile
+
+
+@pytest.fixture
+def cores(monkeypatch):
+    def have(count):
+        for module in (aside, threads):
+            monkeypatch.setattr(module, "cores", lambda: count)
+
+    return have
+
+
+def test_calls_run_at_once_and_keep_their_order(cores):
+    cores(2)
+    meeting = Barrier(2, timeout=60)
+    assert threads.map_cores(lambda k: (meeting.wait(), k)[1], range(4)) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("inference", ["exact", "kalman"])
+def test_a_fit_is_the_same_on_one_core_as_on_two(cores, inference):
+    t = np.arange(50.0)
+    Y = np.sin(t / 4)[:, None] + np.random.default_rng(0).normal(0, 0.1, (50, 2))
+    found = []
+    for count in (1, 2):
+        cores(count)
+        found.append(cgpjax.fit(t, Y, inference=inference, budget=2000))
+    assert_array_equal(*(model.predict(t + 0.5) for model in found))
+    assert str(found[0]) == str(found[1])
+
+
+def test_the_last_block_to_end_gives_blas_its_threads_back():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        first, second = threads.one_blas_thread(), threads.one_blas_thread()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == {2}
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_call_is_set_aside_only_with_a_core_to_spare(cores, count):
+    cores(count)
+    with aside.aside(os.getpid) as result:
+        assert (result() == os.getpid()) == (count == 1)
+
+
+def test_an_error_aside_is_raised_here(cores):
+    cores(2)
+    with aside.aside(partial(int, "seven")) as result, pytest.raises(ValueError, match="seven"):
+        result()
+
+
+def test_leaving_the_block_ends_the_other_process(cores, monkeypatch):
+    started, start = [], aside.subprocess.Popen
+    monkeypatch.setattr(
+        aside.subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[0]
+    )
+    cores(2)
+    with pytest.raises(KeyError), aside.aside(partial(time.sleep, 100)):
+        raise KeyError
+    assert started[0].returncode not in (None, 0)
