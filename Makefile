@@ -19,7 +19,7 @@ FIGURES := $(addprefix figure-,1 2 3 4 5 6)
 STUDIES := study-inertia study-restarts
 
 .PHONY: help install test test-lowest lint format tables figures claims fill plant gap jura \
-	bench benchmarks $(TABLES) $(FIGURES) $(STUDIES)
+	bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
 
 help:
 	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
@@ -32,6 +32,7 @@ help:
 	@echo 'gap                 fill a gap in one sensor, against an independent GP'
 	@echo 'jura                fit the Jura soil data in DATA with the defaults'
 	@echo 'bench               measure speed against other libraries'
+	@echo 'waiting             time whole processes; AGAINST=commit times that one in turns'
 	@echo 'benchmarks          measure accuracy on the public data in DATA'
 	@echo 'test, lint, format  run the tests; run ruff and mypy; reformat'
 	@echo 'test-lowest         run the tests on the oldest versions that are allowed'
@@ -97,6 +98,9 @@ jura: install
 
 bench: .venv-speed/installed
 	@.venv-speed/bin/python -m scripts.speed $(call options,RESULTS)
+
+waiting: install
+	@$(VENV)/bin/python -m scripts.waiting $(call options,RESULTS RUNS AGAINST)
 
 benchmarks: .venv-accuracy/installed .venv-sysid/installed
 	@.venv-accuracy/bin/python -m scripts.accuracy "$(DATA)" $(call options,RESULTS WORK KEYS SIDE_KEYS ONLY)

@@ -1,4 +1,4 @@
-"""Measure cgpjax against its peers, and write speed.md and speed.png."""
+"""Measure cgpjax against LAPACK and its peers, and write speed.md and speed.png."""
 
 import argparse
 import os
@@ -6,12 +6,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cgpjax.display import drawing, text
 from cgpjax.runtime import machine
 from cgpjax.runtime.devices import cores
 from cgpjax.storage import atomic
+from scripts.speed import kalman
 from scripts.speed.problem import ITERATIONS
-from scripts.speed.timing import Layout, Timing, call, measure
+from scripts.speed.timing import Arena, Contender, Ratio, once
 
 SIZES = list(ITERATIONS)
 VALUES = {
@@ -26,104 +29,128 @@ GRADIENTS = {
     "ours.gradient": "cgpjax",
     "peers.mogptk_gradient": "MOGPTK CONV",
     "peers.gpy_gradient": "GPy ICM",
+    "peers.dpotri": "LAPACK dpotrf and dpotri",
 }
-PACKAGES = ("mogptk", "torch", "GPy", "pyswarms", "evosax")
-Timings = dict[tuple[str, int], Timing]
+PACKAGES = ("mogptk", "torch", "GPy", "pyswarms", "evosax", "dynamax", "statsmodels")
+FEW_PAIRS = 9  # where a turn is long, or the ratio has no target
+_SAME = 1e-7  # relative; dynamax adds a jitter of its own
 
 
-def time_all() -> Timings:
-    """Each contender at each size, in the layout where it is fastest."""
-    best: Timings = {}
-    for library in ("ours", "mogptk", "gpy", "pyswarms", "evosax", "dpotrf"):
-        jobs = [(name, size) for name in VALUES | GRADIENTS if library in name for size in SIZES]
-        layouts = [Layout(processes=cores()), Layout(threads=cores())]
-        for layout in [Layout(devices=cores())] if library == "ours" else layouts:
-            print(f"Timing {library}: {layout}", file=sys.stderr)
-            for job, timing in zip(jobs, measure(jobs, layout), strict=True):
-                best[job] = min(timing, best.get(job, timing))
-    return best
-
-
-def targets(timings: Timings) -> list[list[Any]]:
-    def ratios(what: str, over: str, under: str, sign: str, goals: dict[int, float]) -> list[Any]:
-        return [
-            (f"{what}, N = {n}", timings[over, n].seconds / timings[under, n].seconds, sign, goal)
-            for n, goal in goals.items()
-        ]
-
-    print("Timing 50 hybrid runs, compiling and memory", file=sys.stderr)
-    singly, vmapped = measure([("ours.hybrids_singly", 80), ("ours.hybrids_vmapped", 80)], Layout())
-    (sharded,) = measure([("ours.hybrids_vmapped", 80)], Layout(devices=cores()))
-    small, large = call("ours.compile_seconds", Layout())
-    peak = call("ours.peak_gigabytes", Layout(devices=cores()))
-    own, hybrids = "ours.swarm", "50 hybrid runs: singly / vmapped"
-    # fmt: off
-    rows = [
-        *ratios("Likelihood: MOGPTK / ours", "peers.mogptk_value", own, ">=",
-                {80: 30, 120: 20, 400: 10}),
-        *ratios("Swarm run: PySwarms / ours", "peers.pyswarms", own, ">=", {80: 5, 120: 5, 400: 5}),
-        *ratios("Likelihood: ours / dpotrf", own, "peers.dpotrf", "<=", {400: 1.6, 1000: 1.6}),
-        *ratios("Gradient: MOGPTK / ours", "peers.mogptk_gradient", "ours.gradient", ">=",
-                {400: 5, 1000: 5}),
-        (f"{hybrids}, one device", singly.seconds / vmapped.seconds, ">=", 1),
-        (f"{hybrids}, {cores()} devices", singly.seconds / sharded.seconds, ">=", 1.7),
-        (f"Compiling the gradient: 13 outputs, 20 inputs / 2, 3 ({small:.1f} s)", large / small,
-         "<=", 3),
-        ("Peak GB, 50 runs of 100 particles, N = 400", peak, "<=", 2),
+def inner_loop(arena: Arena) -> list[list[Any]]:
+    goals = [
+        ("Likelihood in a swarm / dpotrf", "swarm", "dpotrf", {80: 2, 120: 2, 400: 1.5, 1000: 1.5}),
+        ("Our swarm / evosax's", "swarm", "evosax", dict.fromkeys(SIZES, 1)),
+        ("Value and gradient / dpotrf and dpotri", "gradient", "dpotri", {400: 2, 1000: 2}),
     ]
-    # fmt: on
+    rows = []
+    for what, own, other, most in goals:
+        for n, goal in most.items():
+            peer = Contender(f"peers.{other}", n)
+            apart, together = (
+                arena.ratio(Contender(f"ours.{own}", n, layout), peer)
+                for layout in ("processes", "devices")
+            )
+            rows.append(
+                [f"{what}, N = {n}", f"<= {goal}", _judged(apart, goal), _judged(together, goal)]
+            )
+    return rows
+
+
+def filters(arena: Arena) -> list[list[Any]]:
+    rows = []
+    for peer, gaps in [("dynamax", False), ("statsmodels", False), ("statsmodels", True)]:
+        for states in kalman.STATES:
+            pair = [
+                Contender(f"kalman.{name}", kalman.Case(states, gaps)) for name in ("ours", peer)
+            ]
+            ratio = _judged(arena.ratio(pair[0], pair[1]), 1)
+            times = [f"{1e6 * np.median(arena.seconds[each]):.2g}" for each in pair]
+            rows.append([peer, states, "a tenth" if gaps else "none", ratio, *times])
+    return rows
+
+
+def leads(arena: Arena, names: dict[str, str]) -> list[list[Any]]:
+    """Each one's time over that of the first."""
+    own, *peers = names
     return [
-        [what, f"{value:.2f}", f"{sign} {goal}", "yes" if _met(value, sign, goal) else "**no**"]
-        for what, value, sign, goal in rows
+        [
+            names[peer],
+            *(str(arena.ratio(Contender(peer, n), Contender(own, n), FEW_PAIRS)) for n in SIZES),
+        ]
+        for peer in peers
     ]
 
 
-def _met(value: float, sign: str, goal: float) -> bool:
-    return value >= goal if sign == ">=" else value <= goal
+def many_runs(arena: Arena) -> list[list[Any]]:
+    singly, rows = Contender("ours.hybrids_singly", 80, "alone"), []
+    for layout, devices, least in [
+        ("alone", "one device", 1),
+        ("devices", f"{cores()} devices", 1.7),
+    ]:
+        ratio = arena.ratio(singly, Contender("ours.hybrids_vmapped", 80, layout), FEW_PAIRS)
+        what = f"50 hybrid runs: singly / vmapped, {devices}"
+        rows.append([what, f">= {least}", _judged(ratio, least, above=True)])
+    (small, large), peak = once("ours.compile_seconds"), once("ours.peak_gigabytes", cores())
+    for what, value, most in [
+        (f"Compiling the gradient: 13 outputs, 20 inputs / 2, 3 ({small:.1f} s)", large / small, 3),
+        ("Peak GB, 50 runs of 100 particles, N = 400", peak, 2),
+    ]:
+        rows.append(
+            [what, f"<= {most}", f"{value:.2f}: {'met' if value <= most else '**missed**'}"]
+        )
+    return rows
 
 
-def report(timings: Timings, difference: float) -> str:
-    def table(names: dict[str, str], show: Any) -> str:
-        rows = [
-            [label, *(show(timings[name, n], n) for n in SIZES)] for name, label in names.items()
-        ]
-        return text.table(["", *(f"N = {size}" for size in SIZES)], rows)
+def _judged(ratio: Ratio, goal: float, above: bool = False) -> str:
+    if ratio.low <= goal <= ratio.high:
+        return f"{ratio}: level"
+    return f"{ratio}: {'met' if (ratio.median > goal) == above else '**missed**'}"
 
-    def speed(timing: Timing, _: int) -> str:
-        return f"{1e6 * timing.seconds:.0f} ({timing.layout})"
 
-    compiled = {name: VALUES[name] for name in ("ours.swarm", "peers.evosax")}
-    compiled["ours.gradient"] = "cgpjax, gradient"
+def report(arena: Arena, difference: float) -> str:
+    sizes = ["", *(f"N = {size}" for size in SIZES)]
+    layouts = ["A process on each core", "A device for each core"]
     sections = [
         "# Speed",
         f"From one `make bench` on {machine.describe(*PACKAGES)}"
         " [Speed and many devices](../docs/speed.md) gives the method and the limits.",
-        f"MOGPTK's NLL and the NumPy one differ from ours by a relative {difference:.0e} at most.",
-        text.table(["Measure", "Measured", "Target", "Met"], targets(timings)),
-        "A likelihood that cost no more than LAPACK's factorisation alone would beat the peers by:",
-        table(
-            {name: VALUES[name] for name in ("peers.mogptk_value", "peers.pyswarms")},
-            lambda timing, n: f"{timing.seconds / timings['peers.dpotrf', n].seconds:.1f}",
+        "A ratio of times is the median over paired turns, with its 95% interval. It is level with "
+        "a target inside that interval. The peers' likelihoods of the same model differ from ours "
+        f"by a relative {difference:.0e} at most.",
+        "## The swarm's inner loop",
+        text.table(["Ratio", "Target", *layouts], inner_loop(arena)),
+        f"## The Kalman likelihood of {kalman.ROWS} rows",
+        text.table(
+            [
+                "Peer",
+                "States",
+                "Gaps",
+                "Ours / the peer's, below 1",
+                "Ours, us a row",
+                "The peer's",
+            ],
+            filters(arena),
         ),
+        "## Each one's time over ours",
+        "For one likelihood:",
+        text.table(sizes, leads(arena, VALUES)),
+        "For one value and gradient:",
+        text.table(sizes, leads(arena, GRADIENTS)),
         "![Time for one likelihood against the number of values](speed.png)",
-        "## Microseconds for one likelihood",
-        table(VALUES, speed),
-        "## Microseconds for one value and gradient",
-        table(GRADIENTS, speed),
-        "## Seconds of compiling, once for each shape",
-        table(compiled, lambda timing, _: f"{timing.setup:.1f}"),
+        "## Many runs",
+        text.table(["Measure", "Target", "Measured"], many_runs(arena)),
     ]
     return "\n\n".join(sections) + "\n"
 
 
-def plot(timings: Timings, path: Path) -> None:
+def plot(arena: Arena, path: Path) -> None:
     figure, (axes,) = drawing.panels(1, 2, height=4)
     for panel, names, title in zip(
         axes, (VALUES, GRADIENTS), ("Value", "Value and gradient"), strict=True
     ):
         for style, (name, label) in enumerate(names.items()):
             look = {"color": drawing.COLOURS[style], "linestyle": drawing.DASHES[style]}
-            microseconds = [1e6 * timings[name, size].seconds for size in SIZES]
+            microseconds = [1e6 * np.median(arena.seconds[Contender(name, n)]) for n in SIZES]
             panel.loglog(SIZES, microseconds, marker="o", label=label, **look)
         panel.set(title=title, xlabel="Values N", ylabel="Microseconds, using the whole machine")
         panel.set_xticks(SIZES, map(str, SIZES))
@@ -137,14 +164,14 @@ def main() -> None:
     parser.add_argument("--results", type=Path, default=Path("results"))
     results = parser.parse_args().results
     os.environ["MPLBACKEND"] = "agg"
-    difference = call("peers.parity", Layout())
-    if not difference < 1e-9:
+    difference = max(once("peers.parity"), once("kalman.parity"))
+    if not difference < _SAME:
         sys.exit(f"error: the peers' likelihoods differ from ours by {difference:.1e}")
-    timings = time_all()
-    page = report(timings, difference)
+    arena = Arena()
+    page = report(arena, difference)
     results.mkdir(parents=True, exist_ok=True)
     atomic.write(results / "speed.md", page)
-    plot(timings, results / "speed.png")
+    plot(arena, results / "speed.png")
     print(page)
 
 

@@ -1,9 +1,10 @@
-"""The other libraries on the same problem. Each imports its own, so that none disturbs another."""
+"""The other libraries on the same problem."""
 
 import contextlib
 import logging
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -141,14 +142,25 @@ def evosax(size: int) -> Task:
     return Task(lambda: program(*arguments).block_until_ready(), PARTICLES * (ITERATIONS[size] + 1))
 
 
-def dpotrf(size: int) -> Task:
+def _in_place(size: int, routines: list[Callable[..., Any]]) -> Task:
     root = np.random.default_rng(0).normal(size=(size, size))
     matrix = np.asfortranarray(root @ root.T + np.eye(size))
     work = matrix.copy(order="F")
     return Task(
-        lambda: lapack.dpotrf(work, lower=1, clean=0, overwrite_a=1),
-        prepare=lambda: np.copyto(work, matrix),
+        lambda: [routine(work) for routine in routines], prepare=lambda: np.copyto(work, matrix)
     )
+
+
+_factor = partial(lapack.dpotrf, lower=1, clean=0, overwrite_a=1)
+
+
+def dpotrf(size: int) -> Task:
+    return _in_place(size, [_factor])
+
+
+def dpotri(size: int) -> Task:
+    """With the factorisation before it."""
+    return _in_place(size, [_factor, partial(lapack.dpotri, lower=1, overwrite_c=1)])
 
 
 def parity() -> float:

@@ -1,89 +1,108 @@
-"""Timing in fresh processes, since thread settings must precede a library's import."""
+"""Contenders that stay alive and take short turns, so that the machine's drift cancels."""
 
 import importlib
 import multiprocessing
 import os
 import time
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import quantile_test
 
 import cgpjax
+from cgpjax.runtime.devices import cores
 from scripts.speed.problem import Task
 
-SPELL, SPELLS = 0.25, 5  # the least seconds of one spell of timing, and how many there are
-_SPAWN = multiprocessing.get_context("spawn")
+TURN = 0.05  # seconds, or one run if that is longer
+PAIRS = 31  # of turns, for each ratio
 
 
-class Layout(NamedTuple):
-    processes: int = 1
-    threads: int = 1
-    devices: int = 1
+class Contender(NamedTuple):
+    name: str  # "module.function", which makes a `Task`
+    size: Any
+    layout: str = "processes"  # one on each core; or one process with "devices", or "alone"
+
+
+class Ratio(NamedTuple):
+    """The median of paired ratios, and its 95% interval from their order statistics."""
+
+    median: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, ratios: Any) -> "Ratio":
+        return cls(np.median(ratios), *quantile_test(ratios).confidence_interval(0.95))
 
     def __str__(self) -> str:
-        many = [f"{count} {name}" for name, count in self._asdict().items() if count > 1]
-        return ", ".join(many) or "1 thread"
+        return f"{self.median:.2f} ({self.low:.2f} to {self.high:.2f})"
 
 
-class Timing(NamedTuple):
-    seconds: float  # for one likelihood, with all of the layout at work: the best spell
-    setup: float  # seconds before the first run, which for JAX is compiling
-    layout: Layout
+class Arena:
+    """The processes of each layout, and the seconds for one likelihood in every turn so far."""
+
+    def __init__(self) -> None:
+        self.teams = {
+            "processes": [start(1, core) for core in range(cores())],
+            "devices": [start(cores())],
+            "alone": [start(1)],
+        }
+        self.seconds: dict[Contender, list[float]] = defaultdict(list)
+
+    def ratio(self, over: Contender, under: Contender, pairs: int = PAIRS) -> Ratio:
+        """Of their times. Who goes first alternates."""
+        for each in (over, under):
+            self._ask(_warm_up, each)
+        for pair in range(pairs):
+            for each in (over, under) if pair % 2 else (under, over):
+                self.seconds[each].append(1 / sum(self._ask(_rate, each)))
+        return Ratio.of(np.divide(self.seconds[over][-pairs:], self.seconds[under][-pairs:]))
+
+    def _ask(self, function: Any, contender: Contender) -> list[Any]:
+        calls = [each.submit(function, *contender[:2]) for each in self.teams[contender.layout]]
+        return [each.result() for each in calls]
 
 
-def measure(jobs: list[tuple[str, int]], layout: Layout) -> list[Timing]:
-    """Time each "module.function" at its size, with all processes starting each spell together."""
-    _set_threads(layout)
-    with _SPAWN.Manager() as manager, ProcessPoolExecutor(layout.processes, _SPAWN) as pool:
-        barrier = manager.Barrier(layout.processes, timeout=600)
-        calls = [pool.submit(_time, jobs, layout, n, barrier) for n in range(layout.processes)]
-        found = np.array([call.result() for call in calls])  # (processes, jobs, setup and spells)
-    rates, setups = found[..., 1:].sum(axis=0).max(axis=-1), found[..., 0].max(axis=0)
-    return [Timing(1 / rate, setup, layout) for rate, setup in zip(rates, setups, strict=True)]
+def start(devices: int, core: int | None = None) -> ProcessPoolExecutor:
+    """A new process with one BLAS thread, which must be set before it loads NumPy."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _lay_out, (devices, core))
 
 
-def call(name: str, layout: Layout) -> Any:
-    _set_threads(layout)
-    with ProcessPoolExecutor(1, _SPAWN, _lay_out, (layout, 0)) as pool:
-        return pool.submit(_call, name).result()
+def once(name: str, devices: int = 1) -> Any:
+    """The result of a "module.function" in a process of its own."""
+    with start(devices) as process:
+        return process.submit(_call, name).result()
 
 
+@cache
 def _call(name: str, *arguments: Any) -> Any:
     module, function = name.split(".")
     return getattr(importlib.import_module(f"scripts.speed.{module}"), function)(*arguments)
 
 
-def _set_threads(layout: Layout) -> None:
-    """For the processes started next, which load NumPy before they run any code of ours."""
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[name] = str(layout.threads)
+def _lay_out(devices: int, core: int | None) -> None:
+    if core is not None and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[core]])
+    import jax
+
+    jax.config.update("jax_enable_compilation_cache", False)
+    cgpjax.configure(devices)
 
 
-def _lay_out(layout: Layout, place: int) -> None:
-    if layout.processes > 1 and hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[place]])
-    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"
-    cgpjax.configure(layout.devices)
+def _warm_up(name: str, size: Any) -> None:
+    task: Task = _call(name, size)
+    task.prepare()
+    task.run()
 
 
-def _time(jobs: list[tuple[str, int]], layout: Layout, place: int, barrier: Any) -> list[Any]:
-    _lay_out(layout, place)
-    tasks, found = [], []
-    for name, size in jobs:
-        started = time.perf_counter()
-        tasks.append(_call(name, size))
-        found.append([time.perf_counter() - started])
-    for _ in range(SPELLS):  # in turns, so that a busy moment of the machine spoils no job's all
-        for task, figures in zip(tasks, found, strict=True):
-            barrier.wait()
-            figures.append(_rate(task))
-    return found
-
-
-def _rate(task: Task) -> float:
-    spent, runs = 0.0, 0
-    while spent < SPELL:
+def _rate(name: str, size: Any) -> float:
+    task, spent, runs = _call(name, size), 0.0, 0
+    while spent < TURN:
         task.prepare()
         started = time.perf_counter()
         task.run()
