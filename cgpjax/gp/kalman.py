@@ -25,7 +25,7 @@ def kalman_nll(params: StateSpace, times: Any, Y: Any) -> Array:
 def _energy(params: StateSpace, blocks: Rows) -> Array:
     def advance(belief: Belief, block: Rows) -> tuple[Belief, Array]:
         belief, (innovations, _) = recursions.filter_block(params, belief, block)
-        return belief, jnp.sum(innovations.energy)
+        return belief, innovations.energy(block.seen)
 
     value = jnp.sum(lax.scan(advance, Belief.prior(params), blocks)[1])
     return jnp.where(jnp.isfinite(value), value, jnp.inf)
@@ -47,7 +47,7 @@ def _energy_jvp(primals: tuple[StateSpace, Rows], tangents: tuple[StateSpace, Ro
         (later, *totals), (in_decays, in_y) = lax.scan(
             _step_back, start, (*filtered, decays), reverse=True
         )
-        return later, (jnp.sum(filtered[0].energy), *pull_back((in_decays, *totals)), in_y)
+        return later, (filtered[0].energy(block.seen), *pull_back((in_decays, *totals)), in_y)
 
     energies, *slopes = recursions.backwards(params, blocks, through)
     value, changes = jnp.sum(energies), (tangents[0], tangents[1].step, tangents[1].y)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
 from cgpjax.gp.data import as_matrix
+from cgpjax.gp.products import apply, congruence, over_outputs, whiten
 from cgpjax.gp.statespace import StateSpace, stationary, transition
 
 KEPT_BYTES = 2**30  # for a backward pass. A longer record is filtered again, block by block
@@ -73,7 +73,11 @@ class Innovation(NamedTuple):
     cross: Array  # (n, m) covariance of the predicted states with the outputs
     whitener: Array  # (m, m) inverse root of the innovation's covariance, zero at the gaps
     whitened: Array  # (m,) the innovation times that
-    energy: Array  # minus its log density
+    root: Array  # (m,) diagonal of that covariance's Cholesky factor, one at the gaps
+
+    def energy(self, seen: Array) -> Array:
+        """Minus the log density, summed over any rows."""
+        return jnp.sum(0.5 * (self.whitened**2 + jnp.log(2 * jnp.pi) * seen) + jnp.log(self.root))
 
 
 class Hindsight(NamedTuple):
@@ -83,8 +87,8 @@ class Hindsight(NamedTuple):
     information: Array  # (n, n)
 
     def before(self, decay: Array) -> "Hindsight":
-        back = decay.transpose(1, 0, 2)
-        return Hindsight(apply(back, self.score), congruence(back, self.information))
+        score = apply(decay, self.score, transposed=True)
+        return Hindsight(score, congruence(decay, self.information, transposed=True))
 
 
 def filter_block(
@@ -100,16 +104,15 @@ def filter_block(
         decay, y, seen = row
         half = apply(decay, belief.explained)
         mean, explained = apply(decay, belief.mean), apply(decay, half.T)
-        cross = with_outputs - explained[:, :m]
+        cross = with_outputs.T - explained[:m]
         both = seen[:, None] & seen[None]
-        covariance = jnp.where(both, cross[:m], 0) + jnp.diag(jnp.where(seen, params.noise, 1))
-        lower = lax.linalg.cholesky(covariance, symmetrize_input=False)
-        whitener = solve_triangular(lower, jnp.diag(seen.astype(float)), lower=True)
-        whitened, gain = whitener @ (y - mean[:m]), cross @ whitener.T
-        constant = 0.5 * jnp.log(2 * jnp.pi) * seen
-        energy = jnp.sum(0.5 * whitened**2 + jnp.log(jnp.diagonal(lower)) + constant)
-        innovation = Innovation(mean[:m], cross, whitener, whitened, energy)
-        updated = Belief(mean + gain @ whitened, explained + gain @ gain.T)
+        covariance = jnp.where(both, cross[:, :m], 0) + jnp.diag(jnp.where(seen, params.noise, 1))
+        whitener, root = whiten(covariance, jnp.diag(seen.astype(float)))
+        whitened = jnp.sum(whitener * (y - mean[:m])[None], axis=1)
+        gain = over_outputs(whitener, cross)
+        innovation = Innovation(mean[:m], cross.T, whitener, whitened, root)
+        moved = mean + jnp.sum(gain * whitened[:, None], axis=0)
+        updated = Belief(moved, explained + over_outputs(gain.T, gain))
         return updated, (innovation, Belief(belief.mean, half))
 
     return lax.scan(step, belief, (transitions(params, rows), rows.y, rows.seen))
@@ -157,16 +160,3 @@ def prior_cross(params: StateSpace) -> Array:
 
 def transitions(params: StateSpace, rows: Rows) -> Array:
     return jax.vmap(partial(transition, params))(rows.step)
-
-
-def apply(decay: Array, states: Array) -> Array:
-    """A x, for a vector or a matrix. A is block diagonal, with the (p, p, m) blocks `decay`."""
-    p, _, m = decay.shape
-    if states.ndim == 1:
-        return jnp.sum(decay * states.reshape(1, p, m), axis=1).ravel()
-    return jnp.einsum("ijd,jdn->idn", decay, states.reshape(p, m, -1)).reshape(states.shape)
-
-
-def congruence(decay: Array, matrix: Array) -> Array:
-    """A M A^T for a symmetric M."""
-    return apply(decay, apply(decay, matrix).T)

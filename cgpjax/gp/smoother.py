@@ -9,7 +9,8 @@ from jax import Array, lax
 
 from cgpjax.gp import gaussian, recursions
 from cgpjax.gp.data import as_matrix
-from cgpjax.gp.recursions import Hindsight, Innovation, Rows, apply, congruence
+from cgpjax.gp.products import apply, congruence
+from cgpjax.gp.recursions import Hindsight, Innovation, Rows
 from cgpjax.gp.statespace import StateSpace, stationary, transition
 
 _JITTER = 1e-13  # of each state's variance, added to a process noise that may be singular
@@ -73,7 +74,7 @@ def _mean_step_back(later: Hindsight, item: tuple[Innovation, Array]) -> tuple[H
     row, decay = item
     score = later.score.at[: len(row.whitened)].add(recursions.weights(later, row))
     mean = row.predicted + score @ row.cross
-    return later._replace(score=apply(decay.transpose(1, 0, 2), score)), (mean, mean)
+    return later._replace(score=apply(decay, score, transposed=True)), (mean, mean)
 
 
 def _with_new_rows(times: Any, Y: Any, times_new: Any) -> tuple[Rows, Array]:

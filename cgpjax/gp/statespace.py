@@ -58,7 +58,10 @@ def stationary(params: StateSpace) -> Array:
 
 
 def transition(params: StateSpace, step: Array) -> Array:
-    """(p, p, m): how each output's own states decay over a time `step` >= 0."""
+    """(p, p, m): how each output's own states decay over a time `step` >= 0.
+
+    Below the first row it is tridiagonal, on which `products.apply` relies.
+    """
     m, p, cycles = len(params.noise), params.states, len(params.frequency)
     a, rate = params.smoothing[None], params.rate[:, None]
     own, latent = jnp.exp(-a * step), jnp.exp(-rate * step)

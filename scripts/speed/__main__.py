@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -167,8 +168,8 @@ def main() -> None:
     difference = max(once("peers.parity"), once("kalman.parity"))
     if not difference < _SAME:
         sys.exit(f"error: the peers' likelihoods differ from ours by {difference:.1e}")
-    arena = Arena()
-    page = report(arena, difference)
+    with closing(Arena()) as arena:
+        page = report(arena, difference)
     results.mkdir(parents=True, exist_ok=True)
     atomic.write(results / "speed.md", page)
     plot(arena, results / "speed.png")

@@ -7,6 +7,7 @@ import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class Arena:
             "alone": [start(1)],
         }
         self.seconds: dict[Contender, list[float]] = defaultdict(list)
+
+    def close(self) -> None:
+        for process in chain(*self.teams.values()):
+            process.shutdown()
 
     def ratio(self, over: Contender, under: Contender, pairs: int = PAIRS) -> Ratio:
         """Of their times. Who goes first alternates."""

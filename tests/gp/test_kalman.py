@@ -13,7 +13,7 @@ from cgpjax import kalman_nll, kalman_sample, kalman_smooth
 from cgpjax.gp import recursions
 from cgpjax.gp.statespace import lagged_covariance, spectrum
 
-SHAPES = [(1, 1, 0), (3, 2, 2)]  # outputs, time scales, cycles
+SHAPES = [(1, 1, 0), (3, 2, 2), (6, 2, 1), (2, 4, 3)]  # outputs, time scales, cycles
 
 
 def convolved(params, d, e, lag):
