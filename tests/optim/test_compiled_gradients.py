@@ -84,7 +84,7 @@ def test_the_output_errors_and_a_predicted_variance():
     check_slopes(cost, box)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 0), (3, 2, 1)], ids=str)
+@pytest.mark.parametrize("shape", [(1, 1, 0), (3, 2, 1), (6, 2, 1)], ids=str)
 def test_the_kalman_likelihood(shape):
     times, Y, _ = random_record(1, shape[0])
     x, unravel = ravel_pytree(random_state_space(1, *shape))
