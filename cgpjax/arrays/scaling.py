@@ -23,8 +23,9 @@ class Scale(NamedTuple):
 
     @classmethod
     def of_columns(cls, values: np.ndarray) -> "Scale":
-        """The same, where NaN is a gap."""
-        return cls.of(np.nan_to_num(values), ~np.isnan(values))
+        """The same, where NaN is a gap. A column of nothing but gaps counts as zeros."""
+        gaps = np.isnan(values)
+        return cls.of(np.nan_to_num(values), ~gaps | gaps.all(axis=0))
 
     def apply(self, values: Any) -> Any:
         return (values - self.centre[None]) / self.spread[None]

@@ -38,7 +38,7 @@ _SAME = 1e-7  # relative; dynamax adds a jitter of its own
 
 
 def inner_loop(arena: Arena) -> list[list[Any]]:
-    goals = [
+    goals: list[tuple[str, str, str, dict[int, float]]] = [
         ("Likelihood in a swarm / dpotrf", "swarm", "dpotrf", {80: 2, 120: 2, 400: 1.5, 1000: 1.5}),
         ("Our swarm / evosax's", "swarm", "evosax", dict.fromkeys(SIZES, 1)),
         ("Value and gradient / dpotrf and dpotri", "gradient", "dpotri", {400: 2, 1000: 2}),

@@ -43,7 +43,8 @@ def _matrices(params: cgpjax.StateSpace) -> tuple[np.ndarray, ...]:
     m = len(params.noise)
     n = params.states * m
     first = np.reshape(stationary(params), (n, n))
-    A = np.einsum("ijd,de->idje", transition(params, np.float64(1)), np.eye(m)).reshape(n, n)
+    step = np.asarray(transition(params, jax.numpy.ones(())))
+    A = np.einsum("ijd,de->idje", step, np.eye(m)).reshape(n, n)
     return first, A, first - A @ first @ A.T, np.eye(m, n), np.diag(params.noise)
 
 
