@@ -1,8 +1,10 @@
 """The commands `identify` and `simulate`, on a plant's log."""
 
 from argparse import Namespace
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -20,40 +22,49 @@ from cgpjax.files import Table
 from cgpjax.files.longform import find_long, labels
 from cgpjax.files.times.sampling import elapsed, time_column
 from cgpjax.runtime.aside import aside
+from cgpjax.storage import atomic
 
 
 def identify(arguments: Namespace) -> None:
     if not (arguments.inputs or "").strip():
         raise ValueError(NO_INPUTS)
     table, u, y = reading.training(arguments, in_time=False)
-    options, reports = reading.given(arguments, IDENTIFYING), []
+    options, report, picture = reading.given(arguments, IDENTIFYING), None, None
     least = shortest_part([arguments.y_lags, arguments.u_lags, arguments.delays])
     parts = _divide(table, u, y, arguments.run, least)
     us = [pd.DataFrame(part.u, columns=u.columns) for part in parts]
     ys = [pd.DataFrame(part.y, columns=y.columns) for part in parts]
 
-    first_fit = partial(_held_back_report, us, ys, arguments.holdout, **options)
+    first_fit = partial(_first_fit, us, ys, arguments.holdout, arguments.plot, **options)
     with aside(first_fit) if arguments.holdout else nullcontext(first_fit) as held_back:
         model = cgpjax.identify(us, ys, **options)
 
         def scores() -> str:
-            report, lines = held_back()
-            reports.append(report)
+            nonlocal report, picture
+            report, lines, picture = held_back()
             return lines
 
         print(models.trial(arguments, scores), end="")
     models.save(model, arguments)
     if arguments.plot:
-        reading.note(f"The plot shows the {'held-back' if reports else 'training'} rows.")
-        (reports[0] if reports else model.report(us, ys)).plot(arguments.plot)
+        reading.note(f"The plot shows the {'held-back' if report else 'training'} rows.")
+        if picture:
+            atomic.write(arguments.plot, picture)
+        else:
+            (report or model.report(us, ys)).plot(arguments.plot)
 
 
-def _held_back_report(*args: Any, **options: Any) -> Any:
-    from cgpjax.dynamics.assess import (
-        held_back_report,  # late, so that both processes import at once
-    )
+def _first_fit(us: Any, ys: Any, share: float, plot: str | None, **options: Any) -> tuple[Any, ...]:
+    """The held-back report, its text and its figure. With fewer rows, it has the time to draw."""
+    from cgpjax.dynamics import assess  # late, so that both processes import at once
 
-    return held_back_report(*args, progress=False, **options)
+    report, lines = assess.held_back_report(us, ys, share, progress=False, **options)
+    if plot:
+        # A failure is met again once the model is saved.
+        with suppress(ValueError, OSError), TemporaryDirectory() as folder:
+            report.plot(draft := Path(folder, Path(plot).name))
+            return report, lines, draft.read_bytes()
+    return report, lines, None
 
 
 def simulate(arguments: Namespace) -> None:
