@@ -10,16 +10,16 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 import cgpjax
 from cgpjax.runtime import machine
 from cgpjax.runtime.devices import cores
+from cgpjax.runtime.threads import map_cores
 from cgpjax.storage import atomic
 
 ROOT = Path(__file__).parents[2]
@@ -40,7 +40,7 @@ Measure = Callable[[Job, Path], dict[str, Any]]
 
 
 def run(measure: Measure, jobs: Sequence[Job], data: Path, work: Path, code: list[str]) -> Results:
-    """`code` names the sources that can alter a result. A data set stays in one process."""
+    """`code` names the sources that can alter a result. Each data set has a new process."""
     folder = work / f"accuracy-{_hash(data, code)}"
     folder.mkdir(parents=True, exist_ok=True)
     groups = [
@@ -50,12 +50,19 @@ def run(measure: Measure, jobs: Sequence[Job], data: Path, work: Path, code: lis
         os.environ[name] = "1"
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "0"  # a first fit's time includes compiling
     spawn = multiprocessing.get_context("spawn")
-    places = spawn.Queue()
+    places: SimpleQueue[int] = SimpleQueue()
     for place in range(cores()):
         places.put(place)
-    with ProcessPoolExecutor(cores(), spawn, _take_a_core, (places,)) as pool:
-        parts = pool.map(partial(_run_group, measure, data, folder), groups)
-        return {job: result for part in parts for job, result in part.items()}
+
+    def afresh(group: list[Job]) -> Results:
+        place = places.get()
+        try:
+            with ProcessPoolExecutor(1, spawn, _take_a_core, (place,)) as process:
+                return process.submit(_run_group, measure, data, folder, group).result()
+        finally:
+            places.put(place)
+
+    return {job: result for part in map_cores(afresh, groups) for job, result in part.items()}
 
 
 def median(results: Results, dataset: str, model: str, field: str) -> Any:
@@ -83,15 +90,14 @@ def write(path: Path, page: str, results: Results) -> None:
     print(page)
 
 
-def _take_a_core(places: Any) -> None:
+def _take_a_core(place: int) -> None:
     if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[places.get()]])
+        os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[place]])
     cgpjax.configure(1)
 
 
 def _run_group(measure: Measure, data: Path, folder: Path, jobs: list[Job]) -> Results:
     results = {}
-    jax.clear_caches()  # so that a first fit compiles, whichever set came before
     for job in jobs:
         path = folder / f"{'-'.join(map(str, job))}.json"
         if not path.exists():
