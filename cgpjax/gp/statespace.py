@@ -14,8 +14,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cgpjax.runtime.programs import program
-
 
 class StateSpace(NamedTuple):
     """Hyperparameters, for m outputs, K time scales and C cycles. Rates are per unit of time."""
@@ -87,7 +85,6 @@ def lagged_covariance(params: StateSpace, lag: Array) -> Array:
     return jnp.where(lag >= 0, forward, forward.T)
 
 
-@program()
 def own_covariances(params: StateSpace, lag: float) -> Array:
     """(K + C, m, m) the part of `lagged_covariance` that each time scale and cycle gives."""
     scales = len(params.rate)

@@ -7,7 +7,6 @@ import numpy as np
 from cgpjax.arrays import screening, transform
 from cgpjax.arrays.checks import Columns
 from cgpjax.display import text
-from cgpjax.gp.statespace import own_covariances
 from cgpjax.regression import holdout
 from cgpjax.regression.gaussian import fit_gaussian
 from cgpjax.regression.model import Model
@@ -16,6 +15,7 @@ from cgpjax.regression.quality import Trial, varies
 from cgpjax.regression.series import plan, screen, stretches
 from cgpjax.regression.series.learn import Record, learn
 from cgpjax.regression.series.model import LearntSeries, SeriesModel
+from cgpjax.regression.series.passes import own_covariances
 
 BASELINE = "linear interpolation"
 _SHORT = 300  # values; with no cycle in sight, so few go straight to Gaussian kernels

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from cgpjax.arrays.buckets import bucket
+from cgpjax.gp import statespace
 from cgpjax.gp.smoother import kalman_sample, kalman_smooth
 from cgpjax.gp.statespace import StateSpace
 from cgpjax.optim.keys import from_bits
@@ -15,6 +16,7 @@ from cgpjax.runtime.programs import Program, program
 
 MOST_ROWS = 100_000  # of a piece
 _smooth = Program(kalman_smooth)
+own_covariances = Program(statespace.own_covariances)
 
 
 def padded(times: np.ndarray, Y: np.ndarray, rows: int = 0) -> tuple[np.ndarray, np.ndarray]:

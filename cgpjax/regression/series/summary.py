@@ -9,7 +9,8 @@ import scipy
 from cgpjax.arrays import transform
 from cgpjax.arrays.scaling import correlation
 from cgpjax.display import text
-from cgpjax.gp.statespace import StateSpace, own_covariances
+from cgpjax.gp.statespace import StateSpace
+from cgpjax.regression.series.passes import own_covariances
 
 if TYPE_CHECKING:
     from cgpjax.regression.series.model import LearntSeries
