@@ -8,15 +8,16 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # Each of these, given to make, becomes the option of the same name: RUNS=4 is --runs=4.
 SETTINGS := RUNS SEED PARTICLES ITERATIONS ACCELERATION INERTIA_START INERTIA_END INERTIA_SHAPE \
-	STALL_TOLERANCE STALL_ITERATIONS SWITCH REFINE_STEPS DESCENT_STEPS RESTARTS LATENTS \
-	LEAST_NOISE VALIDATION SLOW_CURVE REUSE RESULTS WORK
+	STALL_TOLERANCE STALL_ITERATIONS SWITCH REFINE_STEPS DESCENT_STEPS DESCENT_TOLERANCE \
+	NLL_GRADIENT_COST MSE_GRADIENT_COST RESTARTS LATENTS LEAST_NOISE VALIDATION SLOW_CURVE \
+	REUSE RESULTS WORK
 option = $(if $($(1)),"--$(shell echo $(1) | tr A-Z_ a-z-)=$($(1))")
 options = $(strip $(foreach name,$(1),$(call option,$(name))))
 PAPER = $(VENV)/bin/python -m scripts.paper $(call options,$(SETTINGS))
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 TABLES := $(addprefix table-,1 2 3 4 5 6 7 8 9 10 11)
 FIGURES := $(addprefix figure-,1 2 3 4 5 6)
-STUDIES := study-inertia study-restarts
+STUDIES := study-inertia study-restarts study-readings study-gradient
 
 .PHONY: help install test test-lowest lint format tables figures claims fill plant gap jura \
 	bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
@@ -26,6 +27,8 @@ help:
 	@echo 'figure-N, figures   draw Figure 1 to 6, or all, from the saved runs'
 	@echo 'study-inertia       Table 8 with a falling inertia'
 	@echo 'study-restarts      Table 8 with the literal 2000 restarts'
+	@echo 'study-readings      choose the settings that the paper leaves open, on another seed'
+	@echo 'study-gradient      measure what a gradient costs'
 	@echo 'claims              write docs/claims.md from the saved runs'
 	@echo 'fill                fill four days of a generated sensor, and draw them'
 	@echo 'plant               identify a generated plant, and draw the report'

@@ -13,7 +13,7 @@ from cgpjax.storage import atomic
 def parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m scripts.paper", description=__doc__)
     add = parser.add_argument
-    add("targets", nargs="+", help="table-N, figure-N, study-inertia, study-restarts, claims, gap")
+    add("targets", nargs="+", help="table-N, figure-N, study-NAME, claims, gap")
     add("--results", type=Path, default=Path("results"), help="a reduced run goes in its reduced/")
     add("--docs", type=Path, default=Path("docs"), help="where the full run's claims.md goes")
     add("--work", type=Path, default=Path(".work"), help="finished runs, for resuming")
@@ -28,15 +28,20 @@ def make(arguments: argparse.Namespace) -> None:
     import jax
 
     from cgpjax.display import drawing
-    from cgpjax.paper import claims, gap, saved
+    from cgpjax.paper import claims, gap, saved, tuning
     from cgpjax.paper.experiment import Experiment
     from cgpjax.paper.figures import FIGURES
-    from cgpjax.paper.report import Outcomes, Report
+    from cgpjax.paper.report import Report, footer
     from cgpjax.paper.runner import run_all
+    from cgpjax.paper.saved import Outcomes
     from cgpjax.paper.tables import TABLES
 
     protocol = Protocol(**{each.name: getattr(arguments, each.name) for each in fields(Protocol)})
-    known = [*TABLES, *FIGURES, "claims", "gap"]
+    studies = {
+        "study-readings": (tuning.READINGS, tuning.readings_page),
+        "study-gradient": (tuning.GRADIENTS, tuning.gradients_page),
+    }
+    known = [*TABLES, *FIGURES, *studies, "claims", "gap"]
     if unknown := [name for name in arguments.targets if name not in known]:
         raise ValueError(f"there is no {unknown[0]}; choose from {', '.join(known)}")
     reduced, leader = bool(protocol.changes), jax.process_index() == 0
@@ -64,6 +69,11 @@ def make(arguments: argparse.Namespace) -> None:
         elif name in FIGURES:
             experiments, draw = FIGURES[name]
             shown, picture = "", draw(protocol, recall(name, experiments))
+        elif name in studies:
+            experiments, page = studies[name]
+            outcomes = run_all(experiments, protocol, arguments.work, name)
+            shown = protocol.warning + page(protocol, outcomes)
+            files = {folder / f"{name}.md": f"{shown}\n{footer(name)}"}
         elif name == "claims":
             experiments = list({each: 0 for table in TABLES.values() for each in table.experiments})
             shown = protocol.warning + claims.page(recall(name, experiments))

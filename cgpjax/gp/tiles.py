@@ -110,7 +110,7 @@ def _assemble_jvp(
 ) -> tuple[Array, Array]:
     """Each term's tangent is its bell times a quadratic in x: one matrix product in either mode.
 
-    Reverse mode computes the bells again, which is quicker than keeping one matrix for each term.
+    Reverse mode keeps a single term's bells. With several it is quicker to compute them again.
     """
     (tiles,), (change,) = primals, tangents
     quadratics = [
@@ -118,16 +118,20 @@ def _assemble_jvp(
         for powers, weights in _quadratic(tiles, change)
     ]
 
-    @partial(jax.checkpoint, prevent_cse=False)
-    def tile_tangent(item: tuple[_Tiles, list[tuple[Array, Array]]]) -> Array:
-        tile, quadratics = item
-        factors = sum(jnp.einsum("ph,cpw->chw", *pair) for pair in quadratics)
-        return jnp.sum(_bells(tile) * factors, axis=0)
+    def tile_tangent(bells: Array, quadratics: list[tuple[Array, Array]]) -> Array:
+        return jnp.sum(bells * sum(jnp.einsum("ph,cpw->chw", *pair) for pair in quadratics), axis=0)
 
+    if tiles.amplitude.shape[1] == 1:
+        _, bells = _scan(lambda _, tile: (None, _bells(tile)), None, tiles)
+        matrix = _write(plan, shape, lambda tile: tile, tiles.amplitude[:, None] * bells[:, 0])
+        parts = jax.vmap(tile_tangent)(bells, quadratics)
+    else:
+        again = jax.checkpoint(lambda tile, own: tile_tangent(_bells(tile), own), prevent_cse=False)
+        matrix = _write(plan, shape, _sum_of_terms, tiles)
+        parts = lax.map(lambda item: again(*item), (tiles, quadratics))
     windows = lax.ScatterDimensionNumbers((1, 2), (), (0, 1))
-    parts = plan.corners, lax.map(tile_tangent, (tiles, quadratics))
-    tangent = lax.scatter_add(jnp.zeros(shape), *parts, windows, mode="promise_in_bounds")
-    return _write(plan, shape, _sum_of_terms, tiles), tangent
+    blank = jnp.zeros(shape)
+    return matrix, lax.scatter_add(blank, plan.corners, parts, windows, mode="promise_in_bounds")
 
 
 def _quadratic(tiles: _Tiles, change: _Tiles) -> Iterator[tuple[Array, Array]]:

@@ -55,8 +55,8 @@ def scale_by_bfgs() -> optax.GradientTransformation:
         curved = s @ y > 0
         inverse = jnp.where(last.steps == 0, identity / jnp.linalg.norm(gradient), last.model)
         inverse = jnp.where((last.steps == 1) & curved, identity * (s @ y) / (y @ y), inverse)
-        projection = identity - jnp.outer(s, y) / (s @ y)
-        updated = projection @ inverse @ projection.T + jnp.outer(s, s) / (s @ y)
+        half = inverse - jnp.outer(s, y @ inverse) / (s @ y)
+        updated = half + jnp.outer(s - half @ y, s) / (s @ y)
         inverse = jnp.where(curved, updated, inverse)
         return -inverse @ gradient, Memory(last.steps + 1, params, gradient, inverse)
 

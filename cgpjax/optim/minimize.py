@@ -1,4 +1,4 @@
-"""The one entry point: checks the arguments, then jits a scan over any method's steps."""
+"""The one entry point: checks the arguments, then jits the search or runs it from Python."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -8,14 +8,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.tree_util import Partial
 
-from cgpjax.optim import host, restarted, swarm
-from cgpjax.optim.batching import sequentially
+from cgpjax.optim import host, swarm
 from cgpjax.optim.captured import fingerprint
-from cgpjax.optim.descent import Function
 from cgpjax.optim.directions import DIRECTIONS
+from cgpjax.optim.driver import search
 from cgpjax.optim.keys import as_key
 from cgpjax.optim.result import Result, finish
 from cgpjax.optim.settings import Box, Settings, check_names
@@ -93,30 +92,8 @@ def _run(
     def f(x: Array) -> Array:
         return host.scalar(jnp.asarray(function(x, *args), x.dtype))
 
-    search = partial(_search, method, f, box, settings, key, starts)
-    return search() if settings.in_batches else sequentially(search)
-
-
-def _search(
-    method: str, f: Function, box: Box, settings: Settings, key: Array, starts: Array
-) -> Result:
-    box, settings = _hidden_from_compiler((box, settings), key)
-    algorithm: Any = swarm if method in swarm.METHODS else restarted
-    step = partial(swarm.step, method) if algorithm is swarm else restarted.step
-
-    def iterate(state: Any, key: Array) -> tuple[Any, Array]:
-        state = step(f, box, settings, key, state)
-        return state, state.progress.value
-
-    keys = jax.random.split(key, settings.iterations + 1)
-    state, history = lax.scan(iterate, algorithm.init(f, box, settings, keys[0], starts), keys[1:])
-    return finish(state.progress, history, settings.target)
-
-
-def _hidden_from_compiler(values: Any, key: Array) -> Any:
-    """The same values. Under a caller's `vmap` they are constants, which XLA rounds otherwise."""
-    always = jnp.isfinite(jax.random.uniform(key))
-    return lax.cond(always, lambda same: same, partial(jax.tree.map, jnp.negative), values)
+    progress, history = search(method, f, box, settings, key, starts, lambda each: each.value)
+    return finish(progress, history, settings.target)
 
 
 def _settings(method: str, options: dict[str, Any]) -> Settings:

@@ -9,7 +9,7 @@ from jax import Array, lax
 from cgpjax.optim import descent
 from cgpjax.optim.descent import Function
 from cgpjax.optim.result import Progress
-from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
+from cgpjax.optim.settings import Box, Settings
 
 
 class State(NamedTuple):
@@ -32,7 +32,7 @@ def step(f: Function, box: Box, settings: Settings, key: Array, state: State) ->
     def has_budget(state: State) -> Array:
         progress = state.progress
         if settings.descents is None:
-            left = GRADIENT_COST * progress.gradients < settings.particles * state.iteration
+            left = progress.cost(settings.gradient_cost) < settings.particles * state.iteration
         else:
             ended = progress.restarts + state.descent.done
             left = ended * settings.iterations < settings.descents * state.iteration

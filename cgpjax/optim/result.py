@@ -47,6 +47,10 @@ class Progress(NamedTuple):
             evaluations=self.evaluations + evaluations, gradients=self.gradients + gradients
         )
 
+    def cost(self, gradient_cost: float) -> Any:
+        """All that was spent, in plain evaluations."""
+        return self.evaluations + (gradient_cost - 1) * self.gradients
+
 
 class Result(NamedTuple):
     """The outcome of `minimize`. Under `vmap` every field gains a leading axis.

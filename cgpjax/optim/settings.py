@@ -73,6 +73,7 @@ class Settings:
         descent_tolerance: a descent ends at a step that gains less than this share of the value.
         descents: how many descents "cg", "bfgs" and "lbfgs" make. By default they restart until
             they have spent particles x iterations evaluations.
+        gradient_cost: evaluations that one value with its gradient counts as, in that budget.
     """
 
     particles: int = field(default=20, metadata=_STATIC)
@@ -91,6 +92,7 @@ class Settings:
     descent_steps: int = 100
     descent_tolerance: float = 1e-9
     descents: int | None = None
+    gradient_cost: float = GRADIENT_COST
 
     @property
     def in_batches(self) -> bool:

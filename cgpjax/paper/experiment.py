@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from cgpjax.gp.data import Data
 from cgpjax.gp.inference import nll, predict_mean
@@ -16,12 +16,15 @@ from cgpjax.gp.objectives import mse
 from cgpjax.gp.params import Params
 from cgpjax.optim import swarm
 from cgpjax.optim.batching import sequentially
-from cgpjax.optim.minimize import minimize
+from cgpjax.optim.driver import search
+from cgpjax.optim.settings import Box, Settings
 from cgpjax.paper.problems import Problem, Split, draw
 from cgpjax.paper.protocol import Protocol
 from cgpjax.regression.search import learn
 
 FIT = "cgpjax.fit"
+COSTS = 2 ** (np.arange(-10, 4) / 2)  # at which a search is scored, over the standard swarm's
+EQUAL_COST = COSTS.tolist().index(1)
 Run = tuple[Array, Split]  # the bits of the search's key, and the data
 
 
@@ -40,6 +43,12 @@ class Experiment(NamedTuple):
         if self.method != FIT:
             parts += [self.fitness, f"[{-self.upper if self.signed else 0}, {self.upper}]"]
         return " ".join(map(str, parts + [f"{name}={value}" for name, value in self.overrides]))
+
+    @property
+    def falling(self) -> "Experiment":
+        """With the inertia of the paper's text, where its Table 2 has one that rises."""
+        overrides = (*self.overrides, ("inertia_start", 0.9), ("inertia_end", 0.4))
+        return self._replace(overrides=overrides) if self.method in swarm.METHODS else self
 
     def settle(self, protocol: Protocol) -> Protocol:
         """The protocol as this experiment runs it."""
@@ -70,27 +79,45 @@ def decode(x: Array, outputs: int, inputs: int, latents: int) -> Params:
     return Params(nu.reshape(outputs, latents), precision, upsilon, latent, 10**noise)
 
 
+def box_of(experiment: Experiment, protocol: Protocol, split: Split) -> Box:
+    (_, inputs), outputs, latents = split.X.shape, split.Y.shape[1], protocol.latents
+    count = (outputs + inputs + 1) * latents + outputs * inputs
+    lower = np.append(np.zeros(count), np.full(outputs, protocol.least_noise))
+    upper = np.append(np.full(count, experiment.upper), np.zeros(outputs))
+    lower[: outputs * latents] = -experiment.upper if experiment.signed else 0
+    return Box(lower, upper)
+
+
+def fitness_at(fitness: str, latents: int, split: Split, x: Array) -> Array:
+    data, outputs = training_data(split), split.Y.shape[1]
+    params = decode(x, outputs, split.X.shape[1], latents)
+    if fitness == "nll":
+        return nll(params, data)
+    validation = Data.grid(split.X[split.validation], outputs)
+    return mse(params, data, replace(validation, y=split.Y[split.validation].T.ravel()))
+
+
 def program(
     experiment: Experiment, protocol: Protocol, split: Split
 ) -> tuple[Callable[..., dict[str, Array]], tuple[Any, ...]]:
     """A function of one run, and its other arguments. Experiments alike in shape share it."""
     if experiment.method == FIT:
         return _fit_run, ()
-    (_, inputs), outputs, latents = split.X.shape, split.Y.shape[1], protocol.latents
-    count = (outputs + inputs + 1) * latents + outputs * inputs
-    lower = np.append(np.zeros(count), np.full(outputs, protocol.least_noise))
-    upper = np.append(np.full(count, experiment.upper), np.zeros(outputs))
-    lower[: outputs * latents] = -experiment.upper if experiment.signed else 0
-    options: dict[str, Any]
+    function = _search_of(experiment.method, experiment.fitness, protocol.latents)
+    return function, (box_of(experiment, protocol, split), _settings(experiment, protocol))
+
+
+def _settings(experiment: Experiment, protocol: Protocol) -> Settings:
+    options: dict[str, Any] = {"gradient_cost": protocol.gradient_cost(experiment.fitness)}
+    names = "particles iterations"
     if experiment.method in swarm.METHODS:
-        names = "inertia_start inertia_end inertia_shape stall_tolerance stall_iterations switch"
-        options = {name: getattr(protocol, name) for name in names.split()}
+        names += " inertia_start inertia_end inertia_shape stall_tolerance stall_iterations switch"
         options |= dict.fromkeys(["cognitive", "social"], protocol.acceleration)
-        options["descent_steps"] = protocol.refine_steps
+        options |= {"refiner": "cg", "descent_steps": protocol.refine_steps}
     else:
-        options = {"descent_steps": protocol.descent_steps, "descents": protocol.restarts or None}
-    shape = protocol.particles, protocol.iterations, latents
-    return _search_of(experiment.method, experiment.fitness, *shape), (lower, upper, options)
+        names += " descent_steps descent_tolerance"
+        options |= {"refiner": experiment.method, "descents": protocol.restarts or None}
+    return Settings(**options, **{name: getattr(protocol, name) for name in names.split()})
 
 
 @cache
@@ -99,31 +126,27 @@ def _search_of(*static: Any) -> Callable[..., dict[str, Array]]:
 
 
 def _search_run(
-    method: str,
-    fitness: str,
-    particles: int,
-    iterations: int,
-    latents: int,
-    run: Run,
-    lower: Array,
-    upper: Array,
-    options: dict[str, Any],
+    method: str, fitness: str, latents: int, run: Run, box: Box, settings: Settings
 ) -> dict[str, Array]:
     key, split = jax.random.wrap_key_data(run[0]), run[1]
-    data, outputs = training_data(split), split.Y.shape[1]
-    validation = Data.grid(split.X[split.validation], outputs)
-    validation = replace(validation, y=split.Y[split.validation].T.ravel())
-    params_of = partial(decode, outputs=outputs, inputs=split.X.shape[1], latents=latents)
+    f, starts = partial(fitness_at, fitness, latents, split), jnp.zeros((0, len(box.lower)))
+    end, course = search(method, f, box, settings, key, starts, lambda progress: progress)
 
-    def f(x: Array) -> Array:
-        return nll(params_of(x), data) if fitness == "nll" else mse(params_of(x), data, validation)
+    def errors(x: Array) -> dict[str, Array]:
+        params = decode(x, split.Y.shape[1], split.X.shape[1], latents)
+        return _errors(predict_mean(params, training_data(split), split.X), split)
 
-    result = minimize(
-        f, lower, upper, key, method, particles=particles, iterations=iterations, **options
-    )
-    kept = ("x", "evaluations", "gradients", "restarts", "refinements", "history")
-    errors = sequentially(lambda: _errors(predict_mean(params_of(result.x), data, split.X), split))
-    return {"fitness": result.value, **{name: getattr(result, name) for name in kept}, **errors}
+    allowed = COSTS * settings.particles * (settings.iterations + 1)
+    paid_for = jnp.searchsorted(course.cost(settings.gradient_cost), allowed, side="right")
+    last = jnp.maximum(paid_for - 1, 0)
+    points = jnp.vstack([course.x[last], end.x])
+    found = sequentially(lambda: lax.map(errors, points))
+    outcome = end._asdict() | {name: each[-1] for name, each in found.items()}
+    outcome |= {"fitness": outcome.pop("value"), "history": course.value}
+    return outcome | {
+        "fitness_by_cost": course.value[last],
+        "test_mse_by_cost": found["test_mse"][:-1],
+    }
 
 
 def _fit_run(run: Run) -> dict[str, Array]:

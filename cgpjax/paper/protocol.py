@@ -24,7 +24,12 @@ class Protocol:
     switch: float = _setting(0.5, "Share tau of the hybrid that restarts", allowed=(0, 1))
     refine_steps: int = _setting(50, "Line searches in one CG refinement of a swarm")
     descent_steps: int = _setting(100, "Line searches in one descent of CG or BFGS")
-    restarts: int = _setting(0, "Descents of CG and BFGS; 0 is the swarm's budget", 2000, (0, inf))
+    descent_tolerance: float = _setting(
+        1e-9, "Least relative gain that it goes on for", None, (0, 1)
+    )
+    nll_gradient_cost: float = _setting(4.5, "Evaluations that a gradient of the NLL costs")
+    mse_gradient_cost: float = _setting(1.7, "Evaluations that a gradient of the MSE costs")
+    restarts: int = _setting(0, "Descents of CG and BFGS; 0 is the swarm's cost", 2000, (0, inf))
     latents: int = _setting(1, "Latent functions Q")
     least_noise: float = _setting(
         -10.0, "Least log10 noise variance; the most is 0", None, (-99, 0)
@@ -37,6 +42,9 @@ class Protocol:
             value, (least, most) = getattr(self, setting.name), setting.metadata["allowed"]
             if not least <= value <= most:
                 raise ValueError(f"{setting.name} must be from {least} to {most}, got {value}")
+
+    def gradient_cost(self, fitness: str) -> float:
+        return self.nll_gradient_cost if fitness == "nll" else self.mse_gradient_cost
 
     @property
     def changes(self) -> dict[str, Any]:

@@ -11,11 +11,10 @@ import numpy as np
 from cgpjax.display import text
 from cgpjax.paper.experiment import Experiment
 from cgpjax.paper.protocol import Protocol
-from cgpjax.paper.saved import Outcome
+from cgpjax.paper.saved import Outcomes
 from cgpjax.paper.tables import TABLES, Cell
 from cgpjax.runtime import machine
 
-Outcomes = Mapping[Experiment, Outcome]
 _COUNTS = ("evaluations", "gradients", "restarts", "refinements", "seconds")
 _SETTINGS_HEADER = ["Setting", "Meaning", "In use", "Paper"]
 
@@ -28,6 +27,10 @@ def values(cell: Cell, outcomes: Outcomes) -> np.ndarray:
     else:
         found = outcome["test_mse"][:, int(cell.measure.removeprefix("y")) - 1]
     return np.where(np.isfinite(found), found, np.inf)
+
+
+def footer(target: str) -> str:
+    return f"Made by `make {target}` on {machine.describe()}\n"
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Report:
         return (
             f"{self.overview()}\n## Spread\n\n{self._spread()}\n\n## Fitness and cost\n\n"
             "Means for one run. Seconds are those of one core, without compiling.\n\n"
-            f"{self._costs()}\n\nMade by `make {self.name}` on {machine.describe()}\n"
+            f"{self._costs()}\n\n{footer(self.name)}"
         )
 
     def json(self) -> str:

@@ -24,7 +24,7 @@ from cgpjax.paper.saved import Outcome
 from cgpjax.runtime.parallel import prepare_runs
 from cgpjax.storage import archive, atomic
 
-RUNS_PER_DEVICE = 5  # between saves: enough to even out the devices' loads
+RUNS_PER_DEVICE = 3  # in a batch: enough to even out the loads, and to leave several to time
 
 
 def run_all(
@@ -76,6 +76,7 @@ def _run(
         outcome = execute()
         computed_here = -(-len(batch) // devices) * jax.local_device_count()
         outcome["seconds"] = np.full(len(batch), (time.process_time() - started) / computed_here)
+        outcome["batch"] = np.full(len(batch), batch[0])  # its runs share one timing
         for place, index in enumerate(batch):
             done[index] = finished = {name: values[place] for name, values in outcome.items()}
             if jax.process_index() == 0:
@@ -90,7 +91,7 @@ def _effort(experiment: Experiment, protocol: Protocol) -> int:
     values = training * (1 if plant == "narx" else 2)
     evaluations = 3000 if experiment.method == FIT else protocol.particles * protocol.iterations
     if experiment.method in ("cg", "bfgs"):
-        evaluations = 300 * protocol.restarts or evaluations // 2
+        evaluations = 300 * protocol.restarts or evaluations
     return evaluations * (values**2 + 4000)
 
 

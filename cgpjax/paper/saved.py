@@ -1,6 +1,7 @@
 """Finished experiments, one file each in the folder runs/ of a results folder."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from cgpjax.paper.experiment import Experiment
 from cgpjax.storage import archive, atomic
 
 Outcome = dict[str, np.ndarray]  # one run on each index of the leading axis, and a "hash" of all
+Outcomes = Mapping[Experiment, Outcome]
 HISTORY_POINTS = 100
 
 

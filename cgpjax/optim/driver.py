@@ -1,0 +1,49 @@
+"""The scan over any method's steps."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cgpjax.optim import restarted, swarm
+from cgpjax.optim.batching import sequentially
+from cgpjax.optim.descent import Function
+from cgpjax.optim.result import Progress
+from cgpjax.optim.settings import Box, Settings
+
+
+def search(
+    method: str,
+    f: Function,
+    box: Box,
+    settings: Settings,
+    key: Array,
+    starts: Array,
+    watch: Callable[[Progress], Any],
+) -> tuple[Progress, Any]:
+    """The progress at the end, and what `watch` kept of it after each iteration."""
+    algorithm: Any = swarm if method in swarm.METHODS else restarted
+    step = partial(swarm.step, method) if algorithm is swarm else algorithm.step
+
+    def scan(box: Box, settings: Settings) -> tuple[Progress, Any]:
+        def iterate(state: Any, key: Array) -> tuple[Any, Any]:
+            state = step(f, box, settings, key, state)
+            return state, watch(state.progress)
+
+        keys = jax.random.split(key, settings.iterations + 1)
+        state, kept = lax.scan(iterate, algorithm.init(f, box, settings, keys[0], starts), keys[1:])
+        return state.progress, kept
+
+    def run() -> tuple[Progress, Any]:
+        return scan(*_hidden_from_compiler((box, settings), key))
+
+    return run() if settings.in_batches else sequentially(run)
+
+
+def _hidden_from_compiler(values: Any, key: Array) -> Any:
+    """The same values. Under a caller's `vmap` they are constants, which XLA rounds otherwise."""
+    always = jnp.isfinite(jax.random.uniform(key))
+    return lax.cond(always, lambda same: same, partial(jax.tree.map, jnp.negative), values)
