@@ -1,7 +1,9 @@
 # Every target makes its own virtual environment first. `make help` lists them.
 PYTHON ?= python3
 VENV ?= .venv
-DATA ?= ../shared/data
+# Unless a folder is given, whatever reads the public data downloads it first.
+FETCH := $(if $(DATA),,data)
+DATA ?= data
 
 # Without bytecode, each new process would spend seconds compiling the libraries' source.
 unexport PYTHONDONTWRITEBYTECODE
@@ -16,15 +18,16 @@ options = $(strip $(foreach name,$(1),$(call option,$(name))))
 PAPER = $(VENV)/bin/python -m scripts.paper $(call options,$(SETTINGS))
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 TABLES := $(addprefix table-,1 2 3 4 5 6 7 8 9 10 11)
-FIGURES := $(addprefix figure-,1 2 3 4 5 6)
+FIGURES := $(addprefix figure-,1 2 3 4 5 6 cost)
 STUDIES := study-inertia study-restarts study-readings study-gradient
 
-.PHONY: help install test test-lowest lint format tables figures claims fill plant gap jura \
+.PHONY: help install test test-lowest lint format tables figures claims fill plant gap data jura \
 	bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
 
 help:
 	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
 	@echo 'figure-N, figures   draw Figure 1 to 6, or all, from the saved runs'
+	@echo 'figure-cost         draw error against cost'
 	@echo 'study-inertia       Table 8 with a falling inertia'
 	@echo 'study-restarts      Table 8 with the literal 2000 restarts'
 	@echo 'study-readings      choose the settings that the paper leaves open, on another seed'
@@ -33,10 +36,11 @@ help:
 	@echo 'fill                fill four days of a generated sensor, and draw them'
 	@echo 'plant               identify a generated plant, and draw the report'
 	@echo 'gap                 fill a gap in one sensor, against an independent GP'
-	@echo 'jura                fit the Jura soil data in DATA with the defaults'
+	@echo 'data                download the public data into data/, or into DATA'
+	@echo 'jura                fit the Jura soil data with the defaults'
 	@echo 'bench               measure speed against other libraries'
 	@echo 'waiting             time whole processes; AGAINST=commit times that one in turns'
-	@echo 'benchmarks          measure accuracy on the public data in DATA'
+	@echo 'benchmarks          measure accuracy on the public data; DATA=folder downloads nothing'
 	@echo 'test, lint, format  run the tests; run ruff and mypy; reformat'
 	@echo 'test-lowest         run the tests on the oldest versions that are allowed'
 	@echo 'install             only make the virtual environment'
@@ -96,7 +100,11 @@ figures: install
 fill plant: install
 	@$(VENV)/bin/python -m scripts.$@ $(call options,RESULTS)
 
+data: install
+	@$(VENV)/bin/python -m scripts.data "$(DATA)" $(call options,SET MIRROR)
+
 jura: install
+	@$(if $(FETCH),$(MAKE) --no-print-directory data SET=jura)
 	@$(VENV)/bin/python -m scripts.jura "$(DATA)" $(call options,RESULTS KEYS)
 
 bench: .venv-speed/installed
@@ -105,5 +113,5 @@ bench: .venv-speed/installed
 waiting: install
 	@$(VENV)/bin/python -m scripts.waiting $(call options,RESULTS RUNS AGAINST)
 
-benchmarks: .venv-accuracy/installed .venv-sysid/installed
+benchmarks: $(FETCH) .venv-accuracy/installed .venv-sysid/installed
 	@.venv-accuracy/bin/python -m scripts.accuracy "$(DATA)" $(call options,RESULTS WORK KEYS SIDE_KEYS ONLY)

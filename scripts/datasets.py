@@ -1,6 +1,6 @@
 """Public data sets, read from their original files and split by their published protocols.
 
-docs/benchmarks.md gives the credits and where each file comes from.
+docs/benchmarks.md gives the credits, and sources.csv where each file comes from.
 """
 
 from pathlib import Path
@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from scipy.io import loadmat
+from scipy.io import arff, loadmat
 
 from cgpjax.paper import examples
 from cgpjax.paper.plants import nltv
@@ -97,6 +97,13 @@ def groundwater(folder: Path) -> Gaps:
     days = (table.index - table.index[0]).days.to_numpy(float)[:, None]
     held = np.floor(days / 365.25) == 2 + 2 * np.arange(len(files))
     return _hold_out(days, table.to_numpy(), held)
+
+
+def mulan(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The inputs and outputs of a wide table."""
+    outputs = {"slump": 3, "andro": 6, "wq": 14}[name]
+    table = np.array(arff.loadarff(folder / "mulan" / f"{name}.arff")[0].tolist())
+    return table[:, :-outputs], table[:, -outputs:]
 
 
 def cascaded_tanks(folder: Path) -> Plant:

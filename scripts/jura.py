@@ -23,7 +23,7 @@ def main() -> None:
     try:
         X, training, test = datasets.jura(arguments.data)
     except OSError as error:
-        parser.exit(2, f"error: {error} docs/benchmarks.md says where to get it.\n")
+        parser.exit(2, f"error: {error} `make data` downloads it.\n")
     rows = []
     for key in range(arguments.keys):
         started = time.perf_counter()

@@ -28,7 +28,7 @@ def make(arguments: argparse.Namespace) -> None:
     import jax
 
     from cgpjax.display import drawing
-    from cgpjax.paper import claims, gap, saved, tuning
+    from cgpjax.paper import gap, saved, tuning, verdicts
     from cgpjax.paper.experiment import Experiment
     from cgpjax.paper.figures import FIGURES
     from cgpjax.paper.report import Report, footer
@@ -57,6 +57,8 @@ def make(arguments: argparse.Namespace) -> None:
 
     def recall(name: str, experiments: list[Experiment]) -> Outcomes:
         found = {each: runs for each in experiments if (runs := saved.find(folder, each))}
+        if name in ("claims", "figure-cost"):  # runs from before costs were kept cannot serve these
+            found = {each: runs for each, runs in found.items() if "batch" in runs}
         return {**found, **compute(name, [each for each in experiments if each not in found])}
 
     for name in arguments.targets:
@@ -75,8 +77,7 @@ def make(arguments: argparse.Namespace) -> None:
             shown = protocol.warning + page(protocol, outcomes)
             files = {folder / f"{name}.md": f"{shown}\n{footer(name)}"}
         elif name == "claims":
-            experiments = list({each: 0 for table in TABLES.values() for each in table.experiments})
-            shown = protocol.warning + claims.page(recall(name, experiments))
+            shown = protocol.warning + verdicts.page(recall(name, verdicts.EXPERIMENTS))
             files = {(folder if reduced else arguments.docs) / "claims.md": shown}
         else:
             runs = gap.run(protocol.runs, protocol.seed)

@@ -1,6 +1,6 @@
 """Numbers, times and lists as text, and tables that also read as Markdown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,12 @@ def date(seconds: float) -> str:
 def listing(items: Sequence[str], most: int = 6, separator: str = ", ") -> str:
     """The first few, and how many more there are."""
     return separator.join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+
+
+def grid(rows: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """The header and rows of a `table`, from each row's entries by column."""
+    columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+    return ["", *columns], [[name, *map(row.get, columns)] for name, row in rows.items()]
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

@@ -50,6 +50,11 @@ class Experiment(NamedTuple):
         overrides = (*self.overrides, ("inertia_start", 0.9), ("inertia_end", 0.4))
         return self._replace(overrides=overrides) if self.method in swarm.METHODS else self
 
+    def as_error(self, fitness: np.ndarray) -> np.ndarray:
+        """On a scale where ratios mean something: an NLL as the variance that would give it."""
+        with np.errstate(over="ignore"):
+            return np.exp(2 * fitness / self.problem.values) if self.fitness == "nll" else fitness
+
     def settle(self, protocol: Protocol) -> Protocol:
         """The protocol as this experiment runs it."""
         runs = min(protocol.runs, self.most_runs or protocol.runs)

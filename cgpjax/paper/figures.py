@@ -1,7 +1,8 @@
-"""The paper's six figures, drawn from saved runs."""
+"""The paper's six figures and ours of error against cost, drawn from saved runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import jax
@@ -12,10 +13,10 @@ from matplotlib.figure import Figure
 from cgpjax.display import drawing
 from cgpjax.gp.inference import predict_mean
 from cgpjax.paper import control
-from cgpjax.paper.experiment import Experiment, decode, draw_run, training_data
+from cgpjax.paper.experiment import COSTS, Experiment, decode, draw_run, training_data
 from cgpjax.paper.problems import reference
 from cgpjax.paper.protocol import Protocol
-from cgpjax.paper.report import Outcomes
+from cgpjax.paper.saved import Outcomes
 from cgpjax.paper.tables import SIX, TABLES, THREE
 
 Methods = dict[str, Experiment]
@@ -78,7 +79,7 @@ def _convergence(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outco
         for style, (label, experiment) in enumerate(methods.items()):
             outcome = outcomes[experiment]
             _quartiles(panel, outcome["iterations"], outcome["history"], style, label)
-        panel.set(title=title, xlabel="Iteration (CG and BFGS: equal budget)")
+        panel.set(title=title, xlabel="Iteration (CG and BFGS: equal cost)")
         panel.set_ylabel(f"Best {experiment.fitness.upper()}: median and quartiles of the runs")
         if experiment.fitness == "mse":
             panel.set_yscale("log")
@@ -101,6 +102,36 @@ def _quartiles(axes: Axes, x: np.ndarray, runs: np.ndarray, style: int, label: s
     runs = np.where(np.isfinite(runs), runs, np.inf)
     low, middle, high = np.quantile(runs, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
     drawing.band(axes, x, low, middle, high, style, label)
+
+
+def _by_cost(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes) -> Figure:
+    """Each line ends where its median run does."""
+    figure, axes = drawing.panels(4, len(panels) // 4, height=2.7, width=4)
+    for (title, methods, _), panel in zip(panels, axes.flat, strict=True):
+        for style, (label, experiment) in enumerate(methods.items()):
+            outcome, extra = outcomes[experiment], protocol.gradient_cost(experiment.fitness) - 1
+            spent = np.median(outcome["evaluations"] + extra * outcome["gradients"])
+            last = np.searchsorted(COSTS, 0.99 * spent / (protocol.particles * protocol.iterations))
+            errors = outcome["test_mse_by_cost"].mean(axis=-1)[:, : last + 1]
+            _quartiles(panel, COSTS[: last + 1], errors, style, label)
+        panel.axvline(1, color="black", linewidth=0.6)
+        panel.set(title=title, xscale="log", yscale="log")
+    figure.supylabel("Test MSE over both outputs: median and quartiles of the runs")
+    for panel in axes[-1]:
+        panel.set_xlabel("Cost over the standard swarm's")
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    return figure
+
+
+def _cost_panels() -> Iterator[_Panel]:
+    for (fitness, ltv, nltv), falling in product([("NLL", 7, 10), ("MSE", 8, 9)], (False, True)):
+        for name, table in [("", ltv), ("Step", nltv), ("Curve", nltv)]:
+            title = (
+                f"{name or 'LTV'}, {fitness} fitness, {'falling' if falling else 'rising'} inertia"
+            )
+            panel = _panel(title, table, f"{name} y1".strip(), SIX)
+            methods = {label: each.falling for label, each in panel.methods.items()}
+            yield panel._replace(methods=methods) if falling else panel
 
 
 def _controlled(protocol: Protocol, _: Outcomes) -> Figure:
@@ -144,4 +175,5 @@ FIGURES = {
     "figure-6": _drawing(
         _convergence, *(_panel(f"{t}, MSE fitness", 9, f"{t} y1", SIX) for t in ("Step", "Curve"))
     ),
+    "figure-cost": _drawing(_by_cost, *_cost_panels()),
 }

@@ -16,7 +16,7 @@ from cgpjax.display import drawing, text
 from cgpjax.display.scores import score
 from cgpjax.gp.data import Data
 from cgpjax.optim.batching import sequentially
-from cgpjax.paper.claims import Comparison
+from cgpjax.paper.comparison import Comparison
 from cgpjax.paper.examples import GAP, TIME, readings
 from cgpjax.regression.search import learn
 from cgpjax.runtime.parallel import map_runs

@@ -16,6 +16,10 @@ class Problem(NamedTuple):
     plant: str  # one of NARX_PLANTS, "ltv", "step", "curve" or "slow-curve"
     training: int  # records for each output
 
+    @property
+    def values(self) -> int:
+        return self.training * (1 if self.plant == "narx" else 2)
+
 
 class Split(NamedTuple):
     """All records X (T, n) and Y (T, m), and the rows that play each part."""

@@ -2,21 +2,27 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from cgpjax.display import text
-from cgpjax.paper.experiment import Experiment
+from cgpjax.paper.experiment import EQUAL_COST
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.saved import Outcomes
-from cgpjax.paper.tables import TABLES, Cell
+from cgpjax.paper.tables import PRINTED, TABLES, Cell, Reading
 from cgpjax.runtime import machine
 
 _COUNTS = ("evaluations", "gradients", "restarts", "refinements", "seconds")
 _SETTINGS_HEADER = ["Setting", "Meaning", "In use", "Paper"]
+_READINGS = {  # a heading, and a key of the JSON
+    PRINTED: ("Rising inertia, as printed", "cells"),
+    Reading(True): ("Falling inertia", "cells_falling"),
+    Reading(False, True): ("Rising inertia, at equal cost", "cells_at_equal_cost"),
+    Reading(True, True): ("Falling inertia, at equal cost", "cells_falling_at_equal_cost"),
+}
 
 
 def values(cell: Cell, outcomes: Outcomes) -> np.ndarray:
@@ -25,7 +31,10 @@ def values(cell: Cell, outcomes: Outcomes) -> np.ndarray:
     if cell.measure in outcome:
         found = outcome[cell.measure]
     else:
-        found = outcome["test_mse"][:, int(cell.measure.removeprefix("y")) - 1]
+        errors = (
+            outcome["test_mse_by_cost"][:, EQUAL_COST] if cell.equal_cost else outcome["test_mse"]
+        )
+        found = errors[:, int(cell.measure.removeprefix("y")) - 1]
     return np.where(np.isfinite(found), found, np.inf)
 
 
@@ -44,6 +53,11 @@ class Report:
         return TABLES[self.name].cells
 
     @property
+    def parts(self) -> dict[Reading, list[Cell]]:
+        table = TABLES[self.name]
+        return {reading: table.under(reading) for reading in table.readings}
+
+    @property
     def title(self) -> str:
         return f"{self.name.replace('-', ' ').capitalize()}: {TABLES[self.name].title}"
 
@@ -55,11 +69,15 @@ class Report:
             return f"{reduced}A blank means that the paper does not say."
         counts = sorted({len(outcome["seconds"]) for outcome in self.outcomes.values()})
         runs = " or ".join(map(str, counts))
-        return f"{reduced}Means of {runs} runs, with any figure of the paper in brackets."
+        scope = f"{reduced}Means of {runs} runs, with any figure of the paper in brackets."
+        return scope + " The inertia first rises, as in its Table 2." * (len(self.parts) > 1)
 
     def overview(self) -> str:
-        """The table in the paper's layout."""
-        return f"# {self.title}\n\n{self.scope}\n\n{text.table(*self._grid())}\n"
+        """The table in the paper's layout, and then under each other reading."""
+        first, *others = (text.table(*self._grid(cells)) for cells in self.parts.values())
+        headed = zip(list(self.parts)[1:], others, strict=True)
+        rest = "".join(f"\n## {_READINGS[reading][0]}\n\n{table}\n" for reading, table in headed)
+        return f"# {self.title}\n\n{self.scope}\n\n{first}\n{rest}"
 
     def markdown(self) -> str:
         if not self.cells:
@@ -72,14 +90,18 @@ class Report:
 
     def json(self) -> str:
         """One cell or experiment to a line. A failed run is null."""
-        cells = [
-            {"row": c.row, "column": c.column, "paper": c.paper, "experiment": c.experiment.name}
-            | {"runs": _plain(values(c, self.outcomes))}
-            for c in self.cells
-        ] or [
-            {"row": name, "column": "In use", "paper": paper, "runs": [value]}
-            for name, _, value, paper in self._settings()
-        ]
+        parts = {
+            _READINGS[reading][1]: [
+                {"row": c.row, "column": c.column, "paper": c.paper}
+                | {"experiment": c.experiment.name, "runs": _plain(values(c, self.outcomes))}
+                for c in cells
+            ]
+            or [
+                {"row": name, "column": "In use", "paper": paper, "runs": [value]}
+                for name, _, value, paper in self._settings()
+            ]
+            for reading, cells in self.parts.items()
+        }
         kept = ("fitness", "all_records_mse", "hash", *_COUNTS)
         experiments = [
             {"name": each.name} | {name: _plain(outcome[name]) for name in kept if name in outcome}
@@ -93,15 +115,21 @@ class Report:
         head |= {"seed": self.protocol.seed, "settings": asdict(self.protocol), **totals}
         head |= {"versions": machine.versions(), "hardware": machine.hardware()}
         lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in head.items()]
-        for name, items in {"cells": cells, "experiments": experiments}.items():
+        for name, items in (parts | {"experiments": experiments}).items():
             lines.append(f'"{name}": [\n' + ",\n".join(map(json.dumps, items)) + "\n]")
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def latex(self) -> str:
-        header, rows = self._grid()
-        lines = [
-            " & ".join(f"{{{_tex(cell)}}}" for cell in row) + r" \\" for row in [header, *rows]
-        ]
+        header, rows = self._grid(self.cells)
+        lines = list(map(_tex_row, [header, *rows]))
+        for reading, cells in list(self.parts.items())[1:]:
+            columns, rows = self._grid(cells)
+            lines.append(
+                rf"\hline \multicolumn{{{len(header)}}}{{l}}{{{_READINGS[reading][0]}}} \\"
+            )
+            lines += [
+                _tex_row(map(dict(zip(columns, row, strict=True)).get, header)) for row in rows
+            ]
         return "\n".join(
             [
                 r"\begin{table*}",
@@ -120,27 +148,31 @@ class Report:
             for s in fields(self.protocol)
         ]
 
-    def _grid(self) -> tuple[list[str], list[list[Any]]]:
-        if not self.cells:
+    def _grid(self, cells: list[Cell]) -> tuple[list[str], list[list[Any]]]:
+        if not cells:
             return _SETTINGS_HEADER, self._settings()
         shown: dict[str, dict[str, str]] = {}
-        for cell in self.cells:
+        for cell in cells:
             runs = values(cell, self.outcomes)
             failed = np.isinf(runs).sum()
             mean = f"{failed} failed" if failed else text.number(runs.mean())
             paper = "" if cell.paper is None else f" ({text.number(cell.paper)})"
             shown.setdefault(cell.row, {})[cell.column] = mean + paper
-        columns = list(dict.fromkeys(cell.column for cell in self.cells))
-        return ["", *columns], [[row, *map(found.get, columns)] for row, found in shown.items()]
+        return text.grid(shown)
 
     def _spread(self) -> str:
         rows = []
-        for cell in self.cells:
-            runs = values(cell, self.outcomes)
-            marks = np.quantile(runs, [0.5, 0, 0.25, 0.75, 1], method="inverted_cdf")
-            rows.append(
-                [cell.row, cell.column, cell.paper, runs.mean(), *marks, sum(runs == np.inf)]
-            )
+        for reading, cells in self.parts.items():
+            for cell in cells:
+                runs = values(cell, self.outcomes)
+                marks = np.quantile(runs, [0, 0.25, 0.75, 1], method="inverted_cdf")
+                column = (
+                    cell.column
+                    + ", falling" * reading.falling
+                    + ", equal cost" * reading.equal_cost
+                )
+                middle = cell.paper, runs.mean(), np.median(runs)
+                rows.append([cell.row, column, *middle, *marks, sum(runs == np.inf)])
         names = ["Paper", "Mean", "Median", "Least", "25%", "75%", "Most", "Failed"]
         return text.table(["Row", "Column", *names], rows)
 
@@ -162,6 +194,10 @@ def _plain(array: np.ndarray) -> Any:
     if array.dtype.kind == "f":
         return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
     return array.tolist()
+
+
+def _tex_row(cells: Iterable[Any]) -> str:
+    return " & ".join(f"{{{_tex(cell)}}}" for cell in cells) + r" \\"
 
 
 def _tex(cell: Any) -> str:

@@ -87,12 +87,11 @@ def _run(
 
 def _effort(experiment: Experiment, protocol: Protocol) -> int:
     """A rough cost of one run, only to estimate the time left."""
-    protocol, (plant, training) = experiment.settle(protocol), experiment.problem
-    values = training * (1 if plant == "narx" else 2)
+    protocol = experiment.settle(protocol)
     evaluations = 3000 if experiment.method == FIT else protocol.particles * protocol.iterations
     if experiment.method in ("cg", "bfgs"):
         evaluations = 300 * protocol.restarts or evaluations
-    return evaluations * (values**2 + 4000)
+    return evaluations * (experiment.problem.values**2 + 4000)
 
 
 def _program_hash(function: Callable[..., Any], run: Any, shared: tuple[Any, ...]) -> str:

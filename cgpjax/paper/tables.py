@@ -1,9 +1,20 @@
 """The paper's tables, and our two studies of Table 8, as data."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from cgpjax.paper.experiment import FIT, Experiment
 from cgpjax.paper.problems import Problem
+
+
+class Reading(NamedTuple):
+    falling: bool = False  # the inertia
+    equal_cost: bool = False  # each search is stopped at the standard swarm's cost
+
+
+PRINTED = Reading()
+BOTH = PRINTED, Reading(falling=True)
+WITH_EQUAL_COST = *BOTH, *(each._replace(equal_cost=True) for each in BOTH)
 
 
 class Cell(NamedTuple):
@@ -12,15 +23,29 @@ class Cell(NamedTuple):
     experiment: Experiment
     measure: str  # "y1" or "y2" for that output's test MSE, "fitness" or "seconds"
     paper: float | None = None
+    equal_cost: bool = False
+
+    def under(self, reading: Reading) -> "Cell":
+        experiment = self.experiment.falling if reading.falling else self.experiment
+        return self._replace(experiment=experiment, equal_cost=reading.equal_cost)
 
 
 class Table(NamedTuple):
     title: str
     cells: list[Cell]
+    readings: tuple[Reading, ...] = BOTH
+
+    def under(self, reading: Reading) -> list[Cell]:
+        """No reading changes the library's defaults, so they stand only in the first."""
+        return [c.under(reading) for c in self.cells if c.column != FIT or reading == PRINTED]
+
+    @property
+    def rows(self) -> list[str]:
+        return list(dict.fromkeys(cell.row for cell in self.cells))
 
     @property
     def experiments(self) -> list[Experiment]:
-        return list(dict.fromkeys(cell.experiment for cell in self.cells))
+        return list(dict.fromkeys(c.experiment for each in self.readings for c in self.under(each)))
 
 
 NARX, LTV = Problem("narx", 200), Problem("ltv", 60)
@@ -78,15 +103,19 @@ def _size(plant: str, size: int, y1: float, y2: float, seconds: float) -> list[C
 
 
 def _variant(
-    suffix: str, methods: dict[str, str], most_runs: int | None = None, **changes: float
+    suffix: str, methods: dict[str, str], change: Callable[[Experiment], Experiment], **fields: Any
 ) -> list[Cell]:
     """Methods of Table 8, each beside itself under a changed protocol."""
     cells = []
     for column, method in methods.items():
-        usual = _mse(LTV, method)._replace(most_runs=most_runs)
-        changed = usual._replace(overrides=tuple(changes.items()))
-        cells += _beside(column, usual) + _beside(f"{column}, {suffix}", changed)
+        usual = _mse(LTV, method)._replace(**fields)
+        cells += _beside(column, usual) + _beside(f"{column}, {suffix}", change(usual))
     return cells
+
+
+def _literal(experiment: Experiment) -> Experiment:
+    """Short descents, since 2000 of the tables' long ones would take hours for each run."""
+    return experiment._replace(overrides=(("restarts", 2000), ("descent_steps", 100)))
 
 
 _WIDE, _NARROW = (Experiment(NARX, "standard", "nll", upper) for upper in (100, 1))
@@ -101,7 +130,7 @@ TABLES = {
         Cell("MSE", "Model 2, [0, 1]", _NARROW, "y1", 0.0101),
         Cell("MSE", FIT, Experiment(NARX), "y1"),
     ]),
-    "table-2": Table("The settings in use", []),
+    "table-2": Table("The settings in use", [], (PRINTED,)),
     "table-3": Table("Test MSE and time by population; PSO/1 has NLL fitness, PSO/2 MSE fitness", [
         *_population(10, 0.2297, 0.2355, 9.21, 9.95),
         *_population(20, 0.0054, 0.0047, 20.24, 21.18),
@@ -128,23 +157,23 @@ TABLES = {
     "table-7": Table("Test MSE on the LTV plant with NLL fitness", [
         *_six("ltv", "nll", [5.9673, 3.3801, 3.8991, 0.9717, 9.0515, 10.8738],
                             [6.6911, 2.9001, 4.2333, 1.1231, 8.6434, 9.8989]),
-    ]),
+    ], WITH_EQUAL_COST),
     "table-8": Table("Test MSE on the LTV plant with MSE fitness", [
         *_six("ltv", "mse", [4.6271, 1.7861, 2.0847, 0.2703, 10.9735, 9.8711],
                             [3.7600, 2.9174, 3.2472, 0.5074, 9.0660, 9.9366]),
-    ]),
+    ], WITH_EQUAL_COST),
     "table-9": Table("Test MSE on the NLTV plant with MSE fitness", [
         *_six("step", "mse", [0.0837, 0.0084, 0.0179, 6.1475e-04, 0.1221, 0.5896],
                              [0.0218, 0.0062, 0.0337, 7.6111e-04, 0.1273, 0.7785]),
         *_six("curve", "mse", [0.3083, 0.0417, 0.1594, 0.0031, 0.1541, 0.9657],
                               [0.1627, 0.0402, 0.1098, 0.0032, 0.2333, 0.8811]),
-    ]),
+    ], WITH_EQUAL_COST),
     "table-10": Table("Test MSE on the NLTV plant with NLL fitness", [
         *_six("step", "nll", [0.0131, 9.7544e-04, 0.0098, 5.6981e-04, 0.8763, 1.2001],
                              [0.0087, 9.5770e-04, 0.0012, 2.1458e-04, 0.8001, 0.9899]),
         *_six("curve", "nll", [0.4681, 0.1257, 0.3877, 0.0977, 0.3048, 0.3008],
                               [0.5002, 0.1366, 0.4102, 0.0854, 0.1130, 0.1339]),
-    ]),
+    ], WITH_EQUAL_COST),
     "table-11": Table("Test MSE and time by training size on the NLTV plant, with MSE fitness", [
         *_size("step", 20, 0.0377, 0.0511, 12),
         *_size("step", 40, 6.1475e-04, 7.6111e-04, 17),
@@ -156,8 +185,8 @@ TABLES = {
         *_size("curve", 100, 1.1712e-04, 1.9201e-04, 29),
     ]),
     "study-inertia": Table("Table 8 with the inertia rising, as printed, and falling",
-        _variant("falling", SWARMS, inertia_start=0.9, inertia_end=0.4)),
-    "study-restarts": Table("Table 8 with the swarm's budget, and with the literal 2000 restarts",
-        _variant("2000 restarts", DESCENTS, most_runs=4, restarts=2000)),
+        _variant("falling", SWARMS, lambda each: each.falling), (PRINTED,)),
+    "study-restarts": Table("Table 8 at the swarm's cost, and with the literal 2000 restarts",
+        _variant("2000 restarts", DESCENTS, _literal, most_runs=4), (PRINTED,)),
 }
 # fmt: on

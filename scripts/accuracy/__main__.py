@@ -14,7 +14,7 @@ PARTS = {
 }
 
 parser = argparse.ArgumentParser(prog="python -m scripts.accuracy", description=__doc__)
-parser.add_argument("data", type=Path, help="the folder of docs/benchmarks.md")
+parser.add_argument("data", type=Path, help="the folder that `make data` fills")
 parser.add_argument("--results", type=Path, default=Path("results"))
 parser.add_argument("--work", type=Path, default=Path(".work"), help="finished fits, for resuming")
 parser.add_argument("--keys", type=int, default=3, help="for the defaults")
@@ -28,4 +28,4 @@ try:
     for name in [given.only] if given.only else PARTS:
         PARTS[name].make(given.data, given.results, given.work, given.keys, given.side_keys)
 except FileNotFoundError as error:
-    parser.exit(2, f"error: {error}. docs/benchmarks.md says where to get it.\n")
+    parser.exit(2, f"error: {error}. `make data` downloads it.\n")
