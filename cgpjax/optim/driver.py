@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cgpjax.optim import restarted, swarm
+from cgpjax.optim import memetic, restarted, swarm
 from cgpjax.optim.batching import sequentially
 from cgpjax.optim.descent import Function
 from cgpjax.optim.result import Progress
@@ -25,7 +25,7 @@ def search(
     watch: Callable[[Progress], Any],
 ) -> tuple[Progress, Any]:
     """The progress at the end, and what `watch` kept of it after each iteration."""
-    algorithm: Any = swarm if method in swarm.METHODS else restarted
+    algorithm: Any = (dict.fromkeys(swarm.METHODS, swarm) | {"memetic": memetic}).get(method, restarted)
     step = partial(swarm.step, method) if algorithm is swarm else algorithm.step
 
     def scan(box: Box, settings: Settings) -> tuple[Progress, Any]:

@@ -29,7 +29,7 @@ def search(
 
     keys = jax.random.split(key, settings.iterations + 1)
     particles = _launch(box, settings, keys[0], starts)
-    state, history = _begin(values(particles), particles), np.zeros(settings.iterations)
+    state, history = _begin(settings, values(particles), particles), np.zeros(settings.iterations)
     for t, each in enumerate(keys[1:]):
         if float(state.progress.value) > settings.target:
             state = state._replace(iteration=np.int64(t))

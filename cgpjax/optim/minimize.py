@@ -19,7 +19,10 @@ from cgpjax.optim.keys import as_key
 from cgpjax.optim.result import Result, finish
 from cgpjax.optim.settings import Box, Settings, check_names
 
-METHODS = (*swarm.METHODS, *DIRECTIONS)
+METHODS = (*swarm.METHODS, *DIRECTIONS, "memetic")
+_STALLS = {"stall_tolerance", "stall_iterations", "switch"}  # options of the paper's algorithms
+_MOST_DENSE = 200  # coordinates for which BFGS's matrix is cheap
+_LONG_DESCENT = 300  # steps, for the default search; the paper's swarms refine too often for that
 
 
 def minimize(
@@ -27,7 +30,7 @@ def minimize(
     lower: Any,
     upper: Any,
     key: Array | int = 0,
-    method: str = "hybrid",
+    method: str | None = None,
     *,
     args: tuple[Any, ...] = (),
     start: Any = None,
@@ -41,8 +44,10 @@ def minimize(
         lower: finite bounds; a scalar is broadcast.
         upper: likewise. A coordinate with equal bounds is pinned.
         key: a PRNG key or a seed, which alone decides the result.
-        method: the swarms "standard", "multistart", "gradient" and "hybrid" (Algorithms 1-4), or
-            the restarted descents "cg", "bfgs" and "lbfgs".
+        method: "memetic", which restarts swarms and descents in turn; the swarms "standard",
+            "multistart", "gradient" and "hybrid" (Algorithms 1-4); or the restarted descents "cg",
+            "bfgs" and "lbfgs". By default "memetic", but "hybrid" if an option sets its stall test
+            or its switch.
         args: arrays or pytrees for `f`. New values of the same shapes do not compile again, as
             new values that `f` captures do.
         start: (D,) or (k, D) points for the first particles or descents.
@@ -53,9 +58,11 @@ def minimize(
         >>> result.x.round(4).tolist()
         [0.25, 0.25]
     """
-    settings = _settings(method, options)
+    if method is None:
+        method = "hybrid" if _STALLS & options.keys() else "memetic"
     box, starts = _box_and_starts(lower, upper, start)
-    if method in swarm.METHODS and len(starts) > settings.particles:
+    settings = make_settings(method, len(box.lower), options)
+    if method not in DIRECTIONS and len(starts) > settings.particles:
         raise ValueError(f"{len(starts)} starting points for {settings.particles} particles")
     key, args = as_key(key), tuple(args)
     try:
@@ -96,11 +103,16 @@ def _run(
     return finish(progress, history, settings.target)
 
 
-def _settings(method: str, options: dict[str, Any]) -> Settings:
+def make_settings(method: str, coordinates: int, options: dict[str, Any]) -> Settings:
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     check_names(Settings, options)
-    settings = Settings(**options)
+    defaults: dict[str, Any] = {"polish": not _STALLS & options.keys()}
+    if coordinates > _MOST_DENSE:
+        defaults["refiner"] = "lbfgs"
+    if method == "memetic":
+        defaults["descent_steps"] = _LONG_DESCENT
+    settings = Settings(**defaults | options)
     if settings.refiner not in DIRECTIONS:
         raise ValueError(f"unknown refiner {settings.refiner!r}; choose from {list(DIRECTIONS)}")
     for name in ("particles", "iterations", "stall_iterations", "descent_steps", "descents"):
@@ -108,6 +120,8 @@ def _settings(method: str, options: dict[str, Any]) -> Settings:
         known_now = count is not None and not isinstance(count, jax.core.Tracer)
         if known_now and (count != int(count) or count < 1):
             raise ValueError(f"{name} must be a positive whole number, got {count!r}")
+    if not isinstance(cost := settings.gradient_cost, jax.core.Tracer) and not 1 <= cost < np.inf:
+        raise ValueError(f"gradient_cost must be finite and at least 1, got {cost!r}")
     if method in DIRECTIONS:
         return replace(settings, refiner=method)
     if settings.descents is not None:

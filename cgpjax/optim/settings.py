@@ -58,6 +58,7 @@ class Settings:
         particles: N_p.
         iterations: T_max.
         refiner: the descent that refines the best point: "cg", "bfgs" or "lbfgs".
+        polish: "gradient" and "hybrid" spend their last iteration on a refinement.
         batched: evaluate particles and vmapped runs as true batches. By default only on
             accelerators: a CPU is faster with one matrix at a time in its cache.
         cognitive: c_1.
@@ -65,7 +66,8 @@ class Settings:
         inertia_start: omega_start.
         inertia_end: omega_end.
         inertia_shape: k.
-        stall_tolerance: eta; an iteration that gains no more than this is a stalled one.
+        stall_tolerance: eta; an iteration that gains no more than this is a stalled one. By default
+            it is 1e-5 of the gap between the first swarm's best and median values.
         stall_iterations: N_G stalled iterations in a row set off a restart or a refinement.
         switch: tau; the hybrid restarts up to this share of the iterations, and then refines.
         target: xi; a search stops at or below this value.
@@ -78,14 +80,15 @@ class Settings:
 
     particles: int = field(default=20, metadata=_STATIC)
     iterations: int = field(default=500, metadata=_STATIC)
-    refiner: str = field(default="cg", metadata=_STATIC)
+    refiner: str = field(default="bfgs", metadata=_STATIC)
+    polish: bool = field(default=False, metadata=_STATIC)
     batched: bool | None = field(default=None, metadata=_STATIC)
     cognitive: float = 1.5
     social: float = 1.5
     inertia_start: float = 0.9
     inertia_end: float = 0.4
     inertia_shape: float = 3.0
-    stall_tolerance: float = 1e-5
+    stall_tolerance: float | None = None
     stall_iterations: int = 25
     switch: float = 0.5
     target: float = -inf

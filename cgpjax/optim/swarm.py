@@ -18,6 +18,8 @@ from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import Box, Settings
 
 METHODS = ("standard", "multistart", "gradient", "hybrid")
+_REFINING = ("gradient", "hybrid")  # the others never ask f for a gradient
+_STALL_SHARE = 1e-5
 
 
 class Particles(NamedTuple):
@@ -32,11 +34,12 @@ class State(NamedTuple):
     progress: Progress
     stalls: Any  # N_eta
     iteration: Any  # t
+    tolerance: Any = None  # eta, where the settings give none
 
 
 def init(f: Function, box: Box, settings: Settings, key: Array, starts: Array) -> State:
     particles = launch(box, settings, key, starts)
-    return begin(evaluate(f, settings, particles), particles)
+    return begin(settings, evaluate(f, settings, particles), particles)
 
 
 def step(method: str, f: Function, box: Box, settings: Settings, key: Array, state: State) -> State:
@@ -53,7 +56,7 @@ def step(method: str, f: Function, box: Box, settings: Settings, key: Array, sta
         return state._replace(progress=progress, stalls=jnp.zeros_like(state.stalls))
 
     state = lax.cond(running & ~refining, move, lambda same: same, state)
-    if method in ("gradient", "hybrid"):  # the others never ask f for a gradient
+    if method in _REFINING:
         state = when(running & refining, descend, state)
     return state._replace(iteration=state.iteration + 1)
 
@@ -63,12 +66,16 @@ def on_stall(method: str, settings: Settings, state: State) -> tuple[Array, Arra
     stalled = state.stalls >= settings.stall_iterations
     early = state.iteration <= settings.switch * settings.iterations
     never = jnp.array(False)
-    return {
+    restarting, refining = {
         "standard": (never, never),
         "multistart": (stalled, never),
         "gradient": (never, stalled),
         "hybrid": (stalled & early, stalled & ~early),
     }[method]
+    if settings.polish and method in _REFINING:
+        last = state.iteration + 1 == settings.iterations
+        return restarting & ~last, refining | last
+    return restarting, refining
 
 
 def launch(box: Box, settings: Settings, key: Array, starts: Array) -> Particles:
@@ -76,9 +83,19 @@ def launch(box: Box, settings: Settings, key: Array, starts: Array) -> Particles
     return scatter(box.uniform(key, 2 * settings.particles), starts)
 
 
-def begin(values: Any, particles: Particles) -> State:
+def begin(settings: Settings, values: Any, particles: Particles) -> State:
     zero = values.__array_namespace__().zeros((), int)
-    return State(*remember(values, particles, Progress.before(particles.position[0])), zero, zero)
+    particles, progress = remember(values, particles, Progress.before(particles.position[0]))
+    own = _tolerance(particles.best_value) if settings.stall_tolerance is None else None
+    return State(particles, progress, zero, zero, own)
+
+
+def _tolerance(values: Any) -> Any:
+    """A share of the gap from the best first value to the median, whatever the cost's units."""
+    xp = values.__array_namespace__()
+    ranked, finite = xp.sort(values), xp.sum(values < xp.inf)
+    best, median = (xp.where(finite > 0, ranked[place], 0) for place in (0, finite // 2))
+    return _STALL_SHARE * (median - best)
 
 
 def propose(box: Box, settings: Settings, key: Array, restarting: Array, state: State) -> Particles:
@@ -94,7 +111,8 @@ def land(
 ) -> State:
     """Take in the values at the proposed positions, and count a stall."""
     particles, progress = remember(values, particles, state.progress)
-    gained = state.progress.value - progress.value > settings.stall_tolerance
+    tolerance = state.tolerance if settings.stall_tolerance is None else settings.stall_tolerance
+    gained = state.progress.value - progress.value > tolerance
     return state._replace(
         particles=particles,
         progress=progress._replace(restarts=progress.restarts + restarting),

@@ -114,9 +114,10 @@ def program(
 
 def _settings(experiment: Experiment, protocol: Protocol) -> Settings:
     options: dict[str, Any] = {"gradient_cost": protocol.gradient_cost(experiment.fitness)}
+    options["stall_tolerance"] = protocol.stall_tolerance
     names = "particles iterations"
     if experiment.method in swarm.METHODS:
-        names += " inertia_start inertia_end inertia_shape stall_tolerance stall_iterations switch"
+        names += " inertia_start inertia_end inertia_shape stall_iterations switch"
         options |= dict.fromkeys(["cognitive", "social"], protocol.acceleration)
         options |= {"refiner": "cg", "descent_steps": protocol.refine_steps}
     else:

@@ -20,7 +20,7 @@ class Protocol:
     inertia_end: float = _setting(0.9, "Inertia omega_end", 0.9, (0, inf))
     inertia_shape: float = _setting(0.8, "Shape factor k", 0.8, (0, inf))
     stall_tolerance: float = _setting(1e-5, "Least gain eta that is no stall", 1e-5, (0, inf))
-    stall_iterations: int = _setting(10, "Stalled iterations N_G before acting")
+    stall_iterations: int = _setting(25, "Stalled iterations N_G before acting")
     switch: float = _setting(0.5, "Share tau of the hybrid that restarts", allowed=(0, 1))
     refine_steps: int = _setting(50, "Line searches in one CG refinement of a swarm")
     descent_steps: int = _setting(100, "Line searches in one descent of CG or BFGS")

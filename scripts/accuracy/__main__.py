@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
-from scripts.accuracy import filling, identification, lengths, regression, scale
+from scripts.accuracy import filling, identification, lengths, regression, scale, wide
 
 PARTS = {
     "filling": filling,
     "lengths": lengths,
     "identification": identification,
     "regression": regression,
+    "wide": wide,
     "scale": scale,
 }
 

@@ -97,7 +97,7 @@ def fly(cost: Callable[[np.ndarray], float], random: Generator, budget: int, mem
         return values[-1]
 
     particles = swarm.scatter(random.uniform(LOWER, UPPER, (2 * PARTICLES, len(LOWER))), STARTS)
-    state = swarm.begin(evaluate(particles), particles)
+    state = swarm.begin(settings, evaluate(particles), particles)
     for t in range(settings.iterations):
         particles = swarm.fly(box, settings, random.random((PARTICLES, 2, len(LOWER))), state)
         particles, progress = swarm.remember(evaluate(particles), particles, state.progress)

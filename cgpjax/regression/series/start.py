@@ -79,6 +79,7 @@ def _fly(
         iterations=iterations,
         stall_iterations=8,
         stall_tolerance=0.5,
+        refiner="cg",
         descent_steps=10,
     )
     return found.x, found.evaluations, *_profile(scales, found.x, angle, count, power)
