@@ -21,9 +21,9 @@ class Protocol:
     inertia_shape: float = _setting(0.8, "Shape factor k", 0.8, (0, inf))
     stall_tolerance: float = _setting(1e-5, "Least gain eta that is no stall", 1e-5, (0, inf))
     stall_iterations: int = _setting(25, "Stalled iterations N_G before acting")
-    switch: float = _setting(0.5, "Share tau of the hybrid that restarts", allowed=(0, 1))
+    switch: float = _setting(0.25, "Share tau of the hybrid that restarts", allowed=(0, 1))
     refine_steps: int = _setting(50, "Line searches in one CG refinement of a swarm")
-    descent_steps: int = _setting(100, "Line searches in one descent of CG or BFGS")
+    descent_steps: int = _setting(300, "Line searches in one descent of CG or BFGS")
     descent_tolerance: float = _setting(
         1e-9, "Least relative gain that it goes on for", None, (0, 1)
     )
