@@ -76,6 +76,9 @@ class Family(NamedTuple):
         """Minus the log prior. It only matters where the data leaves a coordinate free."""
         return 0.5 * (((x - self.ranges["centre"]) / self.ranges["spread"]) ** 2).sum()
 
+    def penalty_gradient(self, x: Any) -> Any:
+        return (x - self.ranges["centre"]) / self.ranges["spread"] ** 2
+
     def decode(self, x: Any) -> Params:
         """Amplitudes are normalised, so that changing a length scale leaves them as they are."""
         xp = x.__array_namespace__()

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 from cgpjax.arrays.checks import check_choice, check_count
 from cgpjax.gp import sparse
 from cgpjax.optim.minimize import METHODS
-from cgpjax.optim.settings import check_names
+from cgpjax.optim.settings import GRADIENT_COST, check_names
+from cgpjax.regression import tying
 from cgpjax.regression.family import MOST_INPUTS, Family
 
 MOST_EXACT = 6000  # values; beyond this "auto" is sparse
 MOST_LEARNT_SPARSE = 20_000  # values that tune a sparse model; its posterior uses them all
+_LEAST_WIDE, _AMPLE = 4, 40  # inputs that may need tying; values for each coordinate that need none
+_TIED_STEPS = 120  # gradients in the descent under each tie
 _GROUPS = 2  # one slow and one fast
 _CHOICES = {
     "objective": ("nll", "loo", "mse"),
@@ -80,6 +83,7 @@ class Stage(NamedTuple):
     values: int  # a random part of the data, of about this size
     budget: int
     sparse: bool = False
+    tying: bool = False  # it decides how far the hyperparameters are tied together
 
 
 class Plan(NamedTuple):
@@ -125,10 +129,26 @@ def make_plan(sizes: tuple[int, ...], inputs: int, options: Options) -> Plan:
         allowance = 40 if last_sparse else min(max(size / 80, 5) * (1 + (len(ladder) > 1)), 80)
         budget = allowance / _cost(family, size, inducing * last_sparse)
         stages.append(Stage(size, int(min(max(budget, 80 if place else 800), 4000)), last_sparse))
-    if options.budget:
-        scale = options.budget / sum(stage.budget for stage in stages)
-        stages = [stage._replace(budget=int(scale * stage.budget)) for stage in stages]
-    return Plan(family, options, inference, inducing, values, tuple(stages))
+    if inputs >= _LEAST_WIDE and values < _AMPLE * family.size:
+        stages = _with_tying(family, stages, options.budget)
+    return Plan(family, options, inference, inducing, values, _scaled(stages, options.budget))
+
+
+def _with_tying(family: Family, stages: list[Stage], allowed: int | None) -> list[Stage]:
+    """On as many values as is quick, in the place of a descent. A small budget cannot pay for it."""
+    each, probes = GRADIENT_COST * len(tying.TIES), tying.probes(family)
+    budget = each * (probes + _TIED_STEPS)
+    quick = [s for s in stages if not s.sparse and budget * _cost(family, s.values, 0) < 150]
+    place = max(len(quick) - 1, 0)
+    deciding = Stage(stages[place].values, budget, tying=True)
+    tied = [*stages[: max(place, 1)], deciding, *stages[place + 1 :]]
+    left = _scaled(tied, allowed)[max(place, 1)].budget // each - probes
+    return tied if left >= _TIED_STEPS // 4 else stages
+
+
+def _scaled(stages: list[Stage], budget: int | None) -> tuple[Stage, ...]:
+    scale = budget / sum(stage.budget for stage in stages) if budget else 1
+    return tuple(stage._replace(budget=int(scale * stage.budget)) for stage in stages)
 
 
 def _round(values: float) -> int:

@@ -21,6 +21,7 @@ from cgpjax.optim.keys import from_bits, key_bits
 from cgpjax.optim.minimize import minimize
 from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
+from cgpjax.regression import tying
 from cgpjax.regression.family import Family
 from cgpjax.regression.loss import Problem, calibrated, decode, loss, loss_and_gradient
 from cgpjax.regression.plan import Options, Plan, Stage, make_plan
@@ -54,7 +55,7 @@ class Learnt(NamedTuple):
 class Driver(NamedTuple):
     """How a plan is carried out. By default, for tracing."""
 
-    map: Callable[..., Any] = lax.map  # over the rounds
+    map: Callable[..., Any] = lax.map  # over the rounds, and the ties
     pad: Callable[[Data], Data] = lambda data: data
     during: Callable[[Stage, Any], AbstractContextManager[Any]] = lambda _, cost: nullcontext(cost)
 
@@ -78,17 +79,22 @@ def follow(plan: Plan, driver: Driver, data: Data, key: Any) -> Learnt:
     family, objective, method = plan.family, plan.options.objective, plan.options.method
     data, inputs, outputs = standardise(data)
     whole, (directions, draws) = driver.pad(data), _draw(family, key)
-    best = Progress.before(xp.zeros(family.size))
+    best, tie = Progress.before(xp.zeros(family.size)), None
+    x = best.x  # in the family's coordinates; under a tie, `best` holds the free ones
     for place, stage in enumerate(plan.stages):
-        problem = _problem(plan, stage, whole, directions, best.x)
+        problem, gradients = _problem(plan, stage, whole, directions, x), stage.budget // GRADIENT_COST
         with driver.during(stage, partial(_cost, family, objective, problem)) as cost:
-            if place:
-                best = _descend(cost, family, problem, best, stage.budget // GRADIENT_COST)
+            if stage.tying:
+                tie, best = tying.choose(driver.map, cost, family, best, gradients)
+            elif place:
+                tied = tie.cost(family, cost) if tie else cost
+                best = _descend(tied, family, problem, best, gradients)
             elif method == "hybrid":
                 best = _hybrid(driver, cost, family, stage.budget, draws)
             else:
                 best = _other_method(family, objective, method, stage.budget, problem, key)
-    params, sparse = decode(family, best.x, problem.sparse)
+        x = tie.point(family, best.x) if tie else best.x
+    params, sparse = decode(family, x, problem.sparse)
     if objective != "nll":
         params = calibrated(params, problem.data, sparse)
     return Learnt(params, data, sparse, inputs, outputs, *best[1:4])
