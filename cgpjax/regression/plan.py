@@ -15,8 +15,10 @@ from cgpjax.regression.family import MOST_INPUTS, Family
 
 MOST_EXACT = 6000  # values; beyond this "auto" is sparse
 MOST_LEARNT_SPARSE = 20_000  # values that tune a sparse model; its posterior uses them all
-_LEAST_WIDE, _AMPLE = 4, 40  # inputs that may need tying; values for each coordinate that need none
+_LEAST_WIDE = 4  # inputs, from which a model may need its hyperparameters tied
+_AMPLE = 20  # values for each hyperparameter, from which it does not
 _TIED_STEPS = 120  # gradients in the descent under each tie
+_MOST_TYING = 200  # rough seconds
 _GROUPS = 2  # one slow and one fast
 _CHOICES = {
     "objective": ("nll", "loo", "mse"),
@@ -135,15 +137,20 @@ def make_plan(sizes: tuple[int, ...], inputs: int, options: Options) -> Plan:
 
 
 def _with_tying(family: Family, stages: list[Stage], allowed: int | None) -> list[Stage]:
-    """On as many values as is quick, in the place of a descent. A small budget cannot pay for it."""
+    """In the place of a descent, on the most values that time allows.
+
+    Under a third of them would tie too tightly for the rest, and a small budget cannot pay for it.
+    """
     each, probes = GRADIENT_COST * len(tying.TIES), tying.probes(family)
     budget = each * (probes + _TIED_STEPS)
-    quick = [s for s in stages if not s.sparse and budget * _cost(family, s.values, 0) < 150]
-    place = max(len(quick) - 1, 0)
-    deciding = Stage(stages[place].values, budget, tying=True)
-    tied = [*stages[: max(place, 1)], deciding, *stages[place + 1 :]]
-    left = _scaled(tied, allowed)[max(place, 1)].budget // each - probes
-    return tied if left >= _TIED_STEPS // 4 else stages
+    for place, stage in reversed(list(enumerate(stages))):
+        quick = not stage.sparse and budget * _cost(family, stage.values, 0) < _MOST_TYING
+        if quick and 3 * stage.values >= stages[-1].values:
+            before = stages[: max(place, 1)]
+            tied = [*before, Stage(stage.values, budget, tying=True), *stages[place + 1 :]]
+            steps = _scaled(tied, allowed)[len(before)].budget // each - probes
+            return tied if steps >= _TIED_STEPS // 4 else stages
+    return stages
 
 
 def _scaled(stages: list[Stage], budget: int | None) -> tuple[Stage, ...]:
