@@ -25,7 +25,9 @@ def search(
     watch: Callable[[Progress], Any],
 ) -> tuple[Progress, Any]:
     """The progress at the end, and what `watch` kept of it after each iteration."""
-    algorithm: Any = (dict.fromkeys(swarm.METHODS, swarm) | {"memetic": memetic}).get(method, restarted)
+    algorithm: Any = (dict.fromkeys(swarm.METHODS, swarm) | {"memetic": memetic}).get(
+        method, restarted
+    )
     step = partial(swarm.step, method) if algorithm is swarm else algorithm.step
 
     def scan(box: Box, settings: Settings) -> tuple[Progress, Any]:

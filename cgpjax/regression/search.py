@@ -82,7 +82,10 @@ def follow(plan: Plan, driver: Driver, data: Data, key: Any) -> Learnt:
     best, tie = Progress.before(xp.zeros(family.size)), None
     x = best.x  # in the family's coordinates; under a tie, `best` holds the free ones
     for place, stage in enumerate(plan.stages):
-        problem, gradients = _problem(plan, stage, whole, directions, x), stage.budget // GRADIENT_COST
+        problem, gradients = (
+            _problem(plan, stage, whole, directions, x),
+            stage.budget // GRADIENT_COST,
+        )
         with driver.during(stage, partial(_cost, family, objective, problem)) as cost:
             if stage.tying:
                 tie, best = tying.choose(driver.map, cost, family, best, gradients)

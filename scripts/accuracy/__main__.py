@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from scripts.accuracy import filling, identification, lengths, regression, scale, wide
+from scripts.accuracy import filling, identification, lengths, regression, scale, swarms, wide
 
 PARTS = {
     "filling": filling,
@@ -11,6 +11,7 @@ PARTS = {
     "identification": identification,
     "regression": regression,
     "wide": wide,
+    "swarms": swarms,
     "scale": scale,
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 import cgpjax
 from cgpjax.display.scores import score
 from scripts import datasets
-from scripts.accuracy import conv
+from scripts.accuracy import conv, jobs
 from scripts.accuracy.jobs import Job
 
 LOGS = "_logs"  # after a set's name: fit the logarithms, and score the median in the data's units
@@ -41,6 +41,7 @@ def _predict(
     if job.model == "mogptk":
         mean, variance, finished = conv.predict(X, Y, job.key)
     else:
-        mean, variance = cgpjax.fit(X, Y, job.key, progress=False).predict(X)
+        options = jobs.FIT_OPTIONS[job.model]
+        mean, variance = cgpjax.fit(X, Y, job.key, progress=False, **options).predict(X)
         finished = True
     return mean[:, held], variance[:, held], finished

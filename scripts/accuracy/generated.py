@@ -22,7 +22,10 @@ def table(kind: str, rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     if kind == "collinear":
         X = X[:, :4] @ random.normal(size=(4, INPUTS)) + 0.3 * random.normal(size=X.shape)
     elif kind == "skewed":
-        X, noise = np.hstack([np.exp(X[:, :10] / 2), X[:, 10:] > 0.5]), random.standard_t(4, noise.shape)
+        X, noise = (
+            np.hstack([np.exp(X[:, :10] / 2), X[:, 10:] > 0.5]),
+            random.standard_t(4, noise.shape),
+        )
     elif kind == "shared":
         noise = 0.45 * noise + 0.9 * random.normal(size=(rows, 1))
     signal = X @ weights

@@ -27,6 +27,11 @@ FIT_CODE = [
     "scripts/datasets.py",
     *(f"cgpjax/{p}/**/*.py" for p in ("arrays", "gp", "optim", "regression")),
 ]
+FIT_OPTIONS: dict[str, dict[str, Any]] = {
+    "cgpjax": {},
+    "exact": {"inference": "exact"},
+    "lbfgs": {"method": "lbfgs"},
+}
 
 
 class Job(NamedTuple):

@@ -11,7 +11,7 @@ import cgpjax
 from cgpjax.display.scores import Z95
 from scripts import datasets
 from scripts.accuracy import conv, imputers
-from scripts.accuracy.jobs import Job
+from scripts.accuracy.jobs import FIT_OPTIONS, Job
 
 PREPARATIONS = {"roots": "square roots", "daily": "less each hour's mean"}
 
@@ -19,10 +19,9 @@ PREPARATIONS = {"roots": "square roots", "daily": "less each hour's mean"}
 def measure(job: Job, data: Path) -> dict[str, Any]:
     """A peer's name is its function in `imputers`, its sizes, and any of `PREPARATIONS`."""
     X, training, test = getattr(datasets, job.dataset)(data)
-    if job.model in ("cgpjax", "exact"):
-        inference = "exact" if job.model == "exact" else "auto"
+    if job.model in FIT_OPTIONS:
         with warnings.catch_warnings(action="ignore", category=cgpjax.FitWarning):
-            model = cgpjax.fit(X, training, job.key, progress=False, inference=inference)
+            model = cgpjax.fit(X, training, job.key, progress=False, **FIT_OPTIONS[job.model])
         mean, band = model.predict(X)[0], [model.quantile(X, level) for level in (0.025, 0.975)]
     else:
         mean, band = _peer(job, X, training)

@@ -63,8 +63,10 @@ def measure(job: Job, data: Path) -> dict[str, Any]:
     X, Y, X_test, Y_test = split(job.dataset, job.key, data)
     found = {"rows": len(Y_test), "plain": np.sum((Y_test - Y.mean(axis=0)) ** 2, axis=0)}
     with warnings.catch_warnings(action="ignore"):
-        if job.model == "cgpjax":
-            mean, variance = cgpjax.fit(X, Y).predict(X_test)
+        if job.model in jobs.FIT_OPTIONS:
+            mean, variance = cgpjax.fit(
+                X, Y, progress=False, **jobs.FIT_OPTIONS[job.model]
+            ).predict(X_test)
             found["covered"] = np.mean((Y_test - mean) ** 2 <= Z95**2 * variance)
         else:
             mean = peer(job.model, X.shape[1]).fit(X, Y).predict(X_test)
@@ -73,7 +75,9 @@ def measure(job: Job, data: Path) -> dict[str, Any]:
 
 def make(data: Path, results: Path, work: Path, *_: int) -> None:
     counts = FOLDS | dict.fromkeys(generated.KINDS, TABLES)
-    wanted = [Job(name, model, i) for name in counts for model in MODELS for i in range(counts[name])]
+    wanted = [
+        Job(name, model, i) for name in counts for model in MODELS for i in range(counts[name])
+    ]
     found = jobs.run(measure, wanted, data, work, CODE)
     jobs.write(results / "wide.md", _page(found), found)
 
@@ -108,8 +112,8 @@ def _page(found: Results) -> str:
     return (
         f"# Wide tables\n\nFrom `make benchmarks` on {machine.describe('scikit-learn')} "
         "[Benchmarks](../docs/benchmarks.md#wide-tables) gives the data and the method.\n\n"
-        "Test RMSE over that of the training mean, averaged over the outputs. \"Behind\" is `fit` "
+        'Test RMSE over that of the training mean, averaged over the outputs. "Behind" is `fit` '
         "against the best of ridge and the two GPs, so below zero it leads. A generated kind shows "
-        f"the mean of {TABLES} tables of {ROWS} rows, and \"At worst\" the worst one. The band and "
+        f'the mean of {TABLES} tables of {ROWS} rows, and "At worst" the worst one. The band and '
         f"the seconds on one core, first and later, are `fit`'s.\n\n{text.table(header, rows)}\n"
     )

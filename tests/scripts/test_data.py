@@ -33,7 +33,9 @@ def mirror(tmp_path, monkeypatch):
     server.asked = []
     server.files = {f"/who/what/c0ffee/old%20{name}": content for name, content in FILES.items()}
     server.command = [str(tmp_path / "data"), f"--mirror=http://127.0.0.1:{server.server_port}"]
-    rows = [f"{n},who/what,c0ffee,old {n},{hashlib.sha256(c).hexdigest()}" for n, c in FILES.items()]
+    rows = [
+        f"{n},who/what,c0ffee,old {n},{hashlib.sha256(c).hexdigest()}" for n, c in FILES.items()
+    ]
     (tmp_path / "sources.csv").write_text("\n".join(["file,github,commit,path,sha256", *rows]))
     monkeypatch.setattr(data, "SOURCES", tmp_path / "sources.csv")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
