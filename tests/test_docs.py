@@ -3,12 +3,13 @@
 import re
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import cgpjax
-from cgpjax.examples.frames import station
+from cgpjax.examples.frames import GAP, readings, station
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,8 +33,14 @@ def test_readme(example):
 
 def test_regression_guide(example):
     names = example("docs/regression.md")
-    assert (names["low"] < names["mean"]).all()
-    assert (names["mean"] < names["high"]).all()
+    measured = np.asarray(readings(jax.random.key(0)))
+    low, mean, high, hidden = (
+        a[GAP, 1] for a in (*map(names.get, ("low", "mean", "high")), measured)
+    )
+    assert np.sqrt(np.mean((mean - hidden) ** 2)) < 0.3 * hidden.std()
+    assert np.mean((low < hidden) & (hidden < high)) >= 0.8
+    assert np.mean(high - low) < 6 * np.sqrt(np.mean((mean - hidden) ** 2))
+    assert_allclose(names["high"] - names["low"], 3.92 * np.sqrt(names["variance"]), rtol=0.05)
 
 
 def test_filling_guide(example):

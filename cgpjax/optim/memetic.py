@@ -7,7 +7,7 @@ every evaluation against one budget, loses little to whichever of them suits the
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -66,7 +66,7 @@ def step(f: Function, box: Box, settings: Settings, key: Array, state: State) ->
 def _fly(f: Function, box: Box, settings: Settings, key: Array, state: State) -> State:
     """One iteration. The inertia runs its course over the swarm's life, which a stall ends."""
     own, new, never = state.swarm, state.swarm.iteration == 0, jnp.array(False)
-    shape = settings.inertia_shape * settings.iterations / state.life
+    shape: Any = settings.inertia_shape * settings.iterations / state.life
     flown = swarm.propose(box, replace(settings, inertia_shape=shape), key, never, own)
     particles = jax.tree.map(partial(jnp.where, new), own.particles, flown)
     values = swarm.evaluate(f, settings, particles)

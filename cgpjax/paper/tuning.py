@@ -96,10 +96,10 @@ def readings_page(protocol: Protocol, outcomes: Outcomes) -> str:
         sections.append(f"## {sweep.setting}\n\n{text.table(header, rows)}\n")
     return (
         f"# The settings that the paper leaves open\n\nEach method makes {fitness.shape[-1]} runs "
-        f"on each problem, with seed {SEED}. The values of a setting are ranked in every run by the "
-        "fitness reached at the standard swarm's cost, so no test record plays a part. The settings "
-        "take turns from the top, and each keeps its value for the turns below. The paper prints "
-        "the stall tolerance, so that stays whatever its rank.\n\n"
+        f"on each problem, with seed {SEED}. The values of a setting are ranked in every run by "
+        "the fitness reached at the standard swarm's cost, so no test record plays a part. The "
+        "settings take turns from the top, and each keeps its value for the turns below. The paper "
+        "prints the stall tolerance, so that stays whatever its rank.\n\n"
         f"{text.table(['Setting', 'Values (mean rank)', 'Best', 'In use'], summary)}\n\n"
         "The tables below give the median fitness.\n\n" + "\n".join(sections)
     )
@@ -131,9 +131,9 @@ def gradients_page(protocol: Protocol, outcomes: Outcomes) -> str:
         for name, each in ratios.items()
     ]
     return (
-        "# The cost of a gradient\n\nMicroseconds of one core for each evaluation in whole searches: "
-        "the standard swarm's, and those of BFGS, which all take the gradient. The tables use the "
-        "fixed ratios below, so that no result depends on a clock.\n\n"
+        "# The cost of a gradient\n\nMicroseconds of one core for each evaluation in whole "
+        "searches: the standard swarm's, and those of BFGS, which all take the gradient. The "
+        "tables use the fixed ratios below, so that no result depends on a clock.\n\n"
         f"{text.table(['Problem', 'Value', 'With its gradient', 'Ratio'], rows)}\n\n"
         f"{text.table(['Fitness', 'Geometric mean', 'In use'], means)}\n"
     )

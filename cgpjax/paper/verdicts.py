@@ -16,15 +16,15 @@ _NUMBERED = [TABLES[f"table-{number}"] for number in range(1, 12)]
 EXPERIMENTS = list(dict.fromkeys(each for table in _NUMBERED for each in table.experiments))
 _INTRODUCTION = """# The paper's claims
 
-The paper's Table 2 has the inertia rise and its text has it fall, so each claim is judged under both.
-`make claims` computes this page from the saved runs; [Reproducing the paper](paper.md) gives the
-protocol and the reasons for the disagreements.
+The paper's Table 2 has the inertia rise and its text has it fall, so each claim is judged under
+both. `make claims` computes this page from the saved runs; [Reproducing the paper](paper.md) gives
+the protocol and the reasons for the disagreements.
 """
 _METHOD = f"""## How to read the evidence
 
 Run i of every method has the same data and split, so each entry is the median over runs of a ratio
-of test MSEs, with its exact 95% interval from order statistics. The intervals are not widened for the
-number of comparisons, so expect one in twenty to miss.
+of test MSEs, with its exact 95% interval from order statistics. The intervals are not widened for
+the number of comparisons, so expect one in twenty to miss.
 
 | Mark | The whole interval lies |
 |---|---|
@@ -32,11 +32,11 @@ number of comparisons, so expect one in twenty to miss.
 | tie | Within {MARGIN - 1:.0%} of 1 |
 | ? | Neither: the runs leave it open |
 
-A claim holds if every entry is a yes, and in part if some are and none is a no. It fails if none is a
-yes and some are a no or a tie. "Alike" means within a factor of {claims.ALIKE}, and "equally well"
-within {claims.EQUALLY_WELL}, since the paper says that of figures that span 3.6. A ratio of NLL
-fitnesses is exp(2 ΔNLL / N), for N values. Seconds have one ratio for each batch of runs, and their
-intervals leave out any slow drift in the machine's speed.
+A claim holds if every entry is a yes, and in part if some are and none is a no. It fails if none is
+a yes and some are a no or a tie. "Alike" means within a factor of {claims.ALIKE}, and "equally
+well" within {claims.EQUALLY_WELL}, since the paper says that of figures that span 3.6. A ratio of
+NLL fitnesses is exp(2 ΔNLL / N), for N values. Seconds have one ratio for each batch of runs, and
+their intervals leave out any slow drift in the machine's speed.
 """
 
 
@@ -83,8 +83,8 @@ def _defaults(outcomes: Outcomes) -> str:
         rows.append([name, tables, best, rerun, ours.mean(), np.median(ours), below])
     header = ["Data", "Tables", "Paper's best", "Best rerun", "Mean", "Median", "Below the paper"]
     return (
-        f"## `{FIT}` against the paper's best figure\n\nIts mean test MSE is below the paper's best "
-        f'in {sum(row[-1] == "yes" for row in rows)} of {len(rows)} distinct cases. "Best rerun" is '
-        f"the least mean of the paper's methods here, under either inertia.\n\n"
+        f"## `{FIT}` against the paper's best figure\n\nIts mean test MSE is below the paper's "
+        f'best in {sum(row[-1] == "yes" for row in rows)} of {len(rows)} distinct cases. "Best '
+        "rerun\" is the least mean of the paper's methods here, under either inertia.\n\n"
         f"{text.table(header, rows)}\n"
     )

@@ -58,7 +58,7 @@ def measure(job: Job, _: Path) -> dict[str, Any]:
         args, box = f.placed(job.key), Box(np.full(SIZE, -f.reach), np.full(SIZE, f.reach))
         gradient_cost = GRADIENT_COST
     if job.model in OPTIONS:
-        options = OPTIONS[job.model] | {"gradient_cost": gradient_cost}
+        options: dict[str, Any] = OPTIONS[job.model] | {"gradient_cost": gradient_cost}
         found = cgpjax.minimize(f, *box, job.key, args=args, **options)
         cost = found.evaluations + (gradient_cost - 1) * found.gradients
         return {"value": found.value, "cost": cost}

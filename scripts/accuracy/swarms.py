@@ -92,7 +92,7 @@ def _page(found: Results) -> str:
         f"The paper's problems and the test functions, in {SIZE} dimensions, show the median of "
         f"{RUNS} runs' least values. Each run may spend {BUDGET} evaluations, and none overran by "
         f"more than {most:.1%}. The last rows show test errors over the default's, as a geometric "
-        "mean. The first column is the median paired ratio with its 95% interval: **yes** where the "
-        f"default is more than {MARGIN - 1:.0%} better, **no** where it is that much worse, and ? "
-        f"where the runs leave it open.\n\n{text.table(header, rows)}\n"
+        "mean. The first column is the median paired ratio with its 95% interval: **yes** where "
+        f"the default is more than {MARGIN - 1:.0%} better, **no** where it is that much worse, "
+        f"and ? where the runs leave it open.\n\n{text.table(header, rows)}\n"
     )

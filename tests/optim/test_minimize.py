@@ -81,6 +81,7 @@ def test_a_swarm_recovers_from_nan_at_first():
         ({"lower": [0, 0], "upper": [1, 1, 1]}, "one length"),
         ({"lower": 0, "upper": 1, "method": "adam"}, "unknown method 'adam'"),
         ({"lower": 0, "upper": 1, "particles": 0}, "particles must be a positive"),
+        ({"lower": 0, "upper": 1, "gradient_cost": 0.5}, "gradient_cost must be finite and at"),
         ({"lower": 0, "upper": 1, "partcles": 5}, "unknown option 'partcles'"),
     ],
 )
@@ -89,7 +90,7 @@ def test_bad_arguments_fail_up_front(arguments, words):
         minimize(rastrigin, **arguments)
 
 
-@pytest.mark.parametrize("method", ["hybrid", "bfgs"])
+@pytest.mark.parametrize("method", ["hybrid", "bfgs", "memetic"])
 def test_a_result_depends_on_its_key_alone(method):
     batch = many(rastrigin, -5, [5] * 3, method, KEYS[:3], iterations=100)
     for i in (0, 2, 2):

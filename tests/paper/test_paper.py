@@ -1,6 +1,7 @@
-"""Every table and figure at a tiny size, the runner's cache, and the statistics of the claims."""
+"""Every table and figure at a tiny size, the runner's cache, and the committed results."""
 
 import json
+import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +12,12 @@ import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cgpjax.paper import claims, experiment, runner, saved, tables
-from cgpjax.paper.experiment import FIT, Experiment, decode, draw_run
+from cgpjax.paper import experiment, runner, saved, tables, tuning, verdicts
+from cgpjax.paper.experiment import COSTS, EQUAL_COST, FIT, Experiment, decode, draw_run
 from cgpjax.paper.figures import FIGURES
 from cgpjax.paper.problems import Problem
 from cgpjax.paper.protocol import Protocol
-from cgpjax.paper.report import Report
+from cgpjax.paper.report import Report, values
 from cgpjax.storage import atomic
 from scripts import paper
 
@@ -43,18 +44,27 @@ def computed(monkeypatch):
     return batches
 
 
-def test_the_reported_errors_are_those_of_the_saved_point(tmp_path):
-    outcome = run(tmp_path)
-    _, split = jax.tree.map(np.asarray, draw_run(SMALL.problem, TINY, 1))
-    params = jax.tree.map(np.asarray, decode(outcome["x"][1], 2, 3, 1))
-    xs, ys = list(split.X[split.training]), [split.Y[split.training[d], d] for d in range(2)]
+def dense_errors(x, split):
+    """Each output's MSE on the test and validation records, by the dense reference."""
+    split, outputs = jax.tree.map(np.asarray, split), split.Y.shape[1]
+    params = jax.tree.map(np.asarray, decode(np.asarray(x), outputs, split.X.shape[1], 1))
+    xs, ys = list(split.X[split.training]), [split.Y[r, d] for d, r in enumerate(split.training)]
 
     def error(rows):
-        mean, _ = reference.posterior(params, xs, ys, [split.X[rows]] * 2)
-        return np.mean((mean.reshape(2, -1).T - split.Y[rows]) ** 2, axis=0)
+        mean, _ = reference.posterior(params, xs, ys, [split.X[rows]] * outputs)
+        return np.mean((mean.reshape(outputs, -1).T - split.Y[rows]) ** 2, axis=0)
 
-    assert_allclose(outcome["test_mse"][1], error(split.test), rtol=1e-6)
-    assert_allclose(outcome["fitness"][1], error(split.validation).mean(), rtol=1e-6)
+    return error(split.test), error(split.validation)
+
+
+def test_the_reported_errors_are_those_of_the_saved_point(tmp_path):
+    outcome = run(tmp_path)
+    test, validation = dense_errors(outcome["x"][1], draw_run(SMALL.problem, TINY, 1)[1])
+    assert_allclose(outcome["test_mse"][1], test, rtol=1e-6)
+    assert_allclose(outcome["fitness"][1], validation.mean(), rtol=1e-6)
+    assert_allclose(outcome["test_mse_by_cost"][1, EQUAL_COST], test, rtol=1e-6)
+    half = COSTS.tolist().index(0.5)  # of six flights, the first being the launch
+    assert_allclose(outcome["fitness_by_cost"][:, half], outcome["history"][:, 1], rtol=1e-6)
 
 
 def test_an_interrupted_table_carries_on_to_the_same_numbers(tmp_path, monkeypatch, computed):
@@ -90,14 +100,15 @@ def test_changed_settings_or_code_never_reuse_work(tmp_path, monkeypatch, comput
 
 def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
     """Real runs on each cell's own plant. Methods share one search, or compiling takes minutes."""
-    run_all = runner.run_all
+    run_all, found = runner.run_all, {}
 
     def shrunk(experiments, protocol, *rest):
         def small(each):
-            return each._replace(method="standard", fitness="mse", overrides=())
+            return each._replace(method="standard", fitness="mse", overrides=(), most_runs=None)
 
         outcomes = run_all(list(dict.fromkeys(map(small, experiments))), protocol, *rest)
-        return {each: outcomes[small(each)] for each in experiments}
+        found.update({each: outcomes[small(each)] for each in experiments})
+        return {each: found[each] for each in experiments}
 
     def draw_few(problem, *rest):
         return draw_run(problem._replace(training=6), *rest)
@@ -106,16 +117,23 @@ def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(runner, "draw_run", draw_few)
     monkeypatch.setattr("cgpjax.paper.figures.draw_run", draw_few)
     options = ["--runs=2", "--particles=4", "--iterations=5", f"--work={tmp_path / 'work'}"]
-    targets = [*tables.TABLES, *FIGURES, "claims"]
+    targets = [*tables.TABLES, *FIGURES, "study-readings", "study-gradient", "claims"]
     paper.make(paper.parser().parse_args([*targets, *options, f"--results={tmp_path}"]))
 
     assert sorted(path.name for path in tmp_path.iterdir()) == ["reduced", "work"]
-    assert capsys.readouterr().out.count("REDUCED RUN (runs=2, particles=4, iterations=5)") == 14
+    assert capsys.readouterr().out.count("REDUCED RUN (runs=2, particles=4, iterations=5)") == 16
     for name, table in tables.TABLES.items():
         cells = json.loads((tmp_path / "reduced" / f"{name}.json").read_text())["cells"]
         if table.cells:
             assert [cell["paper"] for cell in cells] == [cell.paper for cell in table.cells]
-            assert np.isfinite([cell["runs"] for cell in cells]).all()
+            for cell, shown in zip(table.cells, cells, strict=True):
+                runs = found[cell.experiment]
+                if cell.measure in runs:
+                    assert_allclose(shown["runs"], runs[cell.measure])
+                    continue
+                split = draw_few(cell.experiment.problem, TINY, 1)[1]
+                errors = dict(zip(("y1", "y2"), dense_errors(runs["x"][1], split)[0], strict=False))
+                assert_allclose(shown["runs"][1], errors[cell.measure], rtol=1e-4)
         else:
             assert {cell["row"]: cell["runs"] for cell in cells}["iterations"] == [5]
     for name in FIGURES:
@@ -127,10 +145,11 @@ def test_the_hybrid_a_descent_and_the_defaults_run_through_the_runner(tmp_path):
     hybrid, cg, fit = runner.run_all(
         [*chosen, Experiment(SMALL.problem)], TINY, tmp_path, ""
     ).values()
-    for outcome in (hybrid, cg, fit):
-        assert np.isfinite(outcome["test_mse"]).all()
+    for outcome in (hybrid, cg):
+        test, _ = dense_errors(outcome["x"][0], draw_run(SMALL.problem, TINY, 0)[1])
+        assert_allclose(outcome["test_mse"][0], test, rtol=1e-4)
     assert hybrid["restarts"].sum() + hybrid["refinements"].sum() > 0
-    assert (4 * cg["gradients"] >= TINY.particles * TINY.iterations).all()
+    assert (TINY.nll_gradient_cost * cg["gradients"] >= TINY.particles * TINY.iterations).all()
     assert (fit["test_mse"] < hybrid["test_mse"]).all()
 
 
@@ -144,13 +163,14 @@ def committed(name):
 def test_committed_tables_are_those_of_the_committed_runs(name):
     report = Report(name, Protocol(), committed(name))
     published = json.loads((ROOT / "results" / f"{name}.json").read_text())
-    assert published["cells"] == json.loads(report.json())["cells"]
+    for part, cells in json.loads(report.json()).items():
+        assert published[part] == cells or not part.startswith("cells")
     assert (ROOT / "results" / f"{name}.md").read_text().startswith(report.overview())
 
 
 def test_the_claims_page_is_that_of_the_committed_runs():
     outcomes = {each: runs for name in tables.TABLES for each, runs in committed(name).items()}
-    assert (ROOT / "docs" / "claims.md").read_text() == claims.page(outcomes)
+    assert (ROOT / "docs" / "claims.md").read_text() == verdicts.page(outcomes)
 
 
 def test_a_failed_run_is_counted_and_never_dropped():
@@ -162,16 +182,25 @@ def test_a_failed_run_is_counted_and_never_dropped():
     assert (len(runs), runs[3]) == (50, None)
 
 
-def test_paired_intervals_cover_the_true_median_and_decide_the_verdict():
-    first = 0.5 * np.exp(np.random.default_rng(0).standard_t(2, size=(2000, 50)).clip(-50, 50))
-    intervals = np.array([claims.Comparison("", "", a, np.ones(50)).interval() for a in first])
-    assert 0.95 < np.mean((intervals[:, 1] < 0.5) & (intervals[:, 2] > 0.5)) < 0.98
-    one = np.ones(50)
-    lower, same, higher = (claims.Comparison("", "", ratio * one, one) for ratio in (0.9, 1, 3))
-    assert [each.supported() for each in (lower, same, higher)] == [True, None, False]
-    assert [each._replace(alike=True).supported() for each in (lower, higher)] == [True, False]
-    assert claims.Comparison("", "", 0.1 * one[:5], one[:5]).supported() is None
-    assert claims.verdict([lower, same, higher]) == "**Mixed**: 1 for, 1 against, 1 undecided"
+def test_the_readings_in_use_are_those_that_the_committed_study_ranks_best():
+    lines = (ROOT / "results" / "study-readings.md").read_text().splitlines()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+    best = {row[0]: float(row[2]) for row in rows if len(row) == 4 and "(" in row[1][-7:]}
+    assert list(best) == [sweep.setting for sweep in tuning.SWEEPS]
+    del best["stall_tolerance"]  # which the paper prints
+    assert best == {name: getattr(Protocol(), name) for name in best}
+    assert Protocol().seed != tuning.SEED
+
+
+def test_runs_saved_by_an_earlier_release_still_open_and_draw(tmp_path):
+    cell = next(each for each in tables.TABLES["table-8"].cells if each.column == "Hybrid")
+    (tmp_path / "runs").mkdir()
+    shutil.copy(ROOT / "tests/data/runs-v1.npz", tmp_path / "runs/ltv-60-hybrid-mse-0-100.npz")
+    old = saved.find(tmp_path, cell.experiment)
+    assert_allclose(values(cell, {cell.experiment: old}).mean(), 0.10321, rtol=1e-4)
+    experiments, draw = FIGURES["figure-3"]
+    line = draw(Protocol(), dict.fromkeys(experiments, old)).axes[-1].lines[0]
+    assert_allclose(line.get_ydata()[-1], np.sort(old["fitness"])[24], rtol=1e-6)
 
 
 def test_make_passes_settings_on_and_bad_ones_get_one_line(python):

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import cgpjax
 from cgpjax.display.scores import score
 from cgpjax.regression import holdout
+from cgpjax.regression.plan import Options, make_plan
 from cgpjax.storage import archive
 
 pytestmark = pytest.mark.quick_compile
@@ -21,6 +22,7 @@ TRUTH = np.column_stack([np.sin(X) + 0.4 * np.sin(2.3 * X)] * 2) * [1, -30] + [3
 MEASURED = TRUTH + np.random.default_rng(0).normal(size=TRUTH.shape) * [0.03, 0.9]
 GAP = (X > 4) & (X < 8.5)
 Y = np.where(GAP[:, None] & [False, True], np.nan, MEASURED)
+SIZES = len(X), int(np.sum(~GAP))
 
 
 @pytest.fixture(scope="module")
@@ -144,7 +146,9 @@ def test_other_objectives_methods_and_inference(options, tmp_path):
     scores = score(MEASURED[~GAP], *model.predict(X[~GAP]))
     assert (scores.fit > 85).all()
     assert (scores.coverage > 80).all()
-    assert model.learnt.evaluations <= options.get("budget", np.inf)
+    allowed = sum(stage.budget for stage in make_plan(SIZES, 1, Options(**options)).stages)
+    assert allowed == options.get("budget", allowed)
+    assert allowed / 10 < model.learnt.evaluations + 3 * model.learnt.gradients <= allowed + 20
     assert ("sparse inference (vfe, 15" in str(model)) == ("inducing" in options)
     model.save(tmp_path / "model")
     assert_array_equal(cgpjax.load(tmp_path / "model").predict(X), model.predict(X))

@@ -1,0 +1,68 @@
+"""The statistics behind the claims page."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cgpjax.paper import claims, saved, verdicts
+from cgpjax.paper.comparison import Comparison, tally, verdict
+
+ONE, SPREAD = np.ones(50), np.geomspace(0.1, 10, 50)
+
+
+def compared(ratios, alike=None):
+    return Comparison("", "", ratios * ONE, ONE, alike)
+
+
+def test_paired_intervals_cover_the_true_median():
+    first = 0.5 * np.exp(np.random.default_rng(0).standard_t(2, size=(2000, 50)).clip(-50, 50))
+    intervals = np.array([compared(ratios).interval() for ratios in first])
+    assert 0.95 < np.mean((intervals[:, 1] < 0.5) & (intervals[:, 2] > 0.5)) < 0.98
+
+
+def test_marks_leave_a_margin_for_ties_and_few_runs_decide_nothing():
+    marks = [compared(ratio).mark() for ratio in (0.9, 0.99, 1, 1.001, 3, SPREAD)]
+    assert marks == ["yes", "tie", "tie", "tie", "no", "?"]
+    marks = [compared(ratio, alike=2).mark() for ratio in (0.4, 0.6, 1.9, 3, 2 * SPREAD)]
+    assert marks == ["no", "yes", "yes", "no", "?"]
+    assert Comparison("", "", 0.1 * ONE[:5], ONE[:5]).mark() == "?"
+    assert tally([*map(compared, (0.5, 0.6, 1, 3, SPREAD))]) == "2 for, 1 against, 1 tied, 1 open"
+
+
+@pytest.mark.parametrize(
+    ("ratios", "word"),
+    [
+        ([0.5, 0.9], "Holds"),
+        ([0.5, 1, SPREAD], "Holds in part"),
+        ([0.5, 3], "Mixed"),
+        ([1, SPREAD], "Fails"),
+        ([SPREAD], "Not shown"),
+    ],
+)
+def test_verdicts(ratios, word):
+    assert verdict([*map(compared, ratios)]) == word
+
+
+@pytest.mark.parametrize(
+    ("rising", "falling", "words"),
+    [
+        ("Holds", "Holds", "Both"),
+        ("Holds", "Holds in part", "Both, in part"),
+        ("Holds", "Fails", "One: rising"),
+        ("Mixed", "Not shown", "Neither"),
+    ],
+)
+def test_a_verdict_says_under_which_inertia_it_holds(rising, falling, words):
+    assert verdicts.holds_under({"rising": rising, "falling": falling}) == words
+
+
+def test_seconds_count_once_for_each_batch_and_each_inertia_has_its_own_runs():
+    results = Path(__file__).parents[2] / "results"
+    outcomes = {each: saved.find(results, each) for each in verdicts.EXPERIMENTS}
+    rising, falling = (claims.under(falls, outcomes) for falls in (False, True))
+    assert {len(each.first) for each in rising["Larger swarms take longer (Table 3)"]} == {9}
+    name = "PSO beats CG and BFGS with two outputs (Tables 4 and 5)"
+    for one, other in zip(rising[name], falling[name], strict=True):
+        assert (one.first != other.first).all()
+        assert (one.second == other.second).all()

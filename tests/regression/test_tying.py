@@ -1,0 +1,101 @@
+"""Tied hyperparameters: the mathematics, when a plan ties, and what it does for a wide table."""
+
+import jax
+import numpy as np
+import pytest
+import reference
+from numpy.testing import assert_allclose
+from sklearn.linear_model import RidgeCV
+
+import cgpjax
+from cgpjax.regression import plan, tying
+from cgpjax.regression.family import Family
+from cgpjax.regression.plan import Options, make_plan
+from cgpjax.regression.tying import TIES, Tie
+
+pytestmark = pytest.mark.quick_compile
+FAMILY = Family(outputs=3, inputs=5, groups=2, rank=2, widths=3)
+RANDOM = np.random.default_rng(0)
+X, NOISE = RANDOM.normal(size=(550, 16)), RANDOM.normal(size=(550, 2))
+WEIGHTS, ROWS = RANDOM.normal(size=(16, 2)), 50
+
+
+def with_prior(family, curvature):
+    """A loss whose likelihood is the Gaussian exp(-x' C x / 2)."""
+
+    def cost(x):
+        own = x[: family.size]
+        prior = np.pad(family.penalty_gradient(own), (0, len(x) - len(own)))
+        return x @ curvature @ x / 2 + family.penalty(own), curvature @ x + prior
+
+    return cost
+
+
+@pytest.mark.parametrize("tie", list(map(Tie._make, TIES)))
+def test_a_tied_cost_has_its_own_gradient_and_leaves_inducing_points_alone(tie):
+    random = np.random.default_rng(1)
+    u, root = random.normal(size=FAMILY.size + 4), random.normal(size=(FAMILY.size + 4, 9))
+    cost, x = tie.cost(FAMILY, with_prior(FAMILY, root @ root.T)), tie.point(FAMILY, u)
+    assert_allclose(cost(u)[0], np.sum((x @ root) ** 2) / 2 + FAMILY.penalty(u[:-4]))
+    assert_allclose(cost(u)[1], reference.finite_difference(lambda u: cost(u)[0], u), atol=1e-4)
+    assert_allclose(x[-4:], u[-4:])
+
+
+def test_the_first_tie_changes_nothing_and_the_tightest_leaves_one_length_in_each_group():
+    u = np.random.default_rng(1).normal(size=FAMILY.size)
+    assert_allclose(Tie(*TIES[0]).point(FAMILY, u), u, atol=1e-14)
+    tied, free = FAMILY.unpack(Tie(*TIES[-1]).point(FAMILY, u)), FAMILY.unpack(u)
+    assert_allclose(tied["length"].std(axis=1), 0.02 * free["length"].std(axis=1))
+
+
+@pytest.mark.parametrize(("inputs", "within"), [(5, 1e-6), (40, 0.1)])
+def test_the_occam_factor_is_that_of_a_gaussian_integral(inputs, within):
+    family, random = FAMILY._replace(inputs=inputs), np.random.default_rng(2)
+    root, spread = random.normal(size=(family.size, 4)), family.ranges["spread"]
+    curvature = root @ root.T + np.diag(random.uniform(0, 3, family.size))
+    exact = np.linalg.slogdet(np.eye(family.size) + curvature * np.outer(spread, spread))[1] / 2
+    found = tying.occam_factor(with_prior(family, curvature), family, np.zeros(family.size))
+    assert_allclose(found, exact, rtol=within)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "inputs", "budget", "tied_on"),
+    [
+        ((100,) * 3, 16, None, [300]),
+        ((100,) * 3, 16, 6000, [300]),
+        ((100,) * 3, 16, 1000, []),
+        ((100,) * 3, 3, None, []),
+        ((300,) * 3, 16, None, [900]),
+        ((1000,) * 3, 16, None, []),
+        ((1000,) * 14, 30, None, []),
+    ],
+)
+def test_only_wide_thin_tables_are_tied_and_within_any_budget(sizes, inputs, budget, tied_on):
+    stages = make_plan(sizes, inputs, Options(budget=budget)).stages
+    assert [stage.values for stage in stages if stage.tying] == tied_on
+    if budget:
+        assert budget - len(stages) < sum(stage.budget for stage in stages) <= budget
+
+
+def error(mean, Y):
+    return np.sqrt(np.mean((mean - Y[ROWS:]) ** 2, axis=0)).mean()
+
+
+def fitted(Y):
+    return cgpjax.fit(X[:ROWS], Y[:ROWS]).predict(X[ROWS:])[0]
+
+
+def test_a_linear_table_is_fitted_as_well_as_by_ridge_but_not_without_ties(monkeypatch):
+    Y = X @ WEIGHTS + 2.5 * NOISE
+    ridge = RidgeCV(np.logspace(-3, 3, 25), alpha_per_target=True).fit(X[:ROWS], Y[:ROWS])
+    rival = error(ridge.predict(X[ROWS:]), Y)
+    assert error(fitted(Y), Y) < 1.02 * rival
+    monkeypatch.setattr(plan, "_LEAST_WIDE", 99)
+    assert error(fitted(Y), Y) > 1.02 * rival
+
+
+def test_the_few_inputs_that_matter_are_still_found_and_learn_agrees():
+    Y = np.sin(1.5 * X[:, :2]) + 0.1 * NOISE
+    assert error(fitted(Y), Y) < 0.35 * Y.std()
+    learnt = jax.jit(cgpjax.learn)(cgpjax.Data.from_arrays(X[:ROWS], Y[:ROWS]))
+    assert_allclose(error(learnt.predict(X[ROWS:])[0], Y), error(fitted(Y), Y), rtol=0.05)
