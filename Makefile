@@ -21,8 +21,8 @@ TABLES := $(addprefix table-,1 2 3 4 5 6 7 8 9 10 11)
 FIGURES := $(addprefix figure-,1 2 3 4 5 6 cost)
 STUDIES := study-inertia study-restarts study-readings study-gradient
 
-.PHONY: help install test test-lowest lint format tables figures claims fill plant gap data jura \
-	bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
+.PHONY: help install test test-lowest lint format tables figures claims fill plant pictures gap data \
+	jura bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
 
 help:
 	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
@@ -35,6 +35,7 @@ help:
 	@echo 'claims              write docs/claims.md from the saved runs'
 	@echo 'fill                fill four days of a generated sensor, and draw them'
 	@echo 'plant               identify a generated plant, and draw the report'
+	@echo 'pictures            draw the other pictures of the guides'
 	@echo 'gap                 fill a gap in one sensor, against an independent GP'
 	@echo 'data                download the public data into data/, or into DATA'
 	@echo 'jura                fit the Jura soil data with the defaults'
@@ -97,7 +98,7 @@ tables: install
 figures: install
 	@$(PAPER) $(FIGURES)
 
-fill plant: install
+fill plant pictures: install
 	@$(VENV)/bin/python -m scripts.$@ $(call options,RESULTS)
 
 data: install
