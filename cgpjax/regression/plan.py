@@ -15,8 +15,7 @@ from cgpjax.regression.family import MOST_INPUTS, Family
 
 MOST_EXACT = 6000  # values; beyond this "auto" is sparse
 MOST_LEARNT_SPARSE = 20_000  # values that tune a sparse model; its posterior uses them all
-_LEAST_WIDE = 4  # inputs, from which a model may need its hyperparameters tied
-_AMPLE = 20  # values for each hyperparameter, from which it does not
+_AMPLE = 40  # values for each hyperparameter, from which they need no tying
 _TIED_STEPS = 120  # gradients in the descent under each tie
 _MOST_TYING = 200  # rough seconds
 _GROUPS = 2  # one slow and one fast
@@ -131,7 +130,7 @@ def make_plan(sizes: tuple[int, ...], inputs: int, options: Options) -> Plan:
         allowance = 40 if last_sparse else min(max(size / 80, 5) * (1 + (len(ladder) > 1)), 80)
         budget = allowance / _cost(family, size, inducing * last_sparse)
         stages.append(Stage(size, int(min(max(budget, 80 if place else 800), 4000)), last_sparse))
-    if inputs >= _LEAST_WIDE and values < _AMPLE * family.size:
+    if inputs > 1 and values < _AMPLE * family.size:
         stages = _with_tying(family, stages, options.budget)
     return Plan(family, options, inference, inducing, values, _scaled(stages, options.budget))
 

@@ -64,13 +64,13 @@ def test_the_occam_factor_is_that_of_a_gaussian_integral(inputs, within):
         ((100,) * 3, 16, None, [300]),
         ((100,) * 3, 16, 6000, [300]),
         ((100,) * 3, 16, 1000, []),
-        ((100,) * 3, 3, None, []),
+        ((100,) * 3, 1, None, []),
         ((300,) * 3, 16, None, [900]),
-        ((1000,) * 3, 16, None, []),
+        ((500,) * 3, 2, None, []),
         ((1000,) * 14, 30, None, []),
     ],
 )
-def test_only_wide_thin_tables_are_tied_and_within_any_budget(sizes, inputs, budget, tied_on):
+def test_only_small_tables_are_tied_and_within_any_budget(sizes, inputs, budget, tied_on):
     stages = make_plan(sizes, inputs, Options(budget=budget)).stages
     assert [stage.values for stage in stages if stage.tying] == tied_on
     if budget:
@@ -90,7 +90,7 @@ def test_a_linear_table_is_fitted_as_well_as_by_ridge_but_not_without_ties(monke
     ridge = RidgeCV(np.logspace(-3, 3, 25), alpha_per_target=True).fit(X[:ROWS], Y[:ROWS])
     rival = error(ridge.predict(X[ROWS:]), Y)
     assert error(fitted(Y), Y) < 1.02 * rival
-    monkeypatch.setattr(plan, "_LEAST_WIDE", 99)
+    monkeypatch.setattr(plan, "_AMPLE", 0)
     assert error(fitted(Y), Y) > 1.02 * rival
 
 
