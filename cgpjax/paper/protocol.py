@@ -23,9 +23,9 @@ class Protocol:
     stall_iterations: int = _setting(25, "Stalled iterations N_G before acting")
     switch: float = _setting(0.25, "Share tau of the hybrid that restarts", allowed=(0, 1))
     refine_steps: int = _setting(50, "Line searches in one CG refinement of a swarm")
-    descent_steps: int = _setting(300, "Line searches in one descent of CG or BFGS")
+    descent_steps: int = _setting(3000, "Line searches in one descent of CG or BFGS")
     descent_tolerance: float = _setting(
-        1e-9, "Least relative gain that it goes on for", None, (0, 1)
+        1e-12, "Least relative gain that it goes on for", None, (0, 1)
     )
     nll_gradient_cost: float = _setting(4.5, "Evaluations that a gradient of the NLL costs")
     mse_gradient_cost: float = _setting(1.7, "Evaluations that a gradient of the MSE costs")
