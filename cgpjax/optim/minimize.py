@@ -22,7 +22,7 @@ from cgpjax.optim.settings import Box, Settings, check_names
 METHODS = (*swarm.METHODS, *DIRECTIONS, "memetic")
 _STALLS = {"stall_tolerance", "stall_iterations", "switch"}  # options of the paper's algorithms
 _MOST_DENSE = 200  # coordinates for which BFGS's matrix is cheap
-_LONG_DESCENT = 300  # steps, for the default search; the paper's swarms refine too often for that
+_LONG_DESCENT = 1000  # steps, for the default search; the paper's swarms refine too often for that
 
 
 def minimize(
