@@ -1,8 +1,8 @@
 """How far a model's length scales and outputs are tied together, decided by the evidence.
 
-A small table has more hyperparameters than its rows can settle, and their best values fit its noise.
-A tie shrinks the differences among them, which is a narrower prior. Laplace's method then gives
-each tie's marginal likelihood, in which freedom that the data has no use for counts against it.
+A small table cannot settle all the hyperparameters, and their best values fit its noise. A tie
+shrinks the differences among them, which is a narrower prior. Laplace's method then gives each
+tie's marginal likelihood, in which freedom that the data has no use for counts against it.
 """
 
 from collections.abc import Callable
