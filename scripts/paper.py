@@ -63,6 +63,7 @@ def make(arguments: argparse.Namespace) -> None:
 
     for name in arguments.targets:
         files, picture = {}, None
+        jax.clear_caches()  # all the tables' programs at once would exhaust Linux's memory maps
         if name in TABLES:
             report = Report(name, protocol, compute(name, TABLES[name].experiments))
             shown = report.overview()
