@@ -63,10 +63,9 @@ def searches() -> Figure:
         for style, (method, label) in enumerate(labels.items()):
             box = -f.reach, np.full(SIZE, f.reach)
             runs = [cgpjax.minimize(f, *box, i, method, args=f.placed(i)).history for i in seeds]
-            marks = np.quantile(
-                np.clip(jax.device_get(runs), 1e-8, None), [0.25, 0.5, 0.75], axis=0
-            )
-            drawing.band(panel, 20 * np.arange(1, len(runs[0]) + 1), *marks, style, label)
+            least = np.clip(jax.device_get(runs), 1e-8, None)
+            low, middle, high = np.quantile(least, [0.25, 0.5, 0.75], axis=0)
+            drawing.band(panel, 20 * np.arange(1, len(middle) + 1), low, middle, high, style, label)
         panel.set(title=f"{name}, {SIZE} dimensions", yscale="log", xlabel="Cost, in evaluations")
     axes[0].set_ylabel("Least value: median and quartiles")
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3)
