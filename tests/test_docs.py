@@ -39,7 +39,7 @@ def test_regression_guide(example):
     )
     assert np.sqrt(np.mean((mean - hidden) ** 2)) < 0.3 * hidden.std()
     assert np.mean((low < hidden) & (hidden < high)) >= 0.8
-    assert np.mean(high - low) < 6 * np.sqrt(np.mean((mean - hidden) ** 2))
+    assert 0.5 < np.sqrt(np.mean((mean - hidden) ** 2 / names["variance"][GAP, 1])) < 1.5
     assert_allclose(names["high"] - names["low"], 3.92 * np.sqrt(names["variance"]), rtol=0.05)
 
 
