@@ -89,10 +89,10 @@ def _page(found: Results) -> str:
     return (
         f"# Where a swarm earns its place\n\nFrom `make benchmarks` on {machine.describe('cma')} "
         "[Benchmarks](../docs/benchmarks.md#searches) gives the method.\n\n"
-        f"The paper's problems and the test functions, in {SIZE} dimensions, show the median of "
+        f"The paper's problems, and then test functions of {SIZE} variables, show the median of "
         f"{RUNS} runs' least values. Each run may spend {BUDGET} evaluations, and none overran by "
         f"more than {most:.1%}. The last rows show test errors over the default's, as a geometric "
-        "mean. The first column is the median paired ratio with its 95% interval: **yes** where "
+        'mean. "Default / BFGS" is the median paired ratio with its 95% interval: **yes** where '
         f"the default is more than {MARGIN - 1:.0%} better, **no** where it is that much worse, "
         f"and ? where the runs leave it open.\n\n{text.table(header, rows)}\n"
     )
