@@ -116,6 +116,7 @@ def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(runner, "run_all", shrunk)
     monkeypatch.setattr(runner, "draw_run", draw_few)
     monkeypatch.setattr("cgpjax.paper.figures.draw_run", draw_few)
+    monkeypatch.setattr(jax, "clear_caches", lambda: None)  # these few programs fit in memory
     options = ["--runs=2", "--particles=4", "--iterations=5", f"--work={tmp_path / 'work'}"]
     targets = [*tables.TABLES, *FIGURES, "study-readings", "study-gradient", "claims"]
     paper.make(paper.parser().parse_args([*targets, *options, f"--results={tmp_path}"]))
