@@ -9,7 +9,7 @@ import numpy as np
 
 from cgpjax.display import text
 from cgpjax.runtime import machine
-from scripts.accuracy import conv, imputers, jobs, records
+from scripts.accuracy import imputers, jobs, records
 from scripts.accuracy.jobs import Job, Results, median
 
 PEER_CODE = [
@@ -54,7 +54,6 @@ MODELS = {
     "interpolation": "Linear interpolation",
     "iterative": "IterativeImputer",
     "factors": "DynamicFactorMQ",
-    "mogptk": "MOGPTK `CONV`",
 }
 
 
@@ -64,7 +63,7 @@ def peers(data: Path, work: Path) -> Results:
         sizes = [f"factors {count} {lags}" for count, lags in product(each.factors, each.lags)]
         ways = ["", " roots", " roots daily"] if each.hourly else [""]
         models = map("".join, product(["iterative 0", "iterative 1", *sizes], ways))
-        wanted += [Job(name, m) for m in ["interpolation", *models, *["mogptk"] * each.short]]
+        wanted += [Job(name, m) for m in ["interpolation", *models]]
     return jobs.run(records.measure, wanted, data, work, PEER_CODE)
 
 
@@ -80,13 +79,13 @@ def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> No
 def _page(found: Results, keys: int) -> str:
     sections = [
         "# Filling gaps in records",
-        f"From `make benchmarks` on {machine.describe('statsmodels', 'scikit-learn', 'mogptk')} "
+        f"From `make benchmarks` on {machine.describe('statsmodels', 'scikit-learn')} "
         "[Benchmarks](../docs/benchmarks.md) gives the data, the method and the sources.",
         f"`fit` has its defaults, and shows the median of {keys} keys. A peer shows whichever of "
         "its settings did best on the test values, which favours it, and that setting's time. "
         "Seconds are on one core and include the predictions; for `fit` they are of the first "
         f"call, which compiles, and of later ones. DynamicFactorMQ stops after "
-        f"{imputers.EM_ITERATIONS} EM steps, and MOGPTK after {conv.SECONDS} seconds.",
+        f"{imputers.EM_ITERATIONS} EM steps.",
     ]
     for name, each in SETS.items():
         header = ["Model", each.error.upper(), "Over keys or settings", "In the 95% band, %"]

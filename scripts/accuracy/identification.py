@@ -17,6 +17,7 @@ PEER_CODE = [
     *(f"scripts/accuracy/{name}.py" for name in ("plants", "polynomial")),
 ]
 CODE = [*jobs.FIT_CODE, *PEER_CODE, "cgpjax/dynamics/**/*.py", "cgpjax/examples/*.py"]
+_FAILED = 20  # times ARX's error, beyond which a figure says nothing of the method
 
 
 class Set(NamedTuple):
@@ -34,7 +35,7 @@ SETS = {  # the slowest first, which evens out the cores' loads
     "emps": Set("EMPS, mm", "dynoNet 2.64", long=True),
     "nonlinear_plant": Set("The paper's NLTV plant"),
     "two_tanks": Set("Two tanks"),
-    "cascaded_tanks": Set("Cascaded tanks, V", "CT-SUBNET 0.306"),
+    "cascaded_tanks": Set("Cascaded tanks, V", "CT-SUBNET 0.217, its best run"),
     "cd_arm": Set("CD arm"),
     "dryer": Set("Dryer"),
     "tclab_steps": Set("TCLab steps"),
@@ -43,7 +44,6 @@ SETS = {  # the slowest first, which evens out the cores' loads
 }
 FITTED = [name for name in SETS if name not in plants.SECOND_TEST.values()]
 PEERS = {
-    "sysidentpy": "SysIdentPy",
     "linear": "jax-sysid, linear",
     "recurrent": "jax-sysid, recurrent",
 }
@@ -88,7 +88,8 @@ def _second_tests(found: Results) -> Results:
 def _page(found: Results, keys: int, side_keys: int) -> str:
     def errors(name: str, model: str) -> str:
         values = median(found, name, model, "rmse")
-        return "diverged" if values.max() > 1e9 else ", ".join(f"{value:.3g}" for value in values)
+        failed = values.mean() > _FAILED * median(found, name, "arx", "rmse").mean()
+        return "failed" if failed else ", ".join(f"{value:.3g}" for value in values)
 
     def ratio(name: str, model: str) -> str:
         runs = [found[Job(name, model, key)]["rmse"] for key in range(side_keys)]
@@ -131,9 +132,10 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
     ]
     sections = [
         "# Free-run simulation",
-        f"From `make benchmarks` on {machine.describe('sysidentpy')} "
+        f"From `make benchmarks` on {machine.describe()} "
         "[Benchmarks](../docs/benchmarks.md) gives the data and the method.",
-        f"RMSE of each output. `identify` has its defaults, and is the median of {keys} keys.",
+        f"RMSE of each output. `identify` has its defaults, and is the median of {keys} keys. A "
+        f"run with over {_FAILED} times ARX's error is shown as failed.",
         text.table(["Plant", "`identify`", *rivals.values(), "Best published"], accuracy),
         "The NLTV plant's own equations, with its two time-varying gains frozen, give "
         f"{errors('nonlinear_plant', 'frozen')}. A model that is not told the time can hardly do "

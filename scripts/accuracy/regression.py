@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cgpjax.display import text
 from cgpjax.runtime import machine
-from scripts.accuracy import conv, gaps, jobs
+from scripts.accuracy import gaps, jobs
 from scripts.accuracy.jobs import Job, Results, median
 
 CODE = [*jobs.FIT_CODE, *(f"scripts/accuracy/{name}.py" for name in ("gaps", "conv"))]
@@ -20,7 +20,7 @@ SETS = {
     "jura": Set("Jura Cd", "convolved GP 0.4552, ICM 0.4608"),
     "jura" + gaps.LOGS: Set("Jura Cd, on logs", "ICM 0.4114, D-GPAR-NL 0.3996"),
 }
-MODELS = {"cgpjax": "`fit`", "independent": "Independent GPs", "mogptk": "MOGPTK `CONV`"}
+MODELS = {"cgpjax": "`fit`", "independent": "Independent GPs"}
 
 
 def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> None:
@@ -49,11 +49,10 @@ def _page(found: Results, keys: int, side_keys: int) -> str:
 
     sections = [
         "# Regression with gaps",
-        f"From `make benchmarks` on {machine.describe('mogptk', 'torch')} "
+        f"From `make benchmarks` on {machine.describe()} "
         "[Benchmarks](../docs/benchmarks.md) gives the data, the method and the sources.",
         f"`fit` has its defaults, and shows the median of {keys} keys; the others use {side_keys}. "
-        "Seconds are on one core, for the first fit, which compiles, and for later ones. "
-        f"MOGPTK is stopped after {conv.SECONDS} seconds, at the best point that it has seen.",
+        "Seconds are on one core, for the first fit, which compiles, and for later ones.",
     ]
     for name, (title, published) in SETS.items():
         header = ["Model", "MAE", "Over keys", "NLPD", "In the 95% band, %", "Seconds"]
