@@ -24,7 +24,7 @@ from cgpjax.dynamics.narx import tune
 from cgpjax.dynamics.outcome import Outcome
 from cgpjax.dynamics.records import Counts, Record
 from cgpjax.optim.keys import key_bits
-from cgpjax.optim.minimize import METHODS
+from cgpjax.optim.task import METHODS
 from cgpjax.runtime.threads import one_blas_thread
 
 KINDS = ("linear", "narx", "state-space")

@@ -15,6 +15,15 @@ from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import Box, Settings
 
 
+def algorithm(method: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """A method's `init(f, box, settings, key, starts)` and `step(f, box, settings, key, state)`."""
+    if method in swarm.METHODS:
+        return swarm.init, partial(swarm.step, method)
+    if method == "memetic":
+        return memetic.init, memetic.step
+    return restarted.init, restarted.step
+
+
 def search(
     method: str,
     f: Function,
@@ -25,10 +34,7 @@ def search(
     watch: Callable[[Progress], Any],
 ) -> tuple[Progress, Any]:
     """The progress at the end, and what `watch` kept of it after each iteration."""
-    algorithm: Any = (dict.fromkeys(swarm.METHODS, swarm) | {"memetic": memetic}).get(
-        method, restarted
-    )
-    step = partial(swarm.step, method) if algorithm is swarm else algorithm.step
+    init, step = algorithm(method)
 
     def scan(box: Box, settings: Settings) -> tuple[Progress, Any]:
         def iterate(state: Any, key: Array) -> tuple[Any, Any]:
@@ -36,11 +42,19 @@ def search(
             return state, watch(state.progress)
 
         keys = jax.random.split(key, settings.iterations + 1)
-        state, kept = lax.scan(iterate, algorithm.init(f, box, settings, keys[0], starts), keys[1:])
+        state, kept = lax.scan(iterate, init(f, box, settings, keys[0], starts), keys[1:])
         return state.progress, kept
 
-    def run() -> tuple[Progress, Any]:
-        return scan(*_hidden_from_compiler((box, settings), key))
+    return as_one_run(scan, box, settings, key)
+
+
+def as_one_run(
+    work: Callable[[Box, Settings], Any], box: Box, settings: Settings, key: Array
+) -> Any:
+    """`work(box, settings)`, rounded as if it were alone under a caller's `jit` and `vmap`."""
+
+    def run() -> Any:
+        return work(*_hidden_from_compiler((box, settings), key))
 
     return run() if settings.in_batches else sequentially(run)
 

@@ -18,31 +18,35 @@ from cgpjax.optim.result import Result, finish
 from cgpjax.optim.settings import Box, Settings
 
 METHODS = ("standard", "multistart")
+Cost = Callable[[np.ndarray], Any]
 _launch, _begin, _land = jax.jit(swarm.launch), jax.jit(swarm.begin), jax.jit(swarm.land)
 
 
-def search(
-    method: str, f: Callable[[Any], Any], box: Box, settings: Settings, key: Array, starts: Array
-) -> Result:
-    def values(particles: swarm.Particles) -> np.ndarray:
-        return np.array([scalar(np.asarray(f(x), float)) for x in np.array(particles.position)])
+def init(f: Cost, box: Box, settings: Settings, key: Array, starts: Array) -> swarm.State:
+    particles = _launch(box, settings, key, starts)
+    return _begin(settings, _values(f, particles), particles)
 
+
+def step(
+    method: str, f: Cost, box: Box, settings: Settings, key: Array, state: swarm.State
+) -> swarm.State:
+    if float(state.progress.value) > settings.target:
+        particles, restarting = _propose(method, box, settings, key, state)
+        state = _land(settings, _values(f, particles), particles, restarting, state)
+    return state._replace(iteration=np.int64(state.iteration) + 1)
+
+
+def search(method: str, f: Cost, box: Box, settings: Settings, key: Array, starts: Array) -> Result:
     keys = jax.random.split(key, settings.iterations + 1)
-    particles = _launch(box, settings, keys[0], starts)
-    state, history = _begin(settings, values(particles), particles), np.zeros(settings.iterations)
+    state, history = init(f, box, settings, keys[0], starts), np.zeros(settings.iterations)
     for t, each in enumerate(keys[1:]):
-        if float(state.progress.value) > settings.target:
-            state = state._replace(iteration=np.int64(t))
-            particles, restarting = _propose(method, box, settings, each, state)
-            state = _land(settings, values(particles), particles, restarting, state)
+        state = step(method, f, box, settings, each, state)
         history[t] = state.progress.value
     return finish(state.progress, jnp.asarray(history), settings.target)
 
 
-def scalar(value: Any) -> Any:
-    if value.shape:
-        raise ValueError(f"expected f to return a scalar, got shape {value.shape}")
-    return value
+def _values(f: Cost, particles: swarm.Particles) -> np.ndarray:
+    return np.array([f(x) for x in np.array(particles.position)])
 
 
 @partial(jax.jit, static_argnames="method")

@@ -59,8 +59,9 @@ class Settings:
         iterations: T_max.
         refiner: the descent that refines the best point: "cg", "bfgs" or "lbfgs".
         polish: "gradient" and "hybrid" spend their last iteration on a refinement.
-        batched: evaluate particles and vmapped runs as true batches. By default only on
-            accelerators: a CPU is faster with one matrix at a time in its cache.
+        batched: let `vmap` batch the cost over particles and runs, where it would else loop. By
+            default only on accelerators: a CPU is faster with one matrix at a time in its cache,
+            and factors them one at a time in any case. Refinements are always a loop.
         cognitive: c_1.
         social: c_2.
         inertia_start: omega_start.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from cgpjax.arrays.checks import check_choice, check_count
 from cgpjax.gp import sparse
-from cgpjax.optim.minimize import METHODS
 from cgpjax.optim.settings import GRADIENT_COST, check_names
+from cgpjax.optim.task import METHODS
 from cgpjax.regression import tying
 from cgpjax.regression.family import MOST_INPUTS, Family
 

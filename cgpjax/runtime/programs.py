@@ -22,6 +22,7 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 
 from cgpjax.runtime import cache as disk
 from cgpjax.runtime.devices import cores
+from cgpjax.runtime.tracing import is_traced
 
 # Together they compile in under half the time, and the code runs as fast.
 _OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
@@ -44,7 +45,7 @@ class Program:
 
     def __call__(self, *args: Any) -> Any:
         leaves, tree = jax.tree.flatten(args[self.static :])
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if is_traced(leaves):
             return self.jitted(*args)
         leaves = list(map(np.asarray, leaves))
         settings, arrays = args[: self.static], jax.tree.unflatten(tree, leaves)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
+from marks import slow
 from numpy.testing import assert_allclose
 from reference import random_record, random_state_space
 
@@ -51,7 +52,7 @@ def problem(rows, m, n):
     return data, box, decode
 
 
-@pytest.mark.parametrize("shape", [(60, 2, 5), (17, 1, 1), (25, 3, 8)], ids=str)
+@pytest.mark.parametrize("shape", [(60, 2, 5), slow((17, 1, 1)), slow((25, 3, 8))], ids=str)
 def test_a_likelihood_whose_parameters_are_sliced(shape):
     data, box, decode = problem(*shape)
     check_slopes(lambda x: cgpjax.nll(decode(x), data), box)
@@ -64,7 +65,12 @@ def test_a_cost_that_clips_its_vector():
 
 @pytest.mark.parametrize(
     ("method", "shape"),
-    [("vfe", (30, 2, 5)), ("dtc", (20, 1, 4)), ("fitc", (30, 2, 5)), ("pitc", (20, 3, 4))],
+    [
+        ("vfe", (30, 2, 5)),
+        slow("dtc", (20, 1, 4)),
+        slow("fitc", (30, 2, 5)),
+        slow("pitc", (20, 3, 4)),
+    ],
     ids=str,
 )
 def test_the_sparse_likelihoods(method, shape):
@@ -84,7 +90,7 @@ def test_the_output_errors_and_a_predicted_variance():
     check_slopes(cost, box)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 0), (3, 2, 1), (6, 2, 1)], ids=str)
+@pytest.mark.parametrize("shape", [slow((1, 1, 0)), (3, 2, 1), slow((6, 2, 1))], ids=str)
 def test_the_kalman_likelihood(shape):
     times, Y, _ = random_record(1, shape[0])
     x, unravel = ravel_pytree(random_state_space(1, *shape))
@@ -92,7 +98,7 @@ def test_the_kalman_likelihood(shape):
     check_slopes(lambda x: cgpjax.kalman_nll(unravel(x), times, Y), box)
 
 
-@pytest.mark.parametrize("shape", [(30, 1, 1), (20, 3, 5)], ids=str)
+@pytest.mark.parametrize("shape", [slow((30, 1, 1)), (20, 3, 5)], ids=str)
 def test_the_loss_of_fit(shape):
     data = problem(*shape)[0]
     family = make_plan(data.sizes, shape[2], Options.of({})).family
@@ -102,7 +108,7 @@ def test_the_loss_of_fit(shape):
     )
 
 
-@pytest.mark.parametrize("name", ["dynamic-v1", "plant-v3"])
+@pytest.mark.parametrize("name", ["dynamic-v1", slow("plant-v3")])
 def test_the_cost_of_a_plan_of_inputs(name):
     model = cgpjax.load(Path(__file__).parents[1] / "data" / f"{name}.npz")
     start, inputs = np.zeros((model.lags.depth, len(model.output_names))), len(model.input_names)
@@ -114,6 +120,7 @@ def test_the_cost_of_a_plan_of_inputs(name):
     check_slopes(cost, Box(-np.ones(8 * inputs), np.ones(8 * inputs)))
 
 
+@pytest.mark.slow
 def test_a_sliced_cost_descends_to_the_optimum():
     u, state, Y = (part[::3][:60] for part in plants.ltv())
     data, (_, box, decode) = cgpjax.Data.from_arrays(np.hstack([u, state]), Y), problem(60, 2, 5)

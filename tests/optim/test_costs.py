@@ -20,6 +20,7 @@ class Bowl:
         return jnp.sum((x - self.centre) ** 2)
 
 
+@pytest.mark.slow
 def test_a_search_follows_what_its_cost_captures():
     bowl = Bowl()
     for bowl.centre in (0.2, 0.8, np.array([0.1, 0.3])):
@@ -28,6 +29,7 @@ def test_a_search_follows_what_its_cost_captures():
     assert_allclose(search(bowl).x, [0.6, 0.3], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_captured_tracer_is_not_kept():
     bowl = Bowl()
 
@@ -80,6 +82,7 @@ def test_gradient_free_swarms_run_any_python_and_the_others_say_what_they_need(c
             search(cost, method=method)
 
 
+@pytest.mark.slow
 def test_a_numpy_cost_gets_the_same_search():
     def ripples(x, library):
         return library.sum(library.sin(25 * x) + x**2)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cgpjax import minimize
-from cgpjax.optim.minimize import make_settings
+from cgpjax.optim.task import make_settings
 
 KEYS = jax.random.split(jax.random.key(0), 20)
 
@@ -26,6 +26,7 @@ def many(method=None, ripple=1.0, scale=1.0, **options):
     return jax.vmap(run)(KEYS)
 
 
+@pytest.mark.slow
 def test_it_beats_restarted_bfgs_on_a_rough_cost_and_matches_it_on_a_smooth_one():
     assert np.median(many().value) < 0.4 * np.median(many("bfgs").value)
     assert_allclose(many(ripple=0.0).x, 1, atol=1e-6)
@@ -40,6 +41,7 @@ def test_it_spends_the_budget_refinements_included(gradient_cost):
     assert (found.evaluations - found.gradients > 1000).all()
 
 
+@pytest.mark.slow
 def test_the_stall_test_ignores_the_costs_scale_unless_a_tolerance_is_given():
     usual, tiny = (many("multistart", scale=scale) for scale in (1.0, 2.0**-40))
     assert_array_equal(tiny.x, usual.x)
@@ -49,12 +51,14 @@ def test_the_stall_test_ignores_the_costs_scale_unless_a_tolerance_is_given():
     assert usual.restarts.mean() < 10
 
 
+@pytest.mark.slow
 def test_a_refining_swarm_ends_with_a_descent_even_if_it_never_stalls():
     found = many("hybrid", ripple=0.0, iterations=20)
     assert_array_equal(found.refinements, 1)
     assert np.median(found.value) < 1e-8 * np.median(found.history[:, -2])
 
 
+@pytest.mark.slow
 def test_an_option_of_the_papers_stall_test_chooses_its_hybrid_as_it_is():
     options = {"iterations": 20, "stall_iterations": 25}
     found = many(**options)

@@ -3,11 +3,12 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+from marks import quick_for, slow
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cgpjax import Status, minimize
 from cgpjax.optim.directions import DIRECTIONS, line_search
-from cgpjax.optim.minimize import METHODS
+from cgpjax.optim.task import METHODS
 
 KEYS = jax.random.split(jax.random.key(0), 100)
 
@@ -29,6 +30,7 @@ def many(f, lower, upper, method, keys=KEYS, **options):
     return jax.vmap(lambda key: minimize(f, lower, upper, key, method, **options))(keys)
 
 
+@pytest.mark.slow
 def test_multistart_beats_standard_on_rastrigin():
     standard, multistart = (
         many(rastrigin, -5.12, [5.12] * 5, method).value for method in ("standard", "multistart")
@@ -36,13 +38,14 @@ def test_multistart_beats_standard_on_rastrigin():
     assert multistart.mean() < 0.7 * standard.mean()
 
 
+@pytest.mark.slow
 def test_gradient_based_beats_standard_on_rosenbrock():
     standard, gradient = (many(rosenbrock, -5, [5] * 6, m).value for m in ("standard", "gradient"))
     assert np.median(gradient) < 1e-6 * np.median(standard)
     assert np.mean(gradient < standard) > 0.8
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", quick_for(["hybrid", "bfgs"], METHODS))
 def test_walls_holes_targets_and_total_failure(method):
     def run(centre, hole=-1.0, lower=0.0, target=-np.inf):
         options = {"args": (centre, hole), "target": target}
@@ -91,6 +94,7 @@ def test_bad_arguments_fail_up_front(arguments, words):
 
 
 @pytest.mark.parametrize("method", ["hybrid", "bfgs", "memetic"])
+@pytest.mark.slow
 def test_a_result_depends_on_its_key_alone(method):
     batch = many(rastrigin, -5, [5] * 3, method, KEYS[:3], iterations=100)
     for i in (0, 2, 2):
@@ -100,7 +104,7 @@ def test_a_result_depends_on_its_key_alone(method):
     assert (batch.history[0] != batch.history[1]).any()
 
 
-@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("batched", [False, slow(True)])
 def test_counts_are_true_and_idle_branches_never_run_under_vmap(batched):
     calls = []
 
@@ -125,6 +129,7 @@ def test_counts_are_true_and_idle_branches_never_run_under_vmap(batched):
     assert np.isfinite(result.x).all()
 
 
+@pytest.mark.slow
 def test_restarted_descents_spend_the_swarms_budget_or_the_descents_asked_for():
     result = minimize(rastrigin, -5, [5] * 3, method="cg", iterations=100)
     assert 2000 <= 4 * result.gradients <= 2000 + 4 * 20
@@ -150,6 +155,7 @@ def test_the_program_does_not_grow_with_iterations_and_new_data_is_not_compiled_
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_vmap_over_seeds():
     batch = many(rastrigin, -5, [5] * 3, "standard", jnp.arange(2), iterations=5)
     assert_array_equal(batch.x[1], minimize(rastrigin, -5, [5] * 3, 1, "standard", iterations=5).x)
