@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from cgpjax.runtime.tracing import is_traced
 
 
 @jax.tree_util.register_dataclass
@@ -22,24 +25,32 @@ class Data:
         observed: (N,) False for a place holder, which has no effect on any result; None if every
             value is real. Under `jit` and `vmap` shapes cannot depend on where the gaps are, so
             gaps stay as place holders.
+        noise: (N,) known variance of each value's error, on top of the model's noise; or None.
     """
 
     x: Array
     y: Array
     sizes: tuple[int, ...] = field(metadata={"static": True})
     observed: Array | None = None
+    noise: Array | None = None
 
     @classmethod
-    def from_arrays(cls, X: Any, Y: Any) -> "Data":
-        """From shared inputs X (T, n) and outputs Y (T, m), where NaN means not observed."""
+    def from_arrays(cls, X: Any, Y: Any, noise: Any = None) -> "Data":
+        """From shared inputs X (T, n) and outputs Y (T, m), where NaN means not observed.
+
+        `noise` (T, m) is the known variance of each value's error.
+        """
         X, Y = as_matrix(X, "X"), as_matrix(Y, "Y")
         if len(X) != len(Y):
             raise ValueError(f"X has {len(X)} rows but Y has {len(Y)}")
-        return cls.from_outputs([X] * Y.shape[1], list(Y.T))
+        known = None if noise is None else list(as_matrix(noise, "noise").T)
+        return cls.from_outputs([X] * Y.shape[1], list(Y.T), known)
 
     @classmethod
-    def from_outputs(cls, inputs: Sequence[Any], values: Sequence[Any]) -> "Data":
-        """From one (T_d, n) array of inputs and one (T_d,) array of values for each output."""
+    def from_outputs(
+        cls, inputs: Sequence[Any], values: Sequence[Any], noise: Sequence[Any] | None = None
+    ) -> "Data":
+        """From each output's (T_d, n) inputs, (T_d,) values and any (T_d,) known variances."""
         if len(inputs) != len(values) or not len(inputs):
             raise ValueError(f"got {len(inputs)} arrays of inputs and {len(values)} of values")
         xs = [as_matrix(x, f"the inputs of output {d}") for d, x in enumerate(inputs)]
@@ -50,18 +61,26 @@ class Data:
                     f"output {d}: expected inputs of shape {(len(y), xs[0].shape[1])} and one "
                     f"value for each, got inputs {x.shape} and values {y.shape}"
                 )
-        if any(isinstance(y, jax.core.Tracer) for y in ys):
+        known = None if noise is None else _known_noise(noise, ys)
+        if is_traced(ys):
             x, y = jnp.concatenate(xs), jnp.concatenate(ys)[:, 0]
             seen = ~jnp.isnan(y)
             sizes = tuple(map(len, ys))
-            return cls(jnp.where(seen[:, None], x, 0), jnp.where(seen, y, 0), sizes, seen)
+            x, y = jnp.where(seen[:, None], x, 0), jnp.where(seen, y, 0)
+            variances = None if known is None else jnp.where(seen, jnp.concatenate(known), 0)
+            return cls(x, y, sizes, seen, variances)
         kept = [np.flatnonzero(~np.isnan(y)) for y in ys]
         for d, rows in enumerate(kept):
             if not rows.size:
                 raise ValueError(f"output {d} (column {d} of Y) has no values")
-        x = namespace(*xs).concatenate([x[rows] for x, rows in zip(xs, kept, strict=True)])
-        y = np.concatenate([y[rows, 0] for y, rows in zip(ys, kept, strict=True)])
-        return cls(jax.device_put(x), jax.device_put(y), tuple(map(len, kept)))
+
+        def stacked(parts: list[Any]) -> Array:
+            chosen = [part[rows] for part, rows in zip(parts, kept, strict=True)]
+            return jax.device_put(namespace(*parts).concatenate(chosen))
+
+        variances = None if known is None else stacked(known)
+        y = stacked([y[:, 0] for y in ys])
+        return cls(stacked(xs), y, tuple(map(len, kept)), noise=variances)
 
     @classmethod
     def grid(cls, X: Any, outputs: int) -> "Data":
@@ -79,10 +98,36 @@ class Data:
         """How many values are real."""
         return sum(self.sizes) if self.observed is None else self.observed.sum()
 
+    def by_output(self, values: Any) -> list[Any]:
+        """`values` (N, ...) cut into one part for each output."""
+        return [values[start:end] for start, end in pairwise(accumulate(self.sizes, initial=0))]
+
+    def take(self, rows: Any, sizes: tuple[int, ...]) -> "Data":
+        """Those of the N places, of which each output in turn has so many."""
+        x, y, observed, noise = jax.tree.map(
+            lambda field: field[rows], (self.x, self.y, self.observed, self.noise)
+        )
+        return Data(x, y, sizes, observed, noise)
+
     def masked(self, values: Array, fill: float = 0.0) -> Array:
         """`values` (..., N) with `fill` at the place holders."""
         xp = namespace(values, self.observed)
         return values if self.observed is None else xp.where(self.observed, values, fill)
+
+
+def _known_noise(noise: Sequence[Any], ys: list[Any]) -> list[Any]:
+    """One (T_d,) array for each output. Where there is no value it may hold anything."""
+    if len(noise) != len(ys):
+        raise ValueError(f"got noise for {len(noise)} outputs and values for {len(ys)}")
+    known = [as_matrix(each, f"the noise of output {d}") for d, each in enumerate(noise)]
+    for d, (variance, y) in enumerate(zip(known, ys, strict=True)):
+        if variance.shape != y.shape:
+            raise ValueError(f"output {d} has {len(y)} values but noise of shape {variance.shape}")
+        if is_traced([variance, y]):
+            continue
+        if not ((variance >= 0) & (variance < np.inf) | np.isnan(y)).all():
+            raise ValueError(f"the noise of output {d} must be finite variances, none below zero")
+    return [variance[:, 0] for variance in known]
 
 
 def namespace(*arrays: Any) -> Any:
@@ -92,8 +137,7 @@ def namespace(*arrays: Any) -> Any:
 
 def as_matrix(array: Any, name: str) -> Any:
     """A float64 matrix from any array-like; a vector is one column. Only tracers stay in JAX."""
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(array))
-    matrix = jnp.asarray(array, jnp.float64) if traced else np.asarray(array, np.float64)
+    matrix = jnp.asarray(array, jnp.float64) if is_traced(array) else np.asarray(array, np.float64)
     if matrix.ndim not in (1, 2):
         raise ValueError(f"expected {name} of shape (rows, columns), got {matrix.shape}")
     return matrix[:, None] if matrix.ndim == 1 else matrix

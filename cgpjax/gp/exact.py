@@ -7,13 +7,12 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from cgpjax.gp import gaussian
+from cgpjax.gp.covariance import Prior, bordered_covariance, covariance
 from cgpjax.gp.data import Data
-from cgpjax.gp.kernel import bordered_covariance, covariance
-from cgpjax.gp.params import Params
 
 
 class Posterior(NamedTuple):
-    params: Params
+    params: Prior
     data: Data
     lower: Array  # L, the Cholesky factor of K
     whitened: Array  # L^-1 y
@@ -26,11 +25,11 @@ class Posterior(NamedTuple):
         return (self.whitened @ explained).reshape(outputs, len(X)).T, explained, explained[:0]
 
 
-def condition(params: Params, data: Data) -> Posterior:
+def condition(params: Prior, data: Data) -> Posterior:
     return Posterior(params, data, *gaussian.factor(bordered_covariance(params, data)))
 
 
-def solve(params: Params, data: Data) -> tuple[Array, Array]:
+def solve(params: Prior, data: Data) -> tuple[Array, Array]:
     """(N,) K^-1 y and the diagonal of K^-1."""
     _, _, lower, whitened = condition(params, data)
     root = solve_triangular(lower, jnp.eye(len(lower)), lower=True)

@@ -12,16 +12,15 @@ from jax import Array
 
 from cgpjax.gp import exact, gaussian
 from cgpjax.gp import sparse as approximate
+from cgpjax.gp.covariance import Prior, bordered_covariance, covariance, prior_variance
 from cgpjax.gp.data import Data, as_matrix
-from cgpjax.gp.kernel import bordered_covariance, covariance, prior_covariance
-from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
 
 Posterior = exact.Posterior | approximate.Posterior
 
 
 @jax.jit
-def nll(params: Params, data: Data, sparse: Sparse | None = None) -> Array:
+def nll(params: Prior, data: Data, sparse: Sparse | None = None) -> Array:
     """(y^T K^-1 y + log |K| + N log 2 pi) / 2; inf, never NaN, if K will not factor."""
     constant = 0.5 * data.count * jnp.log(2 * jnp.pi)
     if sparse is not None:
@@ -29,27 +28,27 @@ def nll(params: Params, data: Data, sparse: Sparse | None = None) -> Array:
     return gaussian.energy(bordered_covariance(params, data)) + constant
 
 
-def predict_mean(params: Params, data: Data, X_new: Any, sparse: Sparse | None = None) -> Array:
+def predict_mean(params: Prior, data: Data, X_new: Any, sparse: Sparse | None = None) -> Array:
     """(T, m) posterior mean of every output at the rows of X_new (T, n)."""
     return _predict_mean(params, data, as_matrix(X_new, "X_new"), sparse)
 
 
 def predict(
-    params: Params, data: Data, X_new: Any, sparse: Sparse | None = None
+    params: Prior, data: Data, X_new: Any, sparse: Sparse | None = None
 ) -> tuple[Array, Array]:
     """(T, m) posterior mean and variance of f. Add `params.noise` for a new measurement."""
     return marginals(condition(params, data, sparse), as_matrix(X_new, "X_new"))
 
 
 def predict_covariance(
-    params: Params, data: Data, X_new: Any, sparse: Sparse | None = None
+    params: Prior, data: Data, X_new: Any, sparse: Sparse | None = None
 ) -> tuple[Array, Array]:
     """(T, m) posterior mean and (T, m, T, m) covariance of f."""
     return joint(condition(params, data, sparse), as_matrix(X_new, "X_new"))
 
 
 def sample(
-    params: Params,
+    params: Prior,
     data: Data,
     X_new: Any,
     key: Array,
@@ -60,7 +59,7 @@ def sample(
     return draw(key, *predict_covariance(params, data, X_new, sparse), samples)
 
 
-def mean_at(params: Params, data: Data, places: Data, sparse: Sparse | None = None) -> Array:
+def mean_at(params: Prior, data: Data, places: Data, sparse: Sparse | None = None) -> Array:
     """Posterior mean at the inputs and outputs of `places`, stacked like `places.y`."""
     if sparse is not None:
         return approximate.mean_at(params, data, places, sparse)
@@ -68,7 +67,7 @@ def mean_at(params: Params, data: Data, places: Data, sparse: Sparse | None = No
 
 
 @jax.jit
-def condition(params: Params, data: Data, sparse: Sparse | None = None) -> Posterior:
+def condition(params: Prior, data: Data, sparse: Sparse | None = None) -> Posterior:
     """The costly part of a prediction, for `marginals` and `joint` to use again and again."""
     if sparse is not None:
         return approximate.condition(params, data, sparse)
@@ -79,7 +78,7 @@ def condition(params: Params, data: Data, sparse: Sparse | None = None) -> Poste
 def marginals(posterior: Posterior, X: Array) -> tuple[Array, Array]:
     mean, explained, unknown = posterior.project(X)
     gained = (jnp.sum(explained**2, axis=0) - jnp.sum(unknown**2, axis=0)).reshape(mean.T.shape).T
-    variance = jnp.diagonal(prior_covariance(posterior.params))[None] - gained
+    variance = prior_variance(posterior.params, X) - gained
     return mean, jnp.where(variance < 0, 0, variance)
 
 
@@ -101,6 +100,6 @@ def draw(key: Array, mean: Array, matrix: Array, samples: int) -> Array:
 
 
 @jax.jit
-def _predict_mean(params: Params, data: Data, X: Array, sparse: Sparse | None) -> Array:
+def _predict_mean(params: Prior, data: Data, X: Array, sparse: Sparse | None) -> Array:
     outputs = len(data.sizes)
     return mean_at(params, data, Data.grid(X, outputs), sparse).reshape(outputs, len(X)).T

@@ -1,78 +1,98 @@
-"""The convolved covariance: Gaussian smoothing kernels over Gaussian latent covariances."""
+"""The base class of any other covariance than that of `Params`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from cgpjax.gp.data import Data, namespace
-from cgpjax.gp.gaussian import HUGE
-from cgpjax.gp.params import Params, general_form
-from cgpjax.gp.tiles import Gaussians, block_matrix
+from cgpjax.gp.data import Data
 
-
-def densities(weight: Array, variance: Array) -> Gaussians:
-    """Sums of weight * N(x - x' | 0, diag(variance)), from (a, b, ...) and (a, b, ..., n)."""
-    xp = namespace(variance)
-    amplitude = weight * xp.exp(-0.5 * xp.sum(xp.log(2 * xp.pi * variance), axis=-1))
-    blocks, inputs = variance.shape[:2], variance.shape[-1]
-    return Gaussians(amplitude.reshape(*blocks, -1), (0.5 / variance).reshape(*blocks, -1, inputs))
+Ranges = dict[str, tuple[Any, Any, Any]]  # for each field: least, most and shape
+_LOG_NOISE = np.log(1e-10), 0.0  # suits outputs of unit variance
 
 
-def output_gaussians(params: Params) -> Gaussians:
-    """Cov[f_d(x), f_e(x')] = sum_q nu_dq nu_eq upsilon_q N(x - x' | 0, 1/P_d + 1/P_e + 1/P_q)."""
-    nu, precision, upsilon, latent_precision, _ = general_form(params)
-    weight = (nu[:, None] * nu[None]).sum(axis=-1)[..., None] * upsilon[None, None]
-    smoothing = 1 / precision[:, None] + 1 / precision[None]
-    return densities(weight, smoothing[:, :, :, None] + 1 / latent_precision[None, None])
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))
+@dataclass(frozen=True, kw_only=True)
+class Kernel(ABC):
+    """A covariance between outputs, which exact inference takes in the place of `Params`.
+
+    A subclass lists its hyperparameters as fields and defines `covariance`. It becomes a frozen
+    dataclass with keyword arguments, and a pytree. Let every real value of a field be valid, so
+    that optimisers and samplers can move it freely: keep a positive number as its logarithm.
+
+    Attributes:
+        log_noise: (m,) natural logarithms of the noise variances.
+    """
+
+    log_noise: Array
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_dataclass(dataclass(frozen=True, kw_only=True)(cls))
+
+    @abstractmethod
+    def covariance(self, d: int, e: int, x: Array, z: Array) -> Array:
+        """The scalar Cov[f_d(x), f_e(z)], for two (n,) points. `d` and `e` are Python integers."""
+
+    @staticmethod
+    def ranges(outputs: int, inputs: int) -> Ranges:
+        """`{field: (least, most, shape)}`, for `bounds`. It may leave out `log_noise`."""
+        raise NotImplementedError("define `ranges` in the kernel's class to give it a box")
+
+    @classmethod
+    def bounds(cls, outputs: int, inputs: int, **sizes: int) -> tuple[Self, Self]:
+        """The lower and upper corners of a box, as `minimize` and `swarm` take them."""
+        ranges = {"log_noise": (*_LOG_NOISE, outputs)} | cls.ranges(outputs, inputs, **sizes)
+        lower = {name: jnp.full(shape, least, float) for name, (least, _, shape) in ranges.items()}
+        upper = {name: jnp.full(shape, most, float) for name, (_, most, shape) in ranges.items()}
+        return cls(**lower), cls(**upper)
+
+    @property
+    def noise(self) -> Array:
+        """(m,) variances."""
+        return jnp.exp(self.log_noise)
 
 
-def latent_gaussians(params: Params) -> Gaussians:
-    """Cov[u_q(z), u_q(z')], as (Q, 1) blocks."""
-    _, _, upsilon, latent_precision, _ = general_form(params)
-    return densities(upsilon[:, None], 1 / latent_precision[:, None])
+def pairwise(kernel: Kernel, rows: Data, columns: Data, upper: bool) -> Array:
+    """The matrix, a pair of outputs at a time. With `upper`, blocks below the diagonal are zero."""
+    _check(kernel, rows, columns)
+
+    def block(d: int, e: int, x: Array, z: Array) -> Array:
+        if upper and e < d:
+            return jnp.zeros((len(x), len(z)))
+        along_row = jax.vmap(partial(_entry, kernel, d, e), in_axes=(None, 0))
+        return jax.vmap(along_row, in_axes=(0, None))(x, z)
+
+    return jnp.block(
+        [
+            [block(d, e, x, z) for e, z in enumerate(columns.by_output(columns.x))]
+            for d, x in enumerate(rows.by_output(rows.x))
+        ]
+    )
 
 
-def smoothed_gaussians(params: Params) -> Gaussians:
-    """Cov[f_d(x), u_q(z)] / nu_dq = upsilon_q N(x - z | 0, 1/P_d + 1/P_q), as (m, Q) blocks."""
-    _, precision, upsilon, latent_precision, _ = general_form(params)
-    return densities(upsilon[None], 1 / precision[:, :, None] + 1 / latent_precision[None])
+def variances(kernel: Kernel, X: Array) -> Array:
+    """(T, m) of the noise-free outputs at the rows of X."""
+    each = (partial(_entry, kernel, d, d) for d in range(len(kernel.log_noise)))
+    return jnp.stack([jax.vmap(variance)(X, X) for variance in each], axis=1)
 
 
-def prior_covariance(params: Params) -> Array:
-    """(m, m) covariance of the noise-free outputs at one point."""
-    return jnp.sum(output_gaussians(params).amplitude, axis=-1)
+def _entry(kernel: Kernel, d: int, e: int, x: Array, z: Array) -> Array:
+    value = jnp.asarray(kernel.covariance(d, e, x, z), float)
+    if value.shape:
+        name = type(kernel).__name__
+        raise ValueError(f"expected {name}.covariance to return a scalar, got shape {value.shape}")
+    return value
 
 
-@jax.jit
-def covariance(params: Params, rows: Data, columns: Data | None = None) -> Array:
-    """Noise-free covariance between the values of `rows` and of `columns` (default: `rows`)."""
-    columns = rows if columns is None else columns
-    gaussians = checked_gaussians(params, rows, columns)
-    matrix = block_matrix(gaussians, rows.x, rows.sizes, columns.x, columns.sizes)
-    return columns.masked(rows.masked(matrix.T).T)
-
-
-def bordered_covariance(params: Params, data: Data) -> Array:
-    """The upper triangle of [[K + noise, y], [y^T, huge]], the form that `gp.gaussian` takes."""
-    gaussians = checked_gaussians(params, data, data)
-    matrix = block_matrix(gaussians, data.x, data.sizes, data.x, data.sizes, upper=True, border=1)
-    if data.observed is not None:
-        seen = jnp.append(data.observed, True)
-        matrix = jnp.where(seen[:, None] & seen[None], matrix, 0)
-    noise = data.masked(general_form(params).noise[data.output], fill=1)
-    diagonal = jnp.arange(len(data.y))
-    matrix = lax.dynamic_update_slice(matrix, jnp.append(data.y, HUGE)[:, None], (0, len(data.y)))
-    return matrix.at[diagonal, diagonal].add(noise, unique_indices=True, indices_are_sorted=True)
-
-
-def checked_gaussians(params: Params, *sets: Data) -> Gaussians:
-    """`output_gaussians`, or an error if the parameters are for data of another shape."""
-    gaussians = output_gaussians(params)
-    outputs, _, _, inputs = gaussians.rate.shape
+def _check(kernel: Kernel, *sets: Data) -> None:
     for data in sets:
-        if (len(data.sizes), data.x.shape[-1]) != (outputs, inputs):
+        if (shape := jnp.shape(kernel.log_noise)) != (len(data.sizes),):
             raise ValueError(
-                f"the parameters are for {outputs} outputs and {inputs} inputs, but the data has "
-                f"{len(data.sizes)} outputs and {data.x.shape[-1]} inputs"
+                f"the kernel's log_noise has shape {shape}, but the data has {len(data.sizes)} "
+                "outputs"
             )
-    return gaussians

@@ -15,8 +15,10 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from cgpjax.gp import gaussian, kernel
+from cgpjax.gp import convolved, gaussian
+from cgpjax.gp.covariance import Prior
 from cgpjax.gp.data import Data
+from cgpjax.gp.kernel import Kernel
 from cgpjax.gp.params import Params, general_form
 from cgpjax.gp.tiles import Gaussians, block_matrix
 
@@ -84,24 +86,26 @@ class _Block(NamedTuple):
     x: Array
     y: Array
     seen: Array
+    noise: Array | None  # that is known
 
 
-def energy(params: Params, data: Data, sparse: Sparse) -> Array:
+def energy(params: Prior, data: Data, sparse: Sparse) -> Array:
     """`nll` without its constant."""
-    _, precision, pull, rest = _gather(params, data, sparse)
+    _, precision, pull, rest = _gather(_convolved(params), data, sparse)
     half_log_determinant = gaussian.energy(gaussian.border(precision, jnp.zeros_like(pull)))
     fit = pull @ gaussian.weights(gaussian.border(precision, pull))
     value = rest + half_log_determinant - 0.5 * fit
     return jnp.where(jnp.isfinite(value), value, jnp.inf)
 
 
-def condition(params: Params, data: Data, sparse: Sparse) -> Posterior:
+def condition(params: Prior, data: Data, sparse: Sparse) -> Posterior:
+    params = _convolved(params)
     basis, precision, pull, _ = _gather(params, data, sparse)
     lower = gaussian.cholesky(precision)
     return Posterior(params, basis, lower, cho_solve((lower, True), pull))
 
 
-def mean_at(params: Params, data: Data, places: Data, sparse: Sparse) -> Array:
+def mean_at(params: Prior, data: Data, places: Data, sparse: Sparse) -> Array:
     posterior = condition(params, data, sparse)
     basis, weights = posterior.basis, _weights_by_output(posterior)
 
@@ -115,7 +119,7 @@ def mean_at(params: Params, data: Data, places: Data, sparse: Sparse) -> Array:
     return lax.map(mean, blocks)[real]
 
 
-def solve(params: Params, data: Data, sparse: Sparse) -> tuple[Array, Array]:
+def solve(params: Prior, data: Data, sparse: Sparse) -> tuple[Array, Array]:
     """(N,) K^-1 y and the diagonal of K^-1, by Woodbury's identity."""
     posterior = condition(params, data, sparse)
     basis, weights = posterior.basis, _weights_by_output(posterior)
@@ -125,7 +129,7 @@ def solve(params: Params, data: Data, sparse: Sparse) -> tuple[Array, Array]:
 
     @jax.checkpoint
     def within(block: _Block) -> tuple[Array, Array]:
-        phi, root, _ = _factor_block(params, basis, sparse.method, block)
+        phi, root, _ = _factor_block(posterior.params, basis, sparse.method, block)
         inverse = gaussian.inverse(root) if root.ndim == 2 else jnp.diag(root**-2)
         gain = inverse @ phi
         lost = jnp.sum(gain @ spread[block.output] * gain, axis=1)
@@ -155,13 +159,22 @@ def make_basis(params: Params, inducing: Array) -> Basis:
     if m < R:  # only nu nu^T matters, and m latent functions can supply it
         gram = jnp.einsum("dqr,eqr->qde", nu, nu) * (1 + 1e-14 * jnp.eye(m)[None])
         nu = lax.map(gaussian.cholesky, gram + 1e-200 * jnp.eye(m)[None]).swapaxes(0, 1)
-    whitening = lax.map(whiten, (kernel.latent_gaussians(params), points))
-    return Basis(points, whitening, kernel.smoothed_gaussians(params), nu)
+    whitening = lax.map(whiten, (convolved.latent_gaussians(params), points))
+    return Basis(points, whitening, convolved.smoothed_gaussians(params), nu)
+
+
+def _convolved(params: Prior) -> Params:
+    if isinstance(params, Kernel):
+        raise TypeError(
+            "sparse inference needs Params: its inducing points lie on latent functions, which a "
+            "Kernel does not describe"
+        )
+    return params
 
 
 def _gather(params: Params, data: Data, sparse: Sparse) -> tuple[Basis, Array, Array, Array]:
     """The basis, I + F^T Lambda^-1 F, F^T Lambda^-1 y, and the terms of the energy without F."""
-    kernel.checked_gaussians(params, data)
+    convolved.checked_gaussians(params, data)
     basis = make_basis(params, sparse.inducing)
     (m, Q, R), M = basis.nu.shape, basis.points.shape[1]
 
@@ -189,11 +202,12 @@ def _factor_block(
     params: Params, basis: Basis, method: str, block: _Block
 ) -> tuple[Array, Array, Array]:
     """phi (b, Q M); Lambda's root (a vector if diagonal); log |Lambda| / 2 plus any penalty."""
-    d, x, _, seen = block
+    d, x, _, seen, known = block
     phi = basis.features(d, x) * seen[:, None, None]
     power = jnp.sum(basis.nu[d] ** 2, axis=-1)[None, :, None]
-    own = Gaussians(*(table[d, d][None, None] for table in kernel.output_gaussians(params)))
-    noise = jnp.where(seen, general_form(params).noise[d], 1)
+    own = Gaussians(*(table[d, d][None, None] for table in convolved.output_gaussians(params)))
+    noise = general_form(params).noise[d]
+    noise = jnp.where(seen, noise if known is None else noise + known, 1)
     phi, weighted = phi.reshape(len(x), -1), (power * phi).reshape(len(x), -1)
     if method == "pitc":
         prior = block_matrix(own, x, (len(x),), x, (len(x),)) * jnp.outer(seen, seen)
@@ -224,4 +238,5 @@ def _blocks(data: Data, limit: int) -> tuple[_Block, np.ndarray]:
     rows = start[:, None] + np.arange(size)
     real, rows = rows < end[:, None], np.minimum(rows, end[:, None] - 1)
     seen = data.masked(jnp.ones(len(data.y)))[rows] * real > 0
-    return _Block(jnp.asarray(output), data.x[rows], data.y[rows] * seen, seen), real
+    known = None if data.noise is None else data.noise[rows]
+    return _Block(jnp.asarray(output), data.x[rows], data.y[rows] * seen, seen, known), real

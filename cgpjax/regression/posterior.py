@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from cgpjax.gp import exact, inference
+from cgpjax.gp.convolved import output_gaussians
 from cgpjax.gp.data import Data
 from cgpjax.gp.inference import Posterior
-from cgpjax.gp.kernel import output_gaussians
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
 from cgpjax.regression.padding import bucket_sizes, padded
@@ -53,6 +53,7 @@ def marginals(posterior: Posterior, X: np.ndarray) -> np.ndarray:
 
 
 def _exact_marginals(posterior: exact.Posterior, X: np.ndarray) -> np.ndarray:
+    params: Any  # a model's are always `Params`
     params, data, lower, whitened = posterior
     outputs = len(data.sizes)
     explained = _whiten(lower, _covariance(params, Data.grid(X, outputs), data).T)

@@ -111,6 +111,7 @@ def test_a_file_of_version_1_can_be_saved_again_and_linearised(tmp_path):
     assert_allclose(linear.dcgain(), 5, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_a_linear_integrator_keeps_its_pole_and_its_dynamics():
     u, noise = np.random.default_rng(0).normal(size=(2, 900))
     y = lfilter([0, 0.1], np.poly([1, 0.8]), u)
@@ -130,6 +131,7 @@ def test_a_search_that_breaks_down_leaves_arx_and_a_note(monkeypatch):
     assert "state-space search broke down (singular)" in summary
 
 
+@pytest.mark.slow
 def test_a_spare_core_does_not_change_the_model(monkeypatch):
     u, noise = np.random.default_rng(0).normal(size=(2, 150))
     y = lfilter([0, 1], [1, -0.5], np.tanh(u)) + 0.3 * noise
@@ -141,6 +143,7 @@ def test_a_spare_core_does_not_change_the_model(monkeypatch):
     assert_array_equal(*(model.simulate(u, y[:10]) for model in models))
 
 
+@pytest.mark.slow
 def test_a_model_of_noise_says_that_it_is_poor():
     with pytest.warns(cgpjax.FitWarning, match="explains little of 'y1'"):
         cgpjax.identify(*np.random.default_rng(0).normal(size=(2, 300)), kind="linear")

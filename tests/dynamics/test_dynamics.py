@@ -99,6 +99,7 @@ def test_a_saved_model_simulates_the_same(model, tmp_path):
     assert str(loaded) == str(model)
 
 
+@pytest.mark.slow
 def test_the_command_scores_held_back_rows_beside_arx(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     u, y = first_order(500, 0)  # the first fit then has a shape that is already compiled
@@ -112,6 +113,7 @@ def test_the_command_scores_held_back_rows_beside_arx(tmp_path, monkeypatch, cap
     assert_allclose([float(cell) for cell in row.split("|")[2:4]], 1 / 6, rtol=0.3)
 
 
+@pytest.mark.slow
 def test_several_experiments_with_gaps():
     gappy = np.where(np.arange(400) % 7 == 3, np.nan, Y)
     us, ys = [U[250:], U[:250]], [gappy[250:], gappy[:250]]

@@ -90,6 +90,7 @@ FILES = LOGS | {
 
 
 @pytest.mark.parametrize(("log", "words"), FILES.values(), ids=FILES)
+@pytest.mark.slow
 def test_on_the_command_line(command, log, words):
     out, said = command(log, IDENTIFY)
     assert said.count(words) == 1
@@ -98,6 +99,7 @@ def test_on_the_command_line(command, log, words):
         assert float(re.search(r"\| y +\| \S+ +\| (\S+)", out)[1]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_option_names_the_runs_or_forbids_them(command):
     command(RUNS.drop(columns="time"), f"{IDENTIFY} --run test")
     assert error(cgpjax.load("m.npz")) < 0.01
@@ -146,6 +148,7 @@ def test_no_input_points_to_forecasts(given):
         cgpjax.identify(*given)
 
 
+@pytest.mark.slow
 def test_a_long_dead_time_is_found_and_printed():
     random = np.random.default_rng(0)
     u = np.repeat(random.normal(size=200), 3)

@@ -17,7 +17,7 @@ from cgpjax.dynamics.narx import arx, relevance, train
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.simulate import Narx, run
 from cgpjax.dynamics.records import Record
-from cgpjax.gp.kernel import output_gaussians
+from cgpjax.gp.convolved import output_gaussians
 
 
 def test_lags_and_delays_are_found_for_each_channel():
@@ -98,6 +98,7 @@ def test_the_likelihood_of_the_length_scales_and_its_gradient():
 @pytest.mark.parametrize(
     "options", [{"method": "multistart"}, {"objective": "nll", "rank": 1}], ids=str
 )
+@pytest.mark.slow
 def test_other_searches_learn_a_nonlinear_plant(options):
     u = np.random.default_rng(0).uniform(-1, 1, 150)
     y = lfilter([0, 1], [1, -0.5], u + u**2)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import reference
 from jax.flatten_util import ravel_pytree
+from marks import slow
 from numpy.testing import assert_allclose
 from reference import finite_difference, random_problem
 
@@ -12,7 +13,9 @@ import cgpjax
 from cgpjax import Data
 
 
-@pytest.mark.parametrize("sizes", [(30, 7, 1), (1, 30, 7), (7, 1, 30), (1,), (130, 3, 77)])
+@pytest.mark.parametrize(
+    "sizes", [(30, 7, 1), slow((1, 30, 7)), slow((7, 1, 30)), slow((1,)), (130, 3, 77)]
+)
 def test_likelihood_and_posterior_equal_the_dense_reference(sizes):
     params, xs, ys, data = random_problem(0, sizes)
     X_new, m = np.random.default_rng(1).normal(size=(5, 2)), len(sizes)
@@ -47,7 +50,7 @@ def test_output_errors_equal_refitting():
     assert_allclose(cgpjax.loo_mse(params, data), np.mean(np.square(left_out)), rtol=1e-9)
 
 
-@pytest.mark.parametrize("sizes", [(6, 4), (130, 3, 77)])
+@pytest.mark.parametrize("sizes", [slow((6, 4)), (130, 3, 77)])
 def test_gradients_equal_the_papers_formulas(sizes):
     params, xs, ys, data = random_problem(4, sizes)
     _, zs, targets, validation = random_problem(5, (3,) * len(sizes))
@@ -71,7 +74,7 @@ def test_gradients_equal_the_papers_formulas(sizes):
     assert_allclose(gradient, expected, rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["nll", "loo_mse", "mean", "variance"])
+@pytest.mark.parametrize("name", ["nll", "loo_mse", slow("mean"), "variance"])
 def test_derivatives_in_every_argument_equal_finite_differences(name):
     params, _, _, data = random_problem(6, (5, 3))
     theta, unravel = ravel_pytree((params, data, data.x[:2]))  # predicts at training points

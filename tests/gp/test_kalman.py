@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
+from marks import quick_for
 from numpy.testing import assert_allclose
 from reference import dense_covariance, dense_posterior, random_record, random_state_space
 from scipy.integrate import quad
@@ -54,7 +55,7 @@ def test_the_spectrum_is_the_transform_of_the_covariance():
     assert_allclose(jax.jit(spectrum)(params, angles), expected + np.diag(params.noise), atol=1e-9)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", quick_for(SHAPES[1:3], SHAPES))
 def test_the_likelihood_and_the_posterior_are_the_dense_ones(shape):
     params, (times, Y, new) = random_state_space(2, *shape), random_record(2, shape[0])
     seen = ~np.isnan(Y.ravel())
@@ -80,6 +81,7 @@ def test_blocks_change_nothing(monkeypatch):
     jax.tree.map(lambda a, b: assert_allclose(a, b, atol=1e-10), results(), whole)
 
 
+@pytest.mark.slow
 def test_slopes_in_the_data_and_curvatures_match_finite_differences():
     params, (times, Y, _) = random_state_space(3, 2, 1, 1), random_record(3, 2)
 
@@ -110,7 +112,7 @@ def test_a_covariance_that_will_not_factor_gives_infinity():
         kalman_nll(params, times, np.hstack([Y, Y]))
 
 
-@pytest.mark.parametrize("shape", [*SHAPES, (9, 3, 1)])
+@pytest.mark.parametrize("shape", quick_for([SHAPES[1]], [*SHAPES, (9, 3, 1)]))
 def test_the_gradient_and_the_posterior_hold_where_two_rates_meet(shape):
     params, (times, Y, new) = random_state_space(5, *shape), random_record(5, shape[0])
     params.smoothing[0] = params.rate[0]

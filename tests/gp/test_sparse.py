@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 import reference
+from marks import slow
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
@@ -70,7 +71,7 @@ def test_the_bound_falls_to_the_exact_value_as_inducing_points_grow():
     assert_allclose(cgpjax.nll(general, DATA, Sparse(grids[-1], "pitc")), exact, rtol=1e-6)
 
 
-@pytest.mark.parametrize("method", ["vfe", "pitc"])
+@pytest.mark.parametrize("method", ["vfe", slow("pitc")])
 def test_gradients_equal_finite_differences_and_survive_repeated_points(method):
     def loss(x):
         params = PARAMS._replace(latent_precision=x[:2, None])

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
+from marks import quick_for
 from numpy.testing import assert_allclose
 from reference import random_problem, random_record, random_state_space
 
@@ -22,8 +23,9 @@ FUNCTIONS = {
 }
 
 
-@pytest.mark.parametrize(("params", "function"), FUNCTIONS.values(), ids=FUNCTIONS)
-def test_both_modes_equal_a_finite_difference_under_vmap(params, function):
+@pytest.mark.parametrize("name", quick_for(["predict_covariance"], FUNCTIONS))
+def test_both_modes_equal_a_finite_difference_under_vmap(name):
+    params, function = FUNCTIONS[name]
     x, unravel = ravel_pytree(params)
     along = x * np.random.default_rng(0).normal(size=len(x))
 

@@ -11,8 +11,8 @@ from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.relevance import independent_gaussians
 from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.dynamics.records import Record
+from cgpjax.gp.convolved import output_gaussians
 from cgpjax.gp.data import Data
-from cgpjax.gp.kernel import output_gaussians
 from cgpjax.gp.tiles import Gaussians
 from cgpjax.regression.gaussian import search
 from cgpjax.regression.plan import Options

@@ -1,0 +1,55 @@
+"""The paper's kernel with full precision matrices, whose axes need not be the inputs'."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from cgpjax.gp import gaussian
+from cgpjax.gp.kernel import Kernel, Ranges
+
+_LEAST_PRECISION = 1e-9  # so that a singular root is valid too
+
+
+class FullPrecisionKernel(Kernel):
+    """Cov[f_d(x), f_e(z)] = sum_q nu_dq nu_eq N(x - z | 0, P_d^-1 + P_e^-1 + P_q^-1).
+
+    Attributes:
+        nu: (m, Q) weights of the smoothing kernels, which absorb the paper's upsilon.
+        root: (m, n, n), with P_d = root[d] @ root[d].T.
+        latent_root: (Q, n, n), likewise for P_q.
+    """
+
+    nu: Array
+    root: Array
+    latent_root: Array
+
+    def covariance(self, d: int, e: int, x: Array, z: Array) -> Array:
+        if x.shape != self.root.shape[1:2]:
+            raise ValueError(f"the kernel is for {self.root.shape[1]} inputs, not {len(x)}")
+        smoothing = _variance(self.root[d]) + _variance(self.root[e])
+        densities = [_density(x - z, smoothing + _variance(root)) for root in self.latent_root]
+        return jnp.sum(self.nu[d] * self.nu[e] * jnp.stack(densities))
+
+    @staticmethod
+    def ranges(outputs: int, inputs: int, latents: int = 1) -> Ranges:
+        """For data of unit variance. The roots are triangular, which loses no matrix."""
+        most = 3 * np.tri(inputs)
+        return {
+            "nu": (-30, 30, (outputs, latents)),
+            "root": (-most, most, (outputs, inputs, inputs)),
+            "latent_root": (-most, most, (latents, inputs, inputs)),
+        }
+
+
+def _variance(root: Array) -> Array:
+    precision = root @ root.T + _LEAST_PRECISION * jnp.eye(len(root))
+    return gaussian.inverse(gaussian.cholesky(precision))
+
+
+def _density(offset: Array, variance: Array) -> Array:
+    """N(offset | 0, variance). Under `vmap` over the points only the last line repeats."""
+    lower = gaussian.cholesky(variance)
+    whitening = solve_triangular(lower, jnp.eye(len(lower)), lower=True)
+    volume = jnp.prod(jnp.sqrt(2 * jnp.pi) * jnp.diagonal(lower))
+    return jnp.exp(-0.5 * jnp.sum((whitening @ offset) ** 2)) / volume

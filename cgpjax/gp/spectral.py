@@ -1,0 +1,55 @@
+"""The multi-output spectral mixture kernel of Parra and Tobar (NeurIPS 2017)."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from cgpjax.gp.kernel import Kernel, Ranges
+
+
+class SpectralKernel(Kernel):
+    """Each output's spectrum is a sum of Q Gaussians, and outputs differ by delays and phases.
+
+    Component q gives outputs d and e the cross-spectrum conj(R_d) R_e, where
+    R(w) = weight exp(-sum((w - frequency)^2 / variance) / 4) exp(-i (delay . w + phase)).
+    The signs are its authors': an output with a larger `delay` is ahead of the others.
+
+    Attributes:
+        weight: (m, Q).
+        frequency: (m, Q, n) centres of the Gaussians, in radians for a unit of each input.
+        log_variance: (m, Q, n) natural logarithms of their variances.
+        delay: (m, Q, n).
+        phase: (m, Q), in radians.
+    """
+
+    weight: Array
+    frequency: Array
+    log_variance: Array
+    delay: Array
+    phase: Array
+
+    def covariance(self, d: int, e: int, x: Array, z: Array) -> Array:
+        if x.shape != self.frequency.shape[2:]:
+            raise ValueError(f"the kernel is for {self.frequency.shape[2]} inputs, not {len(x)}")
+        first, second = jnp.exp(self.log_variance[d]), jnp.exp(self.log_variance[e])
+        variance = 2 * first * second / (first + second)
+        frequency = (first * self.frequency[e] + second * self.frequency[d]) / (first + second)
+        apart = jnp.sum((self.frequency[d] - self.frequency[e]) ** 2 / (first + second), axis=1)
+        volume = jnp.prod(jnp.sqrt(2 * jnp.pi * variance), axis=1)
+        amplitude = self.weight[d] * self.weight[e] * jnp.exp(-apart / 4) * volume
+
+        lag = (x - z)[None] + self.delay[d] - self.delay[e]
+        envelope = jnp.exp(-0.5 * jnp.sum(variance * lag**2, axis=1))
+        angle = jnp.sum(frequency * lag, axis=1) + self.phase[d] - self.phase[e]
+        return jnp.sum(amplitude * envelope * jnp.cos(angle))
+
+    @staticmethod
+    def ranges(outputs: int, inputs: int, components: int = 1) -> Ranges:
+        """For data of unit variance."""
+        each, along_inputs = (outputs, components), (outputs, components, inputs)
+        return {
+            "weight": (0, 5, each),
+            "frequency": (-15, 15, along_inputs),
+            "log_variance": (-6, 5, along_inputs),
+            "delay": (-1, 1, along_inputs),
+            "phase": (-jnp.pi, jnp.pi, each),
+        }
