@@ -60,13 +60,26 @@ def read(table: Any, label: str, expected: Sequence[str] | None = None) -> Colum
             raise ValueError(f"expected {label} of shape (rows, columns), got {values.shape}")
         names = tuple(expected or _numbered(label, values.shape[1]))
         columns = Columns(values, names, label, dated)
-    if columns.values.shape[1] != len(expected or columns.names):
-        raise ValueError(
-            f"expected {label} with {len(columns.names)} columns ({', '.join(columns.names)}), "
-            f"got shape {columns.values.shape}"
-        )
+    require_columns(columns.values, label, expected or columns.names)
     columns.require(~(np.abs(columns.values) > _LARGEST), "values must be below 1e150 in size")
     return columns._replace(dated=columns.dated and len(columns.names) == 1)
+
+
+def require_columns(values: Any, label: str, names: Sequence[str]) -> None:
+    if values.shape[1] != len(names):
+        raise ValueError(
+            f"expected {label} with {len(names)} columns ({', '.join(names)}), "
+            f"got shape {values.shape}"
+        )
+
+
+def placed_rows(inputs: Columns, outputs: Columns) -> tuple[Columns, Columns]:
+    """The rows that have their inputs. Only a row with no output may lack one."""
+    require_same_rows(inputs, outputs)
+    used = ~np.isnan(outputs.values).all(axis=1)
+    inputs._replace(values=np.where(used[:, None], inputs.values, 0)).require_complete()
+    placed = ~np.isnan(inputs.values).any(axis=1)
+    return inputs.take(placed), outputs.take(placed)
 
 
 def require_same_rows(first: Columns, second: Columns) -> None:

@@ -16,10 +16,10 @@ def by_row(row: int) -> str:
     return f"row {row} (from 0)"
 
 
-def warn_of_codes(inputs: Columns) -> None:
-    """An input cannot be left out, so this only names it."""
-    if found := without_codes(inputs, by_row)[1]:
-        warn(f"An input is taken as it is, though {text.listing(found, 8, '; ')}.")
+def warn_of_codes(columns: Columns, what: str = "An input") -> None:
+    """Name the marks in columns from which nothing is left out."""
+    if found := without_codes(columns, by_row)[1]:
+        warn(f"{what} is taken as it is, though {text.listing(found, 8, '; ')}.")
 
 
 def without_codes(columns: Columns, at: Place) -> tuple[Columns, list[str]]:

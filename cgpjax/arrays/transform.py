@@ -40,19 +40,29 @@ def backward(Z: np.ndarray, powers: np.ndarray) -> np.ndarray:
     return Y
 
 
-def moments(mean: Any, variance: Any, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(T, m) mean and variance in the data's units, from those of the transformed readings."""
-    mean, variance = np.array(mean), np.array(variance)
-    for d in np.flatnonzero(powers != 1):
-        if powers[d]:
-            nodes = mean[:, [d]] + np.sqrt(variance[:, [d]]) * _NODES
-            values = backward(nodes[..., None], powers[[d]])[..., 0]
-            mean[:, d] = np.average(values, axis=1, weights=_WEIGHTS)
-            variance[:, d] = np.average((values - mean[:, [d]]) ** 2, axis=1, weights=_WEIGHTS)
-        else:
-            mean[:, d] = np.exp(mean[:, d] + variance[:, d] / 2)
-            variance[:, d] = np.expm1(variance[:, d]) * mean[:, d] ** 2
-    return mean, variance
+def moments(mean: Any, variance: Any, powers: np.ndarray) -> tuple[Any, Any]:
+    """(T, m) mean and variance in the data's units, from those of the transformed readings.
+
+    In JAX or NumPy, as they are.
+    """
+    xp = mean.__array_namespace__()
+    means, variances = zip(*map(_moments, mean.T, variance.T, powers), strict=True)
+    return xp.stack(means, axis=1), xp.stack(variances, axis=1)
+
+
+def _moments(mean: Any, variance: Any, power: float) -> tuple[Any, Any]:
+    """(T,) of one output: a logarithm's in closed form, and a root's by quadrature."""
+    xp = mean.__array_namespace__()
+    if power == 1:
+        return mean, variance
+    if power == 0:
+        level = xp.exp(mean + variance / 2)
+        return level, xp.expm1(variance) * level**2
+    spread = xp.sqrt(variance + 1e-300)  # the root has no slope at zero
+    nodes = mean[:, None] + spread[:, None] * _NODES[None]
+    values, weights = xp.maximum(nodes, 0) ** (1 / power), _WEIGHTS / _WEIGHTS.sum()
+    level = values @ weights
+    return level, (values - level[:, None]) ** 2 @ weights
 
 
 def _gains(y: np.ndarray) -> np.ndarray:

@@ -68,14 +68,11 @@ def fit(
 def _read(X: Any, Y: Any, log: bool | None) -> tuple[Columns, Columns]:
     """The rows that have their inputs. Those with no value still show how long the gaps are."""
     inputs, outputs = checks.read(X, "X"), checks.read(Y, "Y")
-    checks.require_same_rows(inputs, outputs)
+    placed = checks.placed_rows(inputs, outputs)
     outputs.require_values(2)
-    used = ~np.isnan(outputs.values).all(axis=1)
-    inputs._replace(values=np.where(used[:, None], inputs.values, 0)).require_complete()
     if log:
         outputs.require(~(outputs.values <= 0), "a log transform needs positive outputs")
-    placed = ~np.isnan(inputs.values).any(axis=1)
-    return inputs.take(placed), outputs.take(placed)
+    return placed
 
 
 def _within_limits(outputs: Columns, options: Options) -> Options:

@@ -20,21 +20,23 @@ class Problem(NamedTuple):
     data: Data
     validation: Data | None  # for the objective "mse"
     sparse: Sparse | None
+    least_noise: Any = 0.0  # (m,) variances
 
 
-def decode(family: Family, x: Any, sparse: Sparse | None) -> tuple[Params, Sparse | None]:
+def decode(family: Family, x: Any, problem: Problem) -> tuple[Params, Sparse | None]:
     """After the family's coordinates, x holds the moves of any inducing points."""
-    size = family.size
+    size, sparse = family.size, problem.sparse
     if sparse is not None:
         spacing = sparse.inducing.shape[1] ** (-1 / family.inputs)
         moves = x[size:].reshape(sparse.inducing.shape) * spacing
         sparse = replace(sparse, inducing=sparse.inducing + moves)
-    return family.decode(x[:size]), sparse
+    params = family.decode(x[:size])
+    return params._replace(noise=params.noise + problem.least_noise), sparse
 
 
 def loss(family: Family, objective: str, x: Array, problem: Problem) -> Array:
-    data, validation, sparse = problem
-    params, sparse = decode(family, x, sparse)
+    data, validation = problem.data, problem.validation
+    params, sparse = decode(family, x, problem)
     penalty = family.penalty(x[: family.size])
     if objective == "nll":
         return nll(params, data, sparse) + penalty

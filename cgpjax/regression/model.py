@@ -1,9 +1,9 @@
 """A fitted regression model, in the data's own units and names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -13,13 +13,14 @@ from cgpjax.arrays import checks, screening, transform
 from cgpjax.arrays.scaling import Scale
 from cgpjax.display import text
 from cgpjax.gp import inference
-from cgpjax.gp.data import Data
-from cgpjax.gp.kernel import output_gaussians
+from cgpjax.gp.convolved import output_gaussians
+from cgpjax.gp.data import Data, as_matrix
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
 from cgpjax.optim.keys import as_key
-from cgpjax.regression import posterior
+from cgpjax.regression import adding, posterior
 from cgpjax.regression.search import Learnt
+from cgpjax.runtime.tracing import is_traced
 from cgpjax.storage import archive
 
 _MOST_JOINT = 10_000  # values whose joint covariance is formed
@@ -57,9 +58,29 @@ class Model:
         """(m,) to which the outputs are raised before they are modelled; 0 is the logarithm."""
         return np.full(len(self.output_names), 1.0 - self.log)
 
-    def predict(self, X_new: Any, *, noise: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """(T, m) mean and variance of a new measurement, or without `noise` of the true value."""
+    def predict(self, X_new: Any, *, noise: bool = True) -> tuple[Any, Any]:
+        """(T, m) mean and variance of a new measurement, or without `noise` of the true value.
+
+        They are NumPy arrays. Under `jit`, `vmap` and `grad` in X_new (T, n) they are JAX's, and
+        only its shape is checked.
+        """
         return transform.moments(*self._gaussian(X_new, noise), self.powers)
+
+    def condition(self, X: Any, Y: Any) -> Self:
+        """A new model that has also seen Y (T, m) at X (T, n). NaN in Y is a gap.
+
+        Nothing is learnt again: the hyperparameters, scales and transforms stay as they are.
+        """
+        inputs = checks.read(X, "X", self.input_names)
+        outputs = checks.read(Y, "Y", self.output_names)
+        negative, zero = outputs.values < 0, outputs.values == 0
+        outputs.require(~((negative | zero) & (self.powers == 0)), "the model takes its logarithm")
+        outputs.require(~(negative & (self.powers != 1)), "the model takes a root of it")
+        screening.warn_of_codes(inputs)
+        screening.warn_of_codes(outputs, "An output")
+        inputs, outputs = checks.placed_rows(inputs, outputs)
+        X = self.learnt.inputs.apply(inputs.values)
+        return replace(self, learnt=self._with_observations(X, outputs))
 
     def quantile(self, X_new: Any, level: float, *, noise: bool = True) -> np.ndarray:
         """(T, m) values below which a share `level` falls. 0.5 is the median."""
@@ -161,15 +182,27 @@ class Model:
         return tuple(header.get("notes", ())), header.get("dated", False)
 
     def _scaled(self, X_new: Any) -> Any:
+        if is_traced(X_new):
+            values = as_matrix(X_new, "X_new")
+            checks.require_columns(values, "X_new", self.input_names)
+            return self.learnt.inputs.apply(values)
         X = checks.read(X_new, "X_new", self.input_names)
         X.require_complete()
         screening.warn_of_codes(X)
         return self.learnt.inputs.apply(X.values)
 
-    def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _gaussian(self, X_new: Any, noise: bool) -> tuple[Any, Any]:
         """Mean and variance on the scale where the model is Gaussian."""
-        scale = self.learnt.outputs
-        moments = posterior.marginals(self.posterior, self._scaled(X_new))
-        checks.require_finite(moments, "the prediction")
-        variance = moments[1] + noise * self.learnt.params.noise
-        return scale.undo(moments[0]), variance * scale.spread**2
+        X, scale = self._scaled(X_new), self.learnt.outputs
+        if is_traced(X):
+            mean, variance = inference.marginals(self.posterior, X)
+        else:
+            mean, variance = moments = posterior.marginals(self.posterior, X)
+            checks.require_finite(moments, "the prediction")
+        variance = variance + noise * self.learnt.params.noise[None]
+        return scale.undo(mean), variance * scale.spread[None] ** 2
+
+    def _with_observations(self, X: np.ndarray, outputs: checks.Columns) -> Any:
+        """What `learnt` becomes. X is scaled, and the outputs are as the user gave them."""
+        Y = self.learnt.outputs.apply(transform.forward(outputs.values, self.powers))
+        return adding.with_observations(self.learnt, X, Y)

@@ -1,4 +1,4 @@
-"""Standardising data, and choosing parts of it. In JAX or NumPy, as the data is."""
+"""Standardising data, bounding its noise and choosing parts of it, in JAX or NumPy as it is."""
 
 from collections.abc import Iterator
 from itertools import accumulate
@@ -10,6 +10,8 @@ from cgpjax.arrays.scaling import Scale
 from cgpjax.gp.data import Data
 
 _VALIDATED = 5  # one value in so many
+_MOST_LEVELS = 10  # of an output that moves in steps
+_STEP_NOISE = 1 / 8  # of a step: the least standard deviation of such an output's noise
 
 
 def standardise(data: Data) -> tuple[Data, Scale, Scale]:
@@ -20,7 +22,25 @@ def standardise(data: Data) -> tuple[Data, Scale, Scale]:
     inputs, outputs = Scale.of(data.x, seen), Scale.of(data.y[:, None] * own, own)
     y = data.masked((data.y - outputs.centre[data.output]) / outputs.spread[data.output])
     x = xp.where(seen, inputs.apply(data.x), 0)
-    return Data(x, y, data.sizes, data.observed), inputs, outputs
+    noise = None if data.noise is None else data.noise / outputs.spread[data.output] ** 2
+    return Data(x, y, data.sizes, data.observed, noise), inputs, outputs
+
+
+def least_noise(data: Data) -> Any:
+    """(m,) variances, which are zero but for an output that repeats a few levels.
+
+    Such an output is exactly equal in many rows. With no least noise, a model that cannot tell
+    those rows apart gains likelihood without bound, however badly it predicts the others.
+    """
+    xp: Any = data.y.__array_namespace__()
+    floors = []
+    for y in data.by_output(data.masked(data.y, fill=np.nan)):
+        gaps = xp.diff(xp.sort(y))
+        levels, count = 1 + xp.sum(gaps > 0), xp.sum(~xp.isnan(y))
+        is_stepped = (levels > 1) & (levels <= _MOST_LEVELS) & (count >= 3 * levels)
+        step = xp.min(gaps, where=gaps > 0, initial=np.inf)
+        floors.append(xp.where(is_stepped, (_STEP_NOISE * step) ** 2, 0))
+    return xp.stack(floors)
 
 
 def sample(data: Data, share: float, direction: Any) -> Data:
@@ -52,5 +72,4 @@ def _shuffled(data: Data, direction: Any) -> Iterator[Any]:
 def _take(data: Data, rows_by_output: list[Any]) -> Data:
     xp: Any = data.y.__array_namespace__()
     rows = xp.sort(xp.concatenate(rows_by_output))
-    observed = None if data.observed is None else data.observed[rows]
-    return Data(data.x[rows], data.y[rows], tuple(map(len, rows_by_output)), observed)
+    return data.take(rows, tuple(map(len, rows_by_output)))

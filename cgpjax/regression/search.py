@@ -25,7 +25,7 @@ from cgpjax.regression import tying
 from cgpjax.regression.family import Family
 from cgpjax.regression.loss import Problem, calibrated, decode, loss, loss_and_gradient
 from cgpjax.regression.plan import Options, Plan, Stage, make_plan
-from cgpjax.regression.scaling import hold_back, sample, standardise
+from cgpjax.regression.scaling import hold_back, least_noise, sample, standardise
 from cgpjax.runtime.programs import program
 
 ROUNDS = 4  # independent searches; the best is then taken further
@@ -97,7 +97,7 @@ def follow(plan: Plan, driver: Driver, data: Data, key: Any) -> Learnt:
             else:
                 best = _other_method(family, objective, method, stage.budget, problem, key)
         x = tie.point(family, best.x) if tie else best.x
-    params, sparse = decode(family, x, problem.sparse)
+    params, sparse = decode(family, x, problem)
     if objective != "nll":
         params = calibrated(params, problem.data, sparse)
     return Learnt(params, data, sparse, inputs, outputs, *best[1:4])
@@ -120,18 +120,20 @@ def _problem(plan: Plan, stage: Stage, data: Data, directions: Any, x: Any) -> P
 
     Those are inputs that lie far apart in each group's own length scales.
     """
+    floor = least_noise(data)
     if stage.values < plan.values:
         data = sample(data, stage.values / len(data.y), directions[0])
     held = plan.options.objective == "mse"
     part, validation = hold_back(data, directions[1]) if held else (data, None)
     if not stage.sparse:
-        return Problem(part, validation, None)
+        return Problem(part, validation, None, floor)
 
     def chosen(length: Any) -> Any:
         return part.x[spread_out(part.x / length[None], plan.inducing)]
 
     lengths = x.__array_namespace__().exp(plan.family.unpack(x)["length"])
-    return Problem(part, validation, Sparse(loops.map_rows(chosen, lengths), plan.inference))
+    sparse = Sparse(loops.map_rows(chosen, lengths), plan.inference)
+    return Problem(part, validation, sparse, floor)
 
 
 def _hybrid(driver: Driver, cost: Any, family: Family, budget: int, draws: Any) -> Progress:

@@ -30,12 +30,15 @@ class Tie(NamedTuple):
     outputs: Any  # among the outputs' amplitudes and noise
     widen: Any  # 1 lengthens the scales with the number of inputs, as distances grow
     straighten: Any = 0  # 1 makes the model smooth and almost linear
+    roughen: Any = 0  # 1 all but removes the smoothing, which hides the narrow Gaussians
 
     def point(self, family: Family, u: Any) -> Any:
         """The family's coordinates, from free ones that have its prior."""
         wider = 0.5 * log(family.inputs / 2) * self.widen
         moves = {"length": wider + 2 * self.straighten, "amplitude": self.straighten}
-        moves["roughness"] = -20 * self.straighten
+        moves["length"] += 0.7 * self.roughen
+        moves["roughness"] = -20 * self.straighten + 3 * self.roughen
+        moves["smoothing"] = -3 * self.roughen
         part = self._shrunk(family, u)
         return _joined({name: part[name] + moves.get(name, 0) for name in part}, u)
 
@@ -73,6 +76,7 @@ TIES = np.array(
     [
         Tie(1, 1, 1, 1, 1, widen=0),
         Tie(0.6, 0.2, 0.15, 0.6, 0.6, widen=1),
+        Tie(0.6, 0.2, 0.15, 0.6, 0.6, widen=1, roughen=1),
         Tie(0.2, 0.05, 0.05, 0.3, 0.2, widen=1),
         Tie(0.02, 0.02, 0.02, 0.3, 0.2, widen=1),
         Tie(0.02, 0.02, 0.02, 0.02, 0.02, widen=1, straighten=1),

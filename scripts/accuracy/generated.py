@@ -12,11 +12,14 @@ KINDS = {
     "apart": "Each output curved in its own two inputs",
     "skewed": "Skewed and binary inputs, heavy-tailed noise",
     "shared": "Linear, with noise that the outputs share",
+    "steps": "Outputs in steps, from a log that often repeats",
 }
 
 
 def table(kind: str, rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     random = np.random.default_rng([seed, list(KINDS).index(kind)])
+    if kind == "steps":
+        return _steps(rows, random)
     X, noise = random.normal(size=(rows, INPUTS)), random.normal(size=(rows, OUTPUTS))
     weights, mixing = random.normal(size=(INPUTS, OUTPUTS)), random.normal(size=(3, OUTPUTS))
     if kind == "collinear":
@@ -40,3 +43,17 @@ def table(kind: str, rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         signal = np.log1p(X) @ (weights * (random.random(weights.shape) < 0.5))
     level = {"weak": 2.0, "smooth": 0.3, "few": 0.3, "apart": 0.3}.get(kind, 0.6)
     return X, signal / signal.std(axis=0) + level * noise / noise.std(axis=0)
+
+
+def _steps(rows: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Shuffled visits to 60 operating points, at each of which an operator chose -1, 0 or 1.
+
+    Half of the inputs are settings, which repeat exactly at some of the points.
+    """
+    points = random.normal(size=(60, 4)) @ random.normal(size=(4, INPUTS)) / 2
+    urge = np.sin(points @ random.normal(size=(INPUTS, OUTPUTS)) / 4)
+    urge += 0.3 * random.normal(size=urge.shape)
+    visit = random.integers(len(points), size=rows)
+    drift = 0.5 * random.standard_t(4, size=(rows, INPUTS))
+    drift[visit % 3 == 0, : INPUTS // 2] = 0
+    return points[visit] + drift, (np.sign(urge) * (np.abs(urge) > 0.6))[visit]

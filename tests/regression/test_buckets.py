@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from marks import slow
 from numpy.testing import assert_allclose
 from reference import random_record, random_state_space
 
@@ -32,7 +33,8 @@ def test_buckets_are_few_and_waste_little_once_large():
 
 
 @pytest.mark.parametrize(
-    ("objective", "method"), [("nll", None), ("loo", None), ("nll", "vfe"), ("nll", "fitc")]
+    ("objective", "method"),
+    [("nll", None), slow("loo", None), slow("nll", "vfe"), slow("nll", "fitc")],
 )
 def test_place_holders_change_neither_the_loss_nor_its_gradient(objective, method):
     data = jax.device_get(cgpjax.Data.from_arrays(*gappy(21, 2)))
@@ -58,6 +60,7 @@ def test_empty_rows_change_neither_the_likelihood_nor_the_smoother():
     assert_allclose(passes.smooth(params, times, Y), cgpjax.kalman_smooth(params, times, Y), 1e-9)
 
 
+@pytest.mark.slow
 def test_ten_folds_with_gaps_compile_once(monkeypatch):
     (X, Y), obtain, compiled = gappy(70, 3), Program._obtain, []
 

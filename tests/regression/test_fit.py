@@ -93,6 +93,7 @@ def test_prediction_takes_frames_by_name_and_any_number_of_rows(model, monkeypat
         model.predict(pd.DataFrame({"t": X}))
 
 
+@pytest.mark.slow
 def test_the_search_can_be_vmapped_over_keys_and_data_sets_with_gaps(model):
     def run(key, Y):
         return cgpjax.learn(cgpjax.Data.from_arrays(X, Y), key).predict(X)[0]
@@ -101,6 +102,7 @@ def test_the_search_can_be_vmapped_over_keys_and_data_sets_with_gaps(model):
     assert_allclose(means, np.stack([model.predict(X)[0], -model.predict(X)[0]]), rtol=5e-3)
 
 
+@pytest.mark.slow
 def test_identical_columns_without_noise():
     x = np.random.default_rng(0).uniform(size=(250, 1))
     mean, variance = cgpjax.fit(np.tile(x[:200], 3), 3 * x[:200]).predict(np.tile(x[200:], 3))
@@ -141,6 +143,7 @@ def test_repeated_inputs_with_conflicting_values_and_a_constant_input():
     ids=str,
 )
 @pytest.mark.filterwarnings("ignore:.*try objective")  # an output error does not fill gaps well
+@pytest.mark.slow
 def test_other_objectives_methods_and_inference(options, tmp_path):
     model = cgpjax.fit(X, Y, **options)
     scores = score(MEASURED[~GAP], *model.predict(X[~GAP]))
@@ -176,6 +179,7 @@ def test_bad_input_names_its_cause(x, y, options, words):
         cgpjax.fit(x, y, **options)
 
 
+@pytest.mark.slow
 def test_a_saved_model_predicts_the_same_in_a_new_process(model, python, tmp_path):
     model.save(tmp_path / "model.npz")
     code = (

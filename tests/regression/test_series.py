@@ -61,6 +61,7 @@ def test_a_daily_cycle_carries_on_into_a_forecast(model):
     assert (variance > model.predict(RECORD.index[300:301])[1]).all()
 
 
+@pytest.mark.slow
 def test_draws_agree_with_the_moments_between_and_beyond_the_rows(model):
     places = RECORD.index[[230, 231, 0, -1]] + pd.Timedelta("20min")
     mean, variance = model.predict(places, noise=False)
@@ -96,6 +97,7 @@ def test_a_file_of_version_2_gives_its_first_results():
     assert_allclose(np.hstack(opened.predict([-3, 10.5, 45, 99])), expected, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_fill_keeps_readings_order_and_other_columns(model):
     frame = RECORD.reset_index().assign(site="roof", on=True, spare=np.nan).iloc[::-1]
     filled, std = cgpjax.fill(frame, return_std=True)
@@ -109,6 +111,7 @@ def test_fill_keeps_readings_order_and_other_columns(model):
     assert frame.air.isna().any()
 
 
+@pytest.mark.slow
 def test_faults_are_named_and_harmless_and_a_constant_is_filled_as_such(model):
     faulty = RECORD.assign(fixed=np.where(GAPS[:, 0], np.nan, 7.3)).tz_localize("UTC")
     faulty.iloc[199, 0], faulty.iloc[220:250, 2] = 85, faulty.iloc[220, 2]
@@ -121,6 +124,7 @@ def test_faults_are_named_and_harmless_and_a_constant_is_filled_as_such(model):
     assert (rmse(filled.iloc[:-6, :4]) < 1.6 * rmse(model.predict(RECORD.index)[0])).all()
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_options(model, tmp_path, capsys):
     RECORD.assign(site="roof").to_csv(tmp_path / "log.csv")
     picture = tmp_path / "log.svg"
@@ -137,6 +141,7 @@ def test_the_command_needs_no_options(model, tmp_path, capsys):
     assert "Filled, 95% band" in picture.read_text()
 
 
+@pytest.mark.slow
 def test_noise_is_called_a_poor_model():
     noise = np.random.default_rng(0).normal(size=(400, 1))
     with pytest.warns(cgpjax.FitWarning, match="explains little of 'y1'. Add related"):
@@ -153,6 +158,7 @@ def test_a_lone_sensor_is_scored_on_stretches_as_long_as_its_own_gaps(monkeypatc
     assert np.median([runs(mask[:, 0])[1].max() for mask in stopped.value.value]) == 60
 
 
+@pytest.mark.slow
 def test_a_short_record_takes_the_model_that_serves_it():
     t, random = np.arange(144.0), np.random.default_rng(0)
     day = np.sin(2 * np.pi * t / 24)

@@ -81,7 +81,7 @@ def test_moments_through_a_transform_match_quadrature(power):
     mean, square = (
         stats.norm(3, 0.4).expect(lambda z, k=k: back(z) ** k, lb=0, ub=9) for k in (1, 2)
     )
-    found = transform.moments([[3.0]], [[0.16]], np.array([power]))
+    found = transform.moments(np.array([[3.0]]), np.array([[0.16]]), np.array([power]))
     assert_allclose(np.ravel(found), [mean, square - mean**2], rtol=1e-7)
 
 

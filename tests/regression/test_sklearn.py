@@ -14,6 +14,7 @@ QUICK = {"Q": 1, "widths": 1, "budget": 600}
 
 
 @pytest.mark.filterwarnings("ignore::cgpjax.FitWarning")  # many checks fit pure noise
+@pytest.mark.slow
 def test_check_estimator():
     check_estimator(CGPRegressor(**QUICK, method="standard"), on_skip=None)  # least to compile
 

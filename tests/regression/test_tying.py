@@ -1,5 +1,7 @@
 """Tied hyperparameters: the mathematics, when a plan ties, and what it does for a wide table."""
 
+import warnings
+
 import jax
 import numpy as np
 import pytest
@@ -8,10 +10,12 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import RidgeCV
 
 import cgpjax
-from cgpjax.regression import plan, tying
-from cgpjax.regression.family import Family
+from cgpjax.regression import plan, scaling, tying
+from cgpjax.regression.family import WIDTH_RATIO, Family
 from cgpjax.regression.plan import Options, make_plan
+from cgpjax.regression.scaling import least_noise
 from cgpjax.regression.tying import TIES, Tie
+from scripts.accuracy import generated, wide
 
 pytestmark = pytest.mark.quick_compile
 FAMILY = Family(outputs=3, inputs=5, groups=2, rank=2, widths=3)
@@ -85,6 +89,7 @@ def fitted(Y):
     return cgpjax.fit(X[:ROWS], Y[:ROWS]).predict(X[ROWS:])[0]
 
 
+@pytest.mark.slow
 def test_a_linear_table_is_fitted_as_well_as_by_ridge_but_not_without_ties(monkeypatch):
     Y = X @ WEIGHTS + 2.5 * NOISE
     ridge = RidgeCV(np.logspace(-3, 3, 25), alpha_per_target=True).fit(X[:ROWS], Y[:ROWS])
@@ -94,6 +99,47 @@ def test_a_linear_table_is_fitted_as_well_as_by_ridge_but_not_without_ties(monke
     assert error(fitted(Y), Y) > 1.02 * rival
 
 
+def test_only_an_output_that_repeats_a_few_levels_has_a_least_noise():
+    Y = np.column_stack([2 * np.sign(NOISE[:40, 0]), NOISE[:40, 1], np.ones(40)])
+    Y[::4, 0] = np.nan
+    traced = jax.jit(lambda Y: least_noise(cgpjax.Data.from_arrays(X[:40], Y)))(Y)
+    assert_allclose(traced, [0.25, 0, 0])
+    assert_allclose(least_noise(jax.device_get(cgpjax.Data.from_arrays(X[:40], Y))), traced)
+
+
+def test_under_the_rough_tie_a_model_can_be_nearly_brownian():
+    """Over a tenth of the distance, the variogram falls 100 times if smooth and 10 if Brownian."""
+
+    def fall(tie):
+        part = FAMILY.unpack(tie.point(FAMILY, FAMILY.ranges["centre"]))
+        part["roughness"] = np.full(2, -np.log(WIDTH_RATIO))
+        params = FAMILY.decode(np.concatenate([each.ravel() for each in part.values()]))
+        along = np.outer([0, 0.03, 0.3], np.exp(part["length"][0])) / np.sqrt(FAMILY.inputs)
+        same, near, far = cgpjax.covariance(params, cgpjax.Data.grid(along, 3))[0, :3]
+        return (same - far) / (same - near)
+
+    rough = next(tie for tie in map(Tie._make, TIES) if tie.roughen)
+    assert fall(rough) < 30
+    assert fall(rough._replace(roughen=0)) > 60
+
+
+@pytest.mark.slow
+def test_outputs_in_steps_are_fitted_better_than_by_a_plain_gp(monkeypatch):
+    """On this table, a model with no least noise fits the repeated rows and little else."""
+    inputs, Y = generated.table("steps", 600, 101)
+    known, new = (inputs[:100], Y[:100]), inputs[100:]
+
+    def rmse(mean):
+        return np.sqrt(np.mean((mean - Y[100:]) ** 2))
+
+    own = rmse(cgpjax.fit(*known).predict(new)[0])
+    monkeypatch.setattr(scaling, "_STEP_NOISE", 0)
+    with warnings.catch_warnings(action="ignore"):
+        assert own < 0.97 * rmse(wide.peer("gp", 16).fit(*known).predict(new))
+        assert own < 0.97 * rmse(cgpjax.fit(*known).predict(new)[0])
+
+
+@pytest.mark.slow
 def test_the_few_inputs_that_matter_are_still_found_and_learn_agrees():
     Y = np.sin(1.5 * X[:, :2]) + 0.1 * NOISE
     assert error(fitted(Y), Y) < 0.35 * Y.std()

@@ -1,5 +1,7 @@
 """Scaling the band so that it covers hidden stretches: for each output, and in restless times."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 
@@ -49,11 +51,13 @@ def volatility(times: np.ndarray, Y: np.ndarray) -> np.ndarray:
     return total / count
 
 
-def between(new: np.ndarray, times: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """The rows' factors at new times. Far from any row they are one."""
-    after = np.searchsorted(times, new).clip(1, len(times) - 1)
-    distance = np.minimum(np.abs(new - times[after - 1]), np.abs(new - times[after]))
-    return np.interp(new, times, factors) ** np.exp(-distance / _ROWS)
+def between(new: Any, times: np.ndarray, factors: np.ndarray) -> Any:
+    """The rows' factors at new times, in JAX or NumPy as those are. Far from any row they are 1."""
+    xp = new.__array_namespace__()
+    after = xp.searchsorted(times, new).clip(1, len(times) - 1)
+    earlier, later = xp.take(times, after - 1), xp.take(times, after)
+    distance = xp.minimum(xp.abs(new - earlier), xp.abs(new - later))
+    return xp.interp(new, times, factors) ** xp.exp(-distance / _ROWS)
 
 
 def widening(errors: np.ndarray) -> np.ndarray:

@@ -17,16 +17,18 @@ from cgpjax.regression.model import Model
 from cgpjax.regression.series import calibration, passes
 from cgpjax.regression.series.summary import describe
 from cgpjax.runtime.threads import one_blas_thread
+from cgpjax.runtime.tracing import is_traced
 from cgpjax.storage import archive
 
 _MOST_DRAWN = 2**24  # values of the record and the new rows, over the draws of one pass
+_ROUNDING = 1e-9  # of a constant, as a share of its size
 
 
 class LearntSeries(NamedTuple):
     """`params`, `times` and `Y` are scaled, and are of the M outputs that vary."""
 
     params: StateSpace
-    times: np.ndarray  # (T,) sorted, in usual steps from the first
+    times: np.ndarray  # (T,) sorted, in usual steps from the first that was learnt from
     Y: np.ndarray  # (T, M) with NaN for a gap
     inputs: Scale
     outputs: Scale  # of all m outputs, once transformed
@@ -36,15 +38,16 @@ class LearntSeries(NamedTuple):
     volatility: np.ndarray  # (T,) likewise, for each row
     counts: np.ndarray  # evaluations, and those with gradients
 
-    def factors(self, times: np.ndarray) -> np.ndarray:
+    def factors(self, times: Any) -> Any:
         """(T, M) on the standard deviations at scaled times."""
-        return np.outer(calibration.between(times, self.times, self.volatility), self.widening)
+        by_time = calibration.between(times, self.times, self.volatility)
+        return by_time[:, None] * self.widening[None]
 
-    def unscaled(self, values: np.ndarray) -> np.ndarray:
+    def unscaled(self, values: Any) -> Any:
         """(..., m) deviations in the transformed units, from scaled ones (..., M)."""
-        whole = np.zeros((*values.shape[:-1], len(self.varying)))
-        whole[..., self.varying] = values
-        return whole * self.outputs.spread
+        xp, column = values.__array_namespace__(), np.cumsum(self.varying) - 1
+        spread = self.outputs.spread * self.varying
+        return values[..., column] * xp.broadcast_to(spread, (*values.shape[:-1], len(spread)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,11 +105,30 @@ class SeriesModel(Model):
         described = describe(self.learnt, self.input_names[0], self.output_names, self.dated)
         return "\n\n".join([described, *self.notes])
 
-    def _gaussian(self, X_new: Any, noise: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _gaussian(self, X_new: Any, noise: bool) -> tuple[Any, Any]:
         learnt, times = self.learnt, self._scaled(X_new)[:, 0]
-        mean, variance = self._smoothed(times)
-        spread = np.sqrt(variance + noise * learnt.params.noise) * learnt.factors(times)
-        return learnt.unscaled(mean) + learnt.outputs.centre, learnt.unscaled(spread) ** 2
+        if is_traced(times):
+            mean, variance = kalman_smooth(*learnt[:3], times)
+        else:
+            mean, variance = self._smoothed(times)
+        variance = variance + noise * learnt.params.noise[None]
+        variance = variance * learnt.factors(times) ** 2
+        centre, spread = learnt.outputs
+        return learnt.unscaled(mean) + centre[None], learnt.unscaled(variance) * spread[None]
+
+    def _with_observations(self, X: np.ndarray, outputs: checks.Columns) -> LearntSeries:
+        learnt, new = self.learnt, X[:, 0]
+        Y = learnt.outputs.apply(transform.forward(outputs.values, self.powers))
+        moved = ~learnt.varying & (np.abs(Y) > _ROUNDING)
+        outputs.require(~moved, "that output was constant when the model was learnt, so fit again")
+        times = np.concatenate([learnt.times, new])
+        order = np.argsort(times, kind="stable")
+        volatility = calibration.between(new, learnt.times, learnt.volatility)
+        return learnt._replace(
+            times=times[order],
+            Y=np.concatenate([learnt.Y, Y[:, learnt.varying]])[order],
+            volatility=np.concatenate([learnt.volatility, volatility])[order],
+        )
 
     def _smoothed(self, times: np.ndarray) -> np.ndarray:
         """A pass over the whole record, unless the last pass already holds these times."""

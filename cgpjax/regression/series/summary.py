@@ -28,8 +28,8 @@ def describe(learnt: "LearntSeries", time: str, names: Sequence[str], dated: boo
     terms = own_covariances(params, 0.0)
     head = (
         f"Convolved GP of {np.sum(~np.isnan(learnt.Y))} values, in state-space form (kalman).\n"
-        f"The record has {len(learnt.times)} rows over {span(learnt.times[-1])}, about {span(1)} "
-        f"apart{'' if dated else f'; spans are in the units of {time}'}.\n"
+        f"The record has {len(learnt.times)} rows over {span(np.ptp(learnt.times))}, about "
+        f"{span(1)} apart{'' if dated else f'; spans are in the units of {time}'}.\n"
         f"Learnt by nll in {learnt.counts[0]} evaluations, {learnt.counts[1]} with gradients."
     )
     kinds = [f"memory of {span(1 / rate)}" for rate in params.rate] + [
