@@ -19,31 +19,34 @@ PAPER = $(VENV)/bin/python -m scripts.paper $(call options,$(SETTINGS))
 PYTEST = $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 TABLES := $(addprefix table-,1 2 3 4 5 6 7 8 9 10 11)
 FIGURES := $(addprefix figure-,1 2 3 4 5 6 cost)
-STUDIES := study-inertia study-restarts study-readings study-gradient
+STUDIES := $(addprefix study-,ahead inertia restarts readings shared gradient)
 
-.PHONY: help install test test-lowest lint format tables figures claims fill plant pictures gap data \
-	jura bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
+.PHONY: help install test test-slow test-lowest lint format tables figures claims fill plant pictures \
+	gap data jura bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
 
 help:
 	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
 	@echo 'figure-N, figures   draw Figure 1 to 6, or all, from the saved runs'
 	@echo 'figure-cost         draw error against cost'
+	@echo 'study-ahead         Table 8 on the LTV plant one step ahead, from past inputs and outputs'
 	@echo 'study-inertia       Table 8 with a falling inertia'
 	@echo 'study-restarts      Table 8 with the literal 2000 restarts'
 	@echo 'study-readings      choose the settings that the paper leaves open, on another seed'
+	@echo 'study-shared        Tables 7-10 with one choice of those settings for all methods'
 	@echo 'study-gradient      measure what a gradient costs'
 	@echo 'claims              write docs/claims.md from the saved runs'
-	@echo 'fill                fill four days of a generated sensor, and draw them'
-	@echo 'plant               identify a generated plant, and draw the report'
-	@echo 'pictures            draw the other pictures of the guides'
+	@echo 'fill                fill four days of a generated sensor, and draw them in demo/'
+	@echo 'plant               identify a generated plant, and draw the report in demo/'
+	@echo 'pictures            draw the pictures of the guides again'
 	@echo 'gap                 fill a gap in one sensor, against an independent GP'
 	@echo 'data                download the public data into data/, or into DATA'
 	@echo 'jura                fit the Jura soil data with the defaults'
 	@echo 'bench               measure speed against other libraries'
 	@echo 'waiting             time whole processes; AGAINST=commit times that one in turns'
 	@echo 'benchmarks          measure accuracy on the public data; DATA=folder downloads nothing'
-	@echo 'test, lint, format  run the tests; run ruff and mypy; reformat'
-	@echo 'test-lowest         run the tests on the oldest versions that are allowed'
+	@echo 'test, lint, format  run the quick tests; run ruff and mypy; reformat'
+	@echo 'test-slow           run the guides and the long end-to-end tests'
+	@echo 'test-lowest         run all the tests on the oldest versions that are allowed'
 	@echo 'install             only make the virtual environment'
 	@echo
 	@echo 'Settings: $(SETTINGS)'
@@ -53,6 +56,10 @@ install: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/python -m pip install --quiet --no-compile --editable '.[dev]'
+	touch $@
+
+$(VENV)/guide: $(VENV)/installed
+	$(VENV)/bin/python -m pip install --quiet --no-compile --editable '.[guide]'
 	touch $@
 
 # Each benchmark's peers have an environment of their own: GPy and SysIdentPy disagree on NumPy,
@@ -68,17 +75,21 @@ $(VENV)/installed: pyproject.toml
 	touch $@
 
 test: install
-	$(PYTEST) -m "not quick_compile" --no-loadscope-reorder
-	QUICK_COMPILE=1 $(PYTEST) -m quick_compile
+	$(PYTEST) -m "not slow and not quick_compile"
+	QUICK_COMPILE=1 $(PYTEST) -m "not slow and quick_compile"
+
+test-slow: $(VENV)/guide
+	$(PYTEST) -m "slow and not quick_compile" --no-loadscope-reorder
+	QUICK_COMPILE=1 $(PYTEST) -m "slow and quick_compile"
 
 # On the oldest versions that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	.venv-lowest/bin/python -m pip install --quiet uv
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
-		--editable '.[dev]'
-	touch .venv-lowest/installed
-	$(MAKE) test VENV=.venv-lowest
+		--editable '.[dev,guide]'
+	touch .venv-lowest/installed .venv-lowest/guide
+	$(MAKE) test test-slow VENV=.venv-lowest
 
 lint: install
 	$(VENV)/bin/ruff check

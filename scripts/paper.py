@@ -3,11 +3,14 @@
 import argparse
 import sys
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 import cgpjax
 from cgpjax.paper.protocol import Protocol
 from cgpjax.storage import atomic
+
+PUBLISHED = Path(__file__).parents[1] / "results"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -20,7 +23,7 @@ def parser() -> argparse.ArgumentParser:
     add("--reuse", type=int, default=0, help="1 keeps saved experiments whose hash still matches")
     for setting in fields(Protocol):
         name, meaning = setting.name.replace("_", "-"), setting.metadata["meaning"]
-        add(f"--{name}", type=type(setting.default), default=setting.default, help=meaning)
+        add(f"--{name}", type=setting.metadata["type"], default=setting.default, help=meaning)
     return parser
 
 
@@ -28,20 +31,17 @@ def make(arguments: argparse.Namespace) -> None:
     import jax
 
     from cgpjax.display import drawing
-    from cgpjax.paper import gap, saved, tuning, verdicts
+    from cgpjax.paper import gap, gradients, saved, shared, tuning, verdicts
     from cgpjax.paper.experiment import Experiment
     from cgpjax.paper.figures import FIGURES
     from cgpjax.paper.report import Report, footer
     from cgpjax.paper.runner import run_all
     from cgpjax.paper.saved import Outcomes
-    from cgpjax.paper.tables import TABLES
+    from cgpjax.paper.tables import TABLES, title
 
     protocol = Protocol(**{each.name: getattr(arguments, each.name) for each in fields(Protocol)})
-    studies = {
-        "study-readings": (tuning.READINGS, tuning.readings_page),
-        "study-gradient": (tuning.GRADIENTS, tuning.gradients_page),
-    }
-    known = [*TABLES, *FIGURES, *studies, "claims", "gap"]
+    studies = {"study-readings": tuning.page, "study-gradient": gradients.page}
+    known = [*TABLES, *FIGURES, *studies, "study-shared", "claims", "gap"]
     if unknown := [name for name in arguments.targets if name not in known]:
         raise ValueError(f"there is no {unknown[0]}; choose from {', '.join(known)}")
     reduced, leader = bool(protocol.changes), jax.process_index() == 0
@@ -61,21 +61,29 @@ def make(arguments: argparse.Namespace) -> None:
             found = {each: runs for each, runs in found.items() if "batch" in runs}
         return {**found, **compute(name, [each for each in experiments if each not in found])}
 
+    def published(experiments: list[Experiment]) -> Outcomes | None:
+        found = {each: runs for each in experiments if (runs := saved.find(PUBLISHED, each))}
+        return found if reduced and len(found) == len(experiments) else None
+
     for name in arguments.targets:
         files, picture = {}, None
         jax.clear_caches()  # all the tables' programs at once would exhaust Linux's memory maps
         if name in TABLES:
-            report = Report(name, protocol, compute(name, TABLES[name].experiments))
+            experiments = TABLES[name].experiments
+            report = Report(name, protocol, compute(name, experiments), published(experiments))
             shown = report.overview()
             forms = {"md": report.markdown(), "json": report.json(), "tex": report.latex()}
             files = {folder / f"{name}.{suffix}": content for suffix, content in forms.items()}
         elif name in FIGURES:
-            experiments, draw = FIGURES[name]
+            subject, experiments, draw = FIGURES[name]
             shown, picture = "", draw(protocol, recall(name, experiments))
+            picture.suptitle(f"{title(name).removesuffix(' cost')}: {subject}")
         elif name in studies:
-            experiments, page = studies[name]
-            outcomes = run_all(experiments, protocol, arguments.work, name)
-            shown = protocol.warning + page(protocol, outcomes)
+            run = partial(run_all, protocol=protocol, work=arguments.work, title=name)
+            shown = protocol.warning + studies[name](protocol, run)
+            files = {folder / f"{name}.md": f"{shown}\n{footer(name)}"}
+        elif name == "study-shared":
+            shown = protocol.warning + shared.page(compute(name, shared.EXPERIMENTS))
             files = {folder / f"{name}.md": f"{shown}\n{footer(name)}"}
         elif name == "claims":
             shown = protocol.warning + verdicts.page(recall(name, verdicts.EXPERIMENTS))
@@ -90,7 +98,7 @@ def make(arguments: argparse.Namespace) -> None:
             atomic.write(path, content)
         if picture:
             if reduced:
-                picture.supxlabel(protocol.warning.strip())
+                picture.suptitle(f"{picture.get_suptitle()}\n{protocol.warning}".strip())
             drawing.save(picture, folder / f"{name}.png")
         print(shown, end="", flush=True)
         written = [*files, *([folder / f"{name}.png"] if picture else [])]

@@ -1,4 +1,4 @@
-"""Draw the pictures of the guides to the command line, data files and the pure functions."""
+"""Draw the pictures of the guides."""
 
 import argparse
 import subprocess
@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import cgpjax
 from cgpjax.display import drawing
 from cgpjax.files import read_table
+from scripts import fill, plant
 from scripts.accuracy.functions import FUNCTIONS, SIZE
 
 LOG = """Boiler house, logger 3
@@ -81,3 +82,5 @@ if __name__ == "__main__":
         command_line(Path(folder), results / "command-line.png")
         drawing.save(reading(Path(folder, "log.csv")), results / "files.png")
     drawing.save(searches(), results / "searches.png")
+    fill.main(results)
+    plant.main(results)

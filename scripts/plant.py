@@ -20,5 +20,5 @@ def main(results: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m scripts.plant", description=__doc__)
-    parser.add_argument("--results", type=Path, default=Path("results"))
+    parser.add_argument("--results", type=Path, default=Path("demo"))
     main(parser.parse_args().results)

@@ -26,11 +26,14 @@ def example(tmp_path, monkeypatch, code):
     return run
 
 
+@pytest.mark.slow
 def test_readme(example):
     names = example("README.md")
     assert np.abs(names["mean"][:, 1] - names["truth"]).max() < 0.2
+    assert_allclose(names["filled"][:, 1], np.cos(2 * names["X"][:, 0]), atol=0.05)
 
 
+@pytest.mark.slow
 def test_regression_guide(example):
     names = example("docs/regression.md")
     measured = np.asarray(readings(jax.random.key(0)))
@@ -43,6 +46,7 @@ def test_regression_guide(example):
     assert_allclose(names["high"] - names["low"], 3.92 * np.sqrt(names["variance"]), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_filling_guide(example):
     names, whole = example("docs/filling.md"), station(gaps=False)
     gaps = names["record"].air.isna()
@@ -51,6 +55,7 @@ def test_filling_guide(example):
     assert 0.5 < (errors / names["std"].air[:-24][gaps]).std() < 1.5
 
 
+@pytest.mark.slow
 def test_pure_functions_guide(example):
     names = example("docs/pure-functions.md")
     assert_allclose(names["mean"][:, 1], -2 * np.sin(names["X"][:, 0]), atol=0.02)
@@ -62,6 +67,26 @@ def test_pure_functions_guide(example):
     assert_allclose(names["slope"], 0.6, atol=1e-6)
 
 
+@pytest.mark.slow
+def test_research_guide(example, code):
+    with jax.numpy_rank_promotion("allow"):  # evosax relies on it
+        names = example("docs/research.md")
+    same = cgpjax.minimize(names["rastrigin"], -5, [5, 5], 0, "hybrid", iterations=60)
+    assert_allclose(names["last"].x, same.x, rtol=0, atol=0)
+    assert np.median(names["errors"]) < np.median(names["race"].values["A parabola"])
+    assert_allclose(names["mean"], names["plant"](names["X"]), atol=0.15)
+    for kernel in (names["kernel"], names["trained"]):
+        assert_allclose(np.diff(kernel.delay[:, 0]), 0.5, atol=0.05)
+    assert abs(names["lag"].mean() - 0.5) < 3 * names["lag"].std() < 0.1
+    chosen, grid = names["chosen"], np.linspace(-2, 2, 101)[:, None]
+    assert names["promise"](chosen[0]) > max(map(names["promise"], grid)) - 1e-3
+    assert (names["updated"].predict(chosen)[1] < names["model"].predict(chosen)[1]).all()
+    assert {"particles.png", "race.png"} <= {path.name for path in Path().iterdir()}
+    used = re.findall(r"cgpjax\.(?:paper\.)?(\w+)", code("docs/research.md", "python"))
+    assert set(used) <= {*cgpjax.__all__, *cgpjax.paper.__all__}
+
+
+@pytest.mark.slow
 def test_identification_guide(example):
     names = example("docs/identification.md")
     assert (names["report"].scores.fit > 70).all()

@@ -1,179 +1,219 @@
-"""The paper's claims, each as paired comparisons of the saved runs under one inertia schedule."""
+"""The paper's claims, each as paired comparisons of the saved runs under one reading."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
-from cgpjax.paper.comparison import Comparison
-from cgpjax.paper.report import values
-from cgpjax.paper.saved import Outcomes
-from cgpjax.paper.tables import DESCENTS, SWARMS, TABLES, Cell, Reading
+from cgpjax.paper.comparison import Comparison, Marked, by_row, tally, verdict
+from cgpjax.paper.saved import Outcome, Outcomes
+from cgpjax.paper.tables import DESCENTS, SWARMS, TABLES, Cell, Reading, title
 
 ALIKE = 2  # errors or times within this factor of each other
 EQUALLY_WELL = 4  # the paper says so of its Table 6's first row, whose figures span a factor of 3.6
 _EARLY = 0.3  # of the iterations: the paper's 150 of 500
 _ENHANCED = ("Gradient-based", "Multi-start", "Hybrid")
 _OUTPUTS = ("y1", "y2")
-Claims = dict[str, list[Comparison]]
+Pairs = list[tuple[str, str]]  # of columns; the first is claimed to be lower
 
 
 class Runs(NamedTuple):
     outcomes: Outcomes
     reading: Reading
 
-    def cell(self, table: int, row: str, column: str) -> Cell:
-        cells = TABLES[f"table-{table}"].cells
+    def cell(self, table: str, row: str, column: str) -> Cell:
+        cells = TABLES[table].cells
         return next(c for c in cells if (c.row, c.column) == (row, column)).under(self.reading)
 
-    def __call__(self, table: int, row: str, column: str) -> np.ndarray:
-        return values(self.cell(table, row, column), self.outcomes)
+    def __call__(self, table: str, row: str, column: str) -> np.ndarray:
+        return self.cell(table, row, column).values(self.outcomes)
 
-    def seconds(self, table: int, row: str, column: str) -> np.ndarray:
+    def outcome(self, table: str, row: str, column: str) -> Outcome:
+        return self.outcomes[self.cell(table, row, column).experiment]
+
+    def seconds(self, table: str, row: str, column: str) -> np.ndarray:
         """One for each batch, since its runs were timed together."""
-        outcome = self.outcomes[self.cell(table, row, f"{column} seconds").experiment]
+        outcome = self.outcome(table, row, f"{column} seconds")
         return outcome["seconds"][np.unique(outcome["batch"], return_index=True)[1]]
 
-    def fitness(self, table: int, row: str, column: str, share: float) -> np.ndarray:
+    def fitness(self, table: str, row: str, column: str, share: float) -> np.ndarray:
         """After that share of the iterations. An NLL becomes the variance that would give it."""
         experiment = self.cell(table, row, column).experiment
         history = self.outcomes[experiment]["history"].astype(float)
         best = history[:, round(share * (history.shape[1] - 1))]
         return experiment.as_error(best)
 
-    def against(self, tables: Iterable[int], pairs: Iterable[tuple[str, str]]) -> list[Comparison]:
-        return [
-            Comparison(f"Table {t}, {row}", f"{a} / {b}", self(t, row, a), self(t, row, b))
-            for t, (a, b) in product(tables, pairs)
-            for row in TABLES[f"table-{t}"].rows
-        ]
+
+class Claim(NamedTuple):
+    words: str
+    source: str  # where the paper shows it
+    tables: tuple[str, ...]
+    evidence_in: Callable[[Runs, str], Iterable[Comparison]]  # one of those tables
+    whole_rows: bool = False  # a row is for it only if all the row's comparisons are
+    equal_cost: bool = False
+
+    @property
+    def name(self) -> str:
+        return (
+            f"{self.words}, at equal cost" if self.equal_cost else f"{self.words} ({self.source})"
+        )
+
+    def evidence(self, runs: Runs, tables: tuple[str, ...] = ()) -> list[Comparison]:
+        """In these tables, or else in all of its own."""
+        runs = runs._replace(reading=runs.reading._replace(equal_cost=self.equal_cost))
+        return [each for table in tables or self.tables for each in self.evidence_in(runs, table)]
+
+    def verdict(self, runs: Runs, tables: tuple[str, ...] = ()) -> str:
+        return verdict(self._marked(runs, tables))
+
+    def verdict_and_tally(self, runs: Runs, tables: tuple[str, ...] = ()) -> str:
+        marked = self._marked(runs, tables)
+        return f"{verdict(marked)}: {tally(marked)}"
+
+    def _marked(self, runs: Runs, tables: tuple[str, ...]) -> list[Marked]:
+        evidence = self.evidence(runs, tables)
+        return [*by_row(evidence)] if self.whole_rows else [*evidence]
 
 
-def under(falling: bool, outcomes: Outcomes) -> Claims:
-    runs = Runs(outcomes, Reading(falling))
-    return _fitnesses(runs) | _standard(runs) | _enhanced(runs) | _convergence(runs) | _sizes(runs)
+def _tables(*numbers: int) -> tuple[str, ...]:
+    return tuple(f"table-{number}" for number in numbers)
 
 
-def _fitnesses(runs: Runs) -> Claims:
+def _beats(pairs: Pairs, runs: Runs, table: str) -> Iterator[Comparison]:
+    for (a, b), row in product(pairs, TABLES[table].rows):
+        place = f"{title(table)}, {row}"
+        yield Comparison(place, f"{a} / {b}", runs(table, row, a), runs(table, row, b))
+
+
+def _ahead(pairs: Pairs, share: float, runs: Runs, table: str) -> Iterator[Comparison]:
+    for (a, b), row in product(pairs, TABLES[table].rows[::2]):
+        place = f"{title(table)}, {row.removesuffix('y1')}fitness"
+        first, second = (runs.fitness(table, row, column, share) for column in (a, b))
+        yield Comparison(place, f"{a} / {b}", first, second)
+
+
+def _worse_nll_predicts_better(runs: Runs, table: str) -> Iterator[Comparison]:
     wide, narrow = "Model 1, [0, 100]", "Model 2, [0, 1]"
-    errors = runs(1, "MSE", narrow), runs(1, "MSE", wide)
-    by_nll = np.where(runs(1, "NLL", narrow) > runs(1, "NLL", wide), errors, errors[::-1])
-    return {
-        "The model with the worse NLL predicts better (Table 1)": [
-            Comparison("Worse NLL / better", "MSE", *by_nll)
-        ],
-        "The two fitnesses do alike (Table 3)": [
-            Comparison(row, "PSO/2 / PSO/1", runs(3, row, "PSO/2"), runs(3, row, "PSO/1"), ALIKE)
-            for row in TABLES["table-3"].rows
-        ],
-        "The two fitnesses take alike times (Table 3)": [
-            Comparison(
-                row,
-                "PSO/2 / PSO/1",
-                runs.seconds(3, row, "PSO/2"),
-                runs.seconds(3, row, "PSO/1"),
-                ALIKE,
-            )
-            for row in TABLES["table-3"].rows
-        ],
-        "Swarms do better with MSE fitness than with NLL (Table 8 against 7)": [
-            Comparison(y, f"{swarm}, MSE / NLL", runs(8, y, swarm), runs(7, y, swarm))
-            for y, swarm in product(_OUTPUTS, SWARMS)
-        ],
-    }
+    errors = runs(table, "MSE", narrow), runs(table, "MSE", wide)
+    by_nll = np.where(runs(table, "NLL", narrow) > runs(table, "NLL", wide), errors, errors[::-1])
+    yield Comparison("Worse NLL / better", "MSE", *by_nll)
 
 
-def _standard(runs: Runs) -> Claims:
-    steps = list(product(pairwise(TABLES["table-3"].rows), ("PSO/1", "PSO/2")))
-    narrow, wide = TABLES["table-6"].rows
-    rivals = [("PSO/2", name) for name in DESCENTS]
-    return {
-        "Larger swarms do better (Table 3)": [
-            Comparison(f"{large} / {small}", pso, runs(3, large, pso), runs(3, small, pso))
-            for (small, large), pso in steps
-        ],
-        "Larger swarms take longer (Table 3)": [
-            Comparison(f"{a} / {b}", pso, runs.seconds(3, a, pso), runs.seconds(3, b, pso))
-            for (a, b), pso in steps
-        ],
-        "PSO beats CG and BFGS with two outputs (Tables 4 and 5)": runs.against((4, 5), rivals),
-        "In a narrow range all three do equally well (Table 6)": [
-            Comparison(narrow, f"{a} / {b}", runs(6, narrow, a), runs(6, narrow, b), EQUALLY_WELL)
-            for a, b in [*rivals, ("CG", "BFGS")]
-        ],
-        "In a wide range PSO beats CG and BFGS (Table 6)": [
-            Comparison(wide, f"{a} / {b}", runs(6, wide, a), runs(6, wide, b)) for a, b in rivals
-        ],
-    }
+def _fitnesses_alike(measure: Callable[..., np.ndarray], runs: Runs, table: str) -> Iterator:
+    for row in TABLES[table].rows:
+        by_mse, by_nll = (measure(runs, table, row, column) for column in ("PSO/2", "PSO/1"))
+        yield Comparison(row, "PSO/2 / PSO/1", by_mse, by_nll, ALIKE)
 
 
-def _enhanced(runs: Runs) -> Claims:
-    others = [name for name in SWARMS | DESCENTS if name != "Hybrid"]
-    claims = {
-        "Each enhancement beats the standard swarm": (10, product(_ENHANCED, ["Standard"])),
-        "Each enhancement beats CG and BFGS": (8, product(_ENHANCED, DESCENTS)),
-        "The hybrid is best": (10, product(["Hybrid"], others)),
-    }
-    found, at_equal_cost = {}, runs._replace(reading=runs.reading._replace(equal_cost=True))
-    for words, (last, pairs) in claims.items():
-        scope = range(7, last + 1), list(pairs)
-        found[f"{words} (Tables 7-{last})"] = runs.against(*scope)
-        found[f"{words}, at equal cost"] = at_equal_cost.against(*scope)
-    return found
+def _mse_beats_nll(runs: Runs, table: str) -> Iterator[Comparison]:
+    for y, swarm in product(_OUTPUTS, SWARMS):
+        yield Comparison(y, f"{swarm}, MSE / NLL", runs(table, y, swarm), runs("table-7", y, swarm))
 
 
-def _convergence(runs: Runs) -> Claims:
-    def ahead(tables: range, pairs: Iterable[tuple[str, str]], share: float) -> list[Comparison]:
-        return [
-            Comparison(
-                f"Table {t}, {row.removesuffix('y1')}fitness",
-                f"{a} / {b}",
-                runs.fitness(t, row, a, share),
-                runs.fitness(t, row, b, share),
-            )
-            for t, (a, b) in product(tables, pairs)
-            for row in TABLES[f"table-{t}"].rows[::2]
-        ]
-
-    # Until they first stall after the switch, the hybrid and the multi-start swarm are the same.
-    return {
-        "Restarting swarms are ahead early (Figure 3)": ahead(
-            range(7, 9), product(["Multi-start"], ["Standard", "Gradient-based"]), _EARLY
-        ),
-        "Refining swarms reach a better fitness (Figures 3, 5 and 6)": ahead(
-            range(7, 11), product(["Gradient-based", "Hybrid"], ["Standard", "Multi-start"]), 1
-        ),
-    }
+def _larger_is_better(runs: Runs, table: str) -> Iterator[Comparison]:
+    for (small, large), pso in product(pairwise(TABLES[table].rows), ("PSO/1", "PSO/2")):
+        yield Comparison(
+            f"{large} / {small}", pso, runs(table, large, pso), runs(table, small, pso)
+        )
 
 
-def _sizes(runs: Runs) -> Claims:
-    def error(size: str, output: str) -> np.ndarray:
-        return runs(11, f"{size} {output}", "Hybrid")
+def _larger_is_slower(runs: Runs, table: str) -> Iterator[Comparison]:
+    for sizes, pso in product(pairwise(TABLES[table].rows), ("PSO/1", "PSO/2")):
+        small, large = (runs.seconds(table, size, pso) for size in sizes)
+        yield Comparison(" / ".join(sizes), pso, small, large)
 
-    def seconds(size: str) -> np.ndarray:
-        return runs.seconds(11, f"{size} y1", "Hybrid")
 
-    def exponential(first: str, _: str, third: str, last: str) -> Comparison:
-        a, b, c = (int(size.split()[1]) for size in (first, third, last))
-        expected = seconds(third) * (seconds(third) / seconds(first)) ** ((c - b) / (b - a))
-        column = "Seconds / an exponential through the first and third sizes"
-        return Comparison(last, column, seconds(last), expected, ALIKE)
+def _in_range(place: int, pairs: Pairs, alike: float | None, runs: Runs, table: str) -> Iterator:
+    row = TABLES[table].rows[place]
+    for a, b in pairs:
+        yield Comparison(row, f"{a} / {b}", runs(table, row, a), runs(table, row, b), alike)
 
-    sizes = [row.removesuffix(" y1") for row in TABLES["table-11"].rows[::2]]
-    step, curve = sizes[:4], sizes[4:]
-    growth = [*pairwise(step), *pairwise(curve)]
-    return {
-        "Error falls with more data (Table 11)": [
-            Comparison(f"{b} / {a}", y, error(b, y), error(a, y))
-            for (a, b), y in product(growth, _OUTPUTS)
-        ],
-        "Step needs fewer records than Curve (Table 11)": [
-            Comparison(f"{step[i]} / {curve[j]}", y, error(step[i], y), error(curve[j], y))
-            for (i, j), y in product([(0, 0), (1, 1), (2, 3)], _OUTPUTS)
-        ],
-        "Time grows exponentially with the data (Table 11)": [
-            exponential(*step),
-            exponential(*curve),
-        ],
-    }
+
+def _sizes(table: str) -> tuple[list[str], list[str]]:
+    """Those of Step, and those of Curve."""
+    sizes = [row.removesuffix(" y1") for row in TABLES[table].rows[::2]]
+    return sizes[:4], sizes[4:]
+
+
+def _less_error(pairs: Pairs, runs: Runs, table: str) -> Iterator[Comparison]:
+    for sizes, y in product(pairs, _OUTPUTS):
+        first, second = (runs(table, f"{size} {y}", "Hybrid") for size in sizes)
+        yield Comparison(" / ".join(sizes), y, first, second)
+
+
+def _error_falls(runs: Runs, table: str) -> Iterator[Comparison]:
+    growth = [(more, fewer) for sizes in _sizes(table) for fewer, more in pairwise(sizes)]
+    return _less_error(growth, runs, table)
+
+
+def _step_needs_fewer(runs: Runs, table: str) -> Iterator[Comparison]:
+    step, curve = _sizes(table)
+    return _less_error([(step[i], curve[j]) for i, j in [(0, 0), (1, 1), (2, 3)]], runs, table)
+
+
+def _time_is_exponential(runs: Runs, table: str) -> Iterator[Comparison]:
+    column = "Seconds / an exponential through the first and third sizes"
+    for sizes in _sizes(table):
+        a, _, b, c = (int(size.split()[1]) for size in sizes)
+        first, _, third, last = (runs.seconds(table, f"{size} y1", "Hybrid") for size in sizes)
+        expected = third * (third / first) ** ((c - b) / (b - a))
+        yield Comparison(sizes[-1], column, last, expected, ALIKE)
+
+
+_PSO_FIRST = [("PSO/2", name) for name in DESCENTS]
+_HYBRID_FIRST = [("Hybrid", name) for name in SWARMS | DESCENTS if name != "Hybrid"]
+_REFINING_FIRST = list(product(["Gradient-based", "Hybrid"], ["Standard", "Multi-start"]))
+# Until they first stall after the switch, the hybrid and the multi-start swarm do the same.
+_RESTARTING_FIRST = list(product(["Multi-start"], ["Standard", "Gradient-based"]))
+
+# fmt: off
+ENHANCEMENTS = [
+    Claim("The hybrid is best", "Tables 7-10", _tables(7, 8, 9, 10),
+        partial(_beats, _HYBRID_FIRST), whole_rows=True),
+    Claim("Each enhancement beats the standard swarm", "Tables 7-10", _tables(7, 8, 9, 10),
+        partial(_beats, list(product(_ENHANCED, ["Standard"])))),
+    Claim("Each enhancement beats CG and BFGS", "Tables 7-8", _tables(7, 8),
+        partial(_beats, list(product(_ENHANCED, DESCENTS)))),
+]
+# The first that rests on a table is that table's headline.
+CLAIMS = [
+    *ENHANCEMENTS,
+    *(claim._replace(equal_cost=True) for claim in ENHANCEMENTS),
+    Claim("On the NARX plant with two outputs, PSO beats CG and BFGS", "Tables 4 and 5",
+        _tables(4, 5), partial(_beats, _PSO_FIRST)),
+    Claim("On the NARX plant in a wide range, PSO beats CG and BFGS", "Table 6", _tables(6),
+        partial(_in_range, 1, _PSO_FIRST, None)),
+    Claim("In a narrow range all three do equally well", "Table 6", _tables(6),
+        partial(_in_range, 0, [*_PSO_FIRST, ("CG", "BFGS")], EQUALLY_WELL)),
+    Claim("The model with the worse NLL predicts better", "Table 1", _tables(1),
+        _worse_nll_predicts_better),
+    Claim("Larger swarms do better", "Table 3", _tables(3), _larger_is_better),
+    Claim("Larger swarms take longer", "Table 3", _tables(3), _larger_is_slower),
+    Claim("The two fitnesses do alike", "Table 3", _tables(3),
+        partial(_fitnesses_alike, Runs.__call__)),
+    Claim("The two fitnesses take alike times", "Table 3", _tables(3),
+        partial(_fitnesses_alike, Runs.seconds)),
+    Claim("Swarms do better with MSE fitness than with NLL", "Table 8 against 7", _tables(8),
+        _mse_beats_nll),
+    Claim("Restarting swarms are ahead early", "Figure 3", _tables(7, 8),
+        partial(_ahead, _RESTARTING_FIRST, _EARLY)),
+    Claim("Refining swarms reach a better fitness", "Figures 3, 5 and 6", _tables(7, 8, 9, 10),
+        partial(_ahead, _REFINING_FIRST, 1)),
+    Claim("Error falls with more data", "Table 11", _tables(11), _error_falls),
+    Claim("Step needs fewer records than Curve", "Table 11", _tables(11), _step_needs_fewer),
+    Claim("Time grows exponentially with the data", "Table 11", _tables(11), _time_is_exponential),
+]
+_OF_STUDIES = [
+    ENHANCEMENTS[0]._replace(tables=("study-ahead",)),
+    Claim("A falling inertia beats a rising one", "", ("study-inertia",),
+        partial(_beats, [(f"{name}, falling", name) for name in SWARMS])),
+    Claim("2000 short descents beat those that the swarm's cost pays for", "", ("study-restarts",),
+        partial(_beats, [(f"{name}, 2000 restarts", name) for name in DESCENTS])),
+]
+# fmt: on
+
+
+def headline_of(table: str) -> Claim:
+    return next(claim for claim in [*CLAIMS, *_OF_STUDIES] if table in claim.tables)

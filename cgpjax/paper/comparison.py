@@ -37,20 +37,42 @@ class Comparison(NamedTuple):
             return "yes" if within else "no" if below or above else "?"
         return "yes" if below else "no" if above else "tie" if within else "?"
 
-    def __str__(self) -> str:
+    def ratio(self) -> str:
+        """The median and its interval, as text."""
         median, low, high = (f"{float(f'{x:.{2 + (0.9 < x < 1.2)}g}'):g}" for x in self.interval())
+        return f"{median} [{low}, {high}]"
+
+    def __str__(self) -> str:
         mark = self.mark()
-        return f"{median} [{low}, {high}] " + (f"**{mark}**" if mark in ("yes", "no") else mark)
+        return f"{self.ratio()} " + (f"**{mark}**" if mark in ("yes", "no") else mark)
 
 
-def verdict(comparisons: Sequence[Comparison]) -> str:
+class AllOf(NamedTuple):
+    """The claim that every one of some comparisons holds."""
+
+    comparisons: list[Comparison]
+
+    def mark(self) -> str:
+        marks = {each.mark() for each in self.comparisons}
+        return next(mark for mark in ("no", "tie", "?", "yes") if mark in marks)
+
+
+Marked = Comparison | AllOf
+
+
+def by_row(comparisons: Sequence[Comparison]) -> list[AllOf]:
+    rows = dict.fromkeys(each.row for each in comparisons)
+    return [AllOf([each for each in comparisons if each.row == row]) for row in rows]
+
+
+def verdict(comparisons: Sequence[Marked]) -> str:
     marks = {each.mark() for each in comparisons}
     if "yes" not in marks:
         return "Fails" if marks & {"no", "tie"} else "Not shown"
     return "Mixed" if "no" in marks else "Holds" if marks == {"yes"} else "Holds in part"
 
 
-def tally(comparisons: Sequence[Comparison]) -> str:
+def tally(comparisons: Sequence[Marked]) -> str:
     counts = Counter(each.mark() for each in comparisons)
     words = {"yes": "for", "no": "against", "tie": "tied", "?": "open"}
     return ", ".join(f"{counts[mark]} {word}" for mark, word in words.items() if counts[mark])

@@ -13,16 +13,20 @@ from matplotlib.figure import Figure
 from cgpjax.display import drawing
 from cgpjax.gp.inference import predict_mean
 from cgpjax.paper import control
-from cgpjax.paper.experiment import COSTS, Experiment, decode, draw_run, training_data
+from cgpjax.paper.convergence import histories, quartiles
+from cgpjax.paper.experiment import COSTS, Experiment, draw_run
 from cgpjax.paper.problems import reference
 from cgpjax.paper.protocol import Protocol
+from cgpjax.paper.run import training_data
 from cgpjax.paper.saved import Outcomes
-from cgpjax.paper.tables import SIX, TABLES, THREE
+from cgpjax.paper.space import decode
+from cgpjax.paper.tables import INERTIAS, SIX, TABLES, THREE
 
 Methods = dict[str, Experiment]
 
 
 class Drawing(NamedTuple):
+    title: str
     experiments: list[Experiment]
     draw: Callable[[Protocol, Outcomes], Figure]
 
@@ -38,9 +42,9 @@ def _panel(title: str, table: int, row: str, columns: dict[str, str]) -> _Panel:
     return _Panel(title, {c.column: c.experiment for c in cells}, int(cells[0].measure[1:]) - 1)
 
 
-def _drawing(draw: Callable[..., Figure], *panels: _Panel) -> Drawing:
+def _drawing(title: str, draw: Callable[..., Figure], *panels: _Panel) -> Drawing:
     experiments = dict.fromkeys(each for panel in panels for each in panel.methods.values())
-    return Drawing(list(experiments), partial(draw, panels))
+    return Drawing(title, list(experiments), partial(draw, panels))
 
 
 def _predictions(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes) -> Figure:
@@ -54,11 +58,11 @@ def _predictions(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outco
                 left.plot(record, desired[0], "o", color="black", fillstyle="none", label="Desired")
             colour, dash = drawing.COLOURS[style], drawing.DASHES[style]
             left.plot(record, predicted[0], color=colour, linestyle=dash, label=label)
-            _quartiles(right, record, np.sort(np.abs(predicted - desired), axis=1), style, label)
+            quartiles(right, record, np.sort(np.abs(predicted - desired), axis=1), style, label)
         left.set(title=f"{title}: first run", xlabel="Test record", ylabel=f"$y_{output + 1}$")
         right.set(title="Median and quartiles of the runs", yscale="log", ylabel="Absolute error")
         right.set_xlabel("Test record, in order of error")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    _legend(figure, axes[0, 0])
     return figure
 
 
@@ -74,34 +78,18 @@ def _test_records(experiment: Experiment, protocol: Protocol, outcomes: Outcomes
 
 
 def _convergence(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes) -> Figure:
-    figure, axes = drawing.panels(1, len(panels), height=4.2)
-    for (title, methods, _), panel in zip(panels, axes[0], strict=True):
-        for style, (label, experiment) in enumerate(methods.items()):
-            outcome = outcomes[experiment]
-            _quartiles(panel, outcome["iterations"], outcome["history"], style, label)
+    """A row for each inertia."""
+    figure, axes = drawing.panels(len(INERTIAS), len(panels) // len(INERTIAS), height=3.4)
+    for (title, methods, _), panel in zip(panels, axes.flat, strict=True):
+        fitness = methods["Standard"].fitness
+        histories(panel, fitness, {label: outcomes[each] for label, each in methods.items()})
         panel.set(title=title, xlabel="Iteration (CG and BFGS: equal cost)")
-        panel.set_ylabel(f"Best {experiment.fitness.upper()}: median and quartiles of the runs")
-        if experiment.fitness == "mse":
-            panel.set_yscale("log")
-        else:
-            _skip_the_start(panel, [outcomes[each]["history"] for each in methods.values()])
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    _legend(figure, panel)
     return figure
 
 
-def _skip_the_start(axes: Axes, histories: list[np.ndarray]) -> None:
-    """The first NLLs are so large that they would flatten the rest."""
-    later = np.array([history[:, history.shape[1] // 10 :] for history in histories])
-    marks = np.quantile(later, [0.25, 0.75], axis=1, method="inverted_cdf")
-    low, high = marks[0].min(), marks[1].max()
-    if np.isfinite(high) and low < high:
-        axes.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))
-
-
-def _quartiles(axes: Axes, x: np.ndarray, runs: np.ndarray, style: int, label: str) -> None:
-    runs = np.where(np.isfinite(runs), runs, np.inf)
-    low, middle, high = np.quantile(runs, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
-    drawing.band(axes, x, low, middle, high, style, label)
+def _legend(figure: Figure, axes: Axes) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
 
 
 def _by_cost(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes) -> Figure:
@@ -113,25 +101,38 @@ def _by_cost(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes)
             spent = np.median(outcome["evaluations"] + extra * outcome["gradients"])
             last = np.searchsorted(COSTS, 0.99 * spent / (protocol.particles * protocol.iterations))
             errors = outcome["test_mse_by_cost"].mean(axis=-1)[:, : last + 1]
-            _quartiles(panel, COSTS[: last + 1], errors, style, label)
+            quartiles(panel, COSTS[: last + 1], errors, style, label)
         panel.axvline(1, color="black", linewidth=0.6)
         panel.set(title=title, xscale="log", yscale="log")
     figure.supylabel("Test MSE over both outputs: median and quartiles of the runs")
     for panel in axes[-1]:
         panel.set_xlabel("Cost over the standard swarm's")
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    _legend(figure, panel)
     return figure
 
 
+def _under_each_inertia(*panels: _Panel) -> Iterator[_Panel]:
+    for (inertia, reading), (title, methods, output) in product(INERTIAS.items(), panels):
+        under = {name: each.falling if reading.falling else each for name, each in methods.items()}
+        yield _Panel(f"{title}, {inertia} inertia", under, output)
+
+
+def _with_both_inertias(title: str, table: int, row: str) -> _Panel:
+    _, methods, output = _panel(title, table, row, THREE)
+    swarm = methods.pop("PSO/2")
+    both = {"PSO/2, rising inertia": swarm, "PSO/2, falling inertia": swarm.falling}
+    return _Panel(title, both | methods, output)
+
+
+def _six(plant: str, fitness: str) -> _Panel:
+    table = {"NLL": 7, "MSE": 8} if plant == "LTV" else {"MSE": 9, "NLL": 10}
+    row = "y1" if plant == "LTV" else f"{plant} y1"
+    return _panel(f"{plant}, {fitness} fitness", table[fitness], row, SIX)
+
+
 def _cost_panels() -> Iterator[_Panel]:
-    for (fitness, ltv, nltv), falling in product([("NLL", 7, 10), ("MSE", 8, 9)], (False, True)):
-        for name, table in [("", ltv), ("Step", nltv), ("Curve", nltv)]:
-            title = (
-                f"{name or 'LTV'}, {fitness} fitness, {'falling' if falling else 'rising'} inertia"
-            )
-            panel = _panel(title, table, f"{name} y1".strip(), SIX)
-            methods = {label: each.falling for label, each in panel.methods.items()}
-            yield panel._replace(methods=methods) if falling else panel
+    for fitness in ("NLL", "MSE"):
+        yield from _under_each_inertia(*(_six(name, fitness) for name in ("LTV", "Step", "Curve")))
 
 
 def _controlled(protocol: Protocol, _: Outcomes) -> Figure:
@@ -144,36 +145,42 @@ def _controlled(protocol: Protocol, _: Outcomes) -> Figure:
         k = 1 + np.arange(len(wanted))
         left.plot(k, wanted, color="black", linewidth=0.6, label=["Reference", None])
         for channel in range(2):
-            _quartiles(left, k, y[..., channel], channel, f"Channel {channel + 1}")
-            _quartiles(right, k, u[..., channel], channel, f"Channel {channel + 1}")
+            quartiles(left, k, y[..., channel], channel, f"Channel {channel + 1}")
+            quartiles(right, k, u[..., channel], channel, f"Channel {channel + 1}")
         left.set(title=f"{title}: outputs", xlabel="Step $k$", ylabel="$y(k)$")
         right.set(title=f"{title}: inputs", xlabel="Step $k$", ylabel="$u(k)$")
-    figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    _legend(figure, left)
     return figure
 
 
 FIGURES = {
     "figure-1": _drawing(
+        "Predictions of the NARX plant with two outputs",
         _predictions,
-        *(_panel("$y_2 = -y_1$", 4, row, THREE) for row in ("y1", "y2")),
-        *(_panel(r"$y_2 = \exp(y_1)$", 5, row, THREE) for row in ("y1", "y2")),
+        *(_with_both_inertias("$y_2 = -y_1$", 4, row) for row in ("y1", "y2")),
+        *(_with_both_inertias(r"$y_2 = \exp(y_1)$", 5, row) for row in ("y1", "y2")),
     ),
     "figure-2": _drawing(
+        "Predictions of the NARX plant, by search range",
         _predictions,
-        _panel("Range [0, 1]", 6, "case 1, [0, 1]", THREE),
-        _panel("Range [0, 100]", 6, "case 2, [0, 100]", THREE),
+        _with_both_inertias("Range [0, 1]", 6, "case 1, [0, 1]"),
+        _with_both_inertias("Range [0, 100]", 6, "case 2, [0, 100]"),
     ),
     "figure-3": _drawing(
+        "Convergence on the LTV plant",
         _convergence,
-        _panel("LTV, NLL fitness", 7, "y1", SIX),
-        _panel("LTV, MSE fitness", 8, "y1", SIX),
+        *_under_each_inertia(_six("LTV", "NLL"), _six("LTV", "MSE")),
     ),
-    "figure-4": Drawing([], _controlled),
+    "figure-4": Drawing("The NLTV plant under control; no swarm is involved", [], _controlled),
     "figure-5": _drawing(
-        _convergence, *(_panel(f"{t}, NLL fitness", 10, f"{t} y1", SIX) for t in ("Step", "Curve"))
+        "Convergence on the NLTV plant with NLL fitness",
+        _convergence,
+        *_under_each_inertia(_six("Step", "NLL"), _six("Curve", "NLL")),
     ),
     "figure-6": _drawing(
-        _convergence, *(_panel(f"{t}, MSE fitness", 9, f"{t} y1", SIX) for t in ("Step", "Curve"))
+        "Convergence on the NLTV plant with MSE fitness",
+        _convergence,
+        *_under_each_inertia(_six("Step", "MSE"), _six("Curve", "MSE")),
     ),
-    "figure-cost": _drawing(_by_cost, *_cost_panels()),
+    "figure-cost": _drawing("Test error against cost", _by_cost, *_cost_panels()),
 }

@@ -10,15 +10,23 @@ from jax import Array
 from cgpjax.paper import control, plants
 
 NARX_PLANTS = ("narx", "narx-negated", "narx-exp")
+# The paper's training records for each output, and the upper end of its search range.
+PLANTS = dict.fromkeys(NARX_PLANTS, (200, 100))
+PLANTS |= {"ltv": (60, 100), "ltv-ahead": (60, 100), "step": (40, 100), "curve": (40, 1)}
 
 
 class Problem(NamedTuple):
-    plant: str  # one of NARX_PLANTS, "ltv", "step", "curve" or "slow-curve"
+    plant: str  # one of PLANTS, or "slow-curve"
     training: int  # records for each output
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """Of the outputs."""
+        return ("y1",) if self.plant == "narx" else ("y1", "y2")
+
+    @property
     def values(self) -> int:
-        return self.training * (1 if self.plant == "narx" else 2)
+        return self.training * len(self.names)
 
 
 class Split(NamedTuple):
@@ -29,6 +37,8 @@ class Split(NamedTuple):
     training: Array  # (m, training)
     validation: Array
     test: Array
+    seen: Array | None = None  # (T, m), if Y has gaps, which then hold zeros
+    spread: Array | None = None  # (m,) by which Y was divided, if it was
 
 
 def reference(plant: str, steps: int) -> Array:
@@ -47,6 +57,9 @@ def records(plant: str, key: Array) -> tuple[Array, Array]:
     if plant == "ltv":
         u, x, y = plants.ltv()
         return jnp.hstack([u, x]), y
+    if plant == "ltv-ahead":
+        u, _, y = plants.ltv()
+        return jnp.hstack([y[1:-1], y[:-2], u[1:-1], u[:-2]]), y[2:]
     count = {"step": 1500, "curve": 200, "slow-curve": 200}[plant]
     u, y = control.track(reference(plant, count + 2), key)
     return jnp.hstack([y[1:-1], u[:-2]]), y[2:]

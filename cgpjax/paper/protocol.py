@@ -1,12 +1,31 @@
 """The settings of a reproduction: by default the paper's, or our reading where it is silent."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from math import inf
+from numbers import Integral
 from typing import Any
+
+# The settings that the paper leaves open. First the one choice that serves all methods best, which
+# `make study-shared` uses; then each method's own, as `make study-readings` chooses them.
+SHARED: dict[str, Any] = {
+    "stall_iterations": 25,
+    "switch": 0.25,
+    "refine_steps": 50,
+    "descent_steps": 3000,
+    "descent_tolerance": 1e-12,
+}
+CHOSEN: dict[str, dict[str, Any]] = {}
 
 
 def _setting(default: Any, meaning: str, paper: Any = None, allowed: tuple = (1, inf)) -> Any:
-    return field(default=default, metadata={"meaning": meaning, "paper": paper, "allowed": allowed})
+    described = {"meaning": meaning, "paper": paper, "allowed": allowed, "type": type(default)}
+    return field(default=default, metadata=described)
+
+
+def _open(kind: type, meaning: str, allowed: tuple = (1, inf)) -> Any:
+    """A setting for which None stands for each method's own choice."""
+    described = {"meaning": meaning, "paper": None, "allowed": allowed, "type": kind}
+    return field(default=None, metadata=described)
 
 
 @dataclass(frozen=True)
@@ -20,12 +39,12 @@ class Protocol:
     inertia_end: float = _setting(0.9, "Inertia omega_end", 0.9, (0, inf))
     inertia_shape: float = _setting(0.8, "Shape factor k", 0.8, (0, inf))
     stall_tolerance: float = _setting(1e-5, "Least gain eta that is no stall", 1e-5, (0, inf))
-    stall_iterations: int = _setting(25, "Stalled iterations N_G before acting")
-    switch: float = _setting(0.25, "Share tau of the hybrid that restarts", allowed=(0, 1))
-    refine_steps: int = _setting(50, "Line searches in one CG refinement of a swarm")
-    descent_steps: int = _setting(3000, "Line searches in one descent of CG or BFGS")
-    descent_tolerance: float = _setting(
-        1e-12, "Least relative gain that it goes on for", None, (0, 1)
+    stall_iterations: int | None = _open(int, "Stalled iterations N_G before acting")
+    switch: float | None = _open(float, "Share tau of the hybrid that restarts", (0, 1))
+    refine_steps: int | None = _open(int, "Line searches in one CG refinement of a swarm")
+    descent_steps: int | None = _open(int, "Line searches in one descent of CG or BFGS")
+    descent_tolerance: float | None = _open(
+        float, "Least relative gain that it goes on for", (0, 1)
     )
     nll_gradient_cost: float = _setting(4.5, "Evaluations that a gradient of the NLL costs")
     mse_gradient_cost: float = _setting(1.7, "Evaluations that a gradient of the MSE costs")
@@ -40,8 +59,22 @@ class Protocol:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, (least, most) = getattr(self, setting.name), setting.metadata["allowed"]
+            if value is None and setting.default is None:
+                continue
+            if setting.metadata["type"] is int and not isinstance(value, Integral):
+                raise ValueError(f"{setting.name} must be a whole number, got {value!r}")
             if not least <= value <= most:
                 raise ValueError(f"{setting.name} must be from {least} to {most}, got {value}")
+
+    @property
+    def inertia(self) -> str:
+        return "falling" if self.inertia_start > self.inertia_end else "rising"
+
+    def for_method(self, method: str) -> "Protocol":
+        """The same protocol, with the method's own choice of each setting that is still open."""
+        chosen = SHARED | CHOSEN.get(method, {}) | CHOSEN.get(f"{method}, {self.inertia}", {})
+        still_open = {name: value for name, value in chosen.items() if getattr(self, name) is None}
+        return replace(self, **still_open)
 
     def gradient_cost(self, fitness: str) -> float:
         return self.nll_gradient_cost if fitness == "nll" else self.mse_gradient_cost

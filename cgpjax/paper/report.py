@@ -3,39 +3,27 @@
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from cgpjax.display import text
-from cgpjax.paper.experiment import EQUAL_COST
+from cgpjax.paper import headline, screen, settings_table
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.saved import Outcomes
-from cgpjax.paper.tables import PRINTED, TABLES, Cell, Reading
+from cgpjax.paper.standings import LEGEND
+from cgpjax.paper.tables import INERTIAS, PRINTED, TABLES, Cell, Reading, Table, title
 from cgpjax.runtime import machine
 
 _COUNTS = ("evaluations", "gradients", "restarts", "refinements", "seconds")
-_SETTINGS_HEADER = ["Setting", "Meaning", "In use", "Paper"]
+_MOST_BASELINES = 5  # lines; more do not fit the screen, and go with the detail
 _READINGS = {  # a heading, and a key of the JSON
     PRINTED: ("Rising inertia, as printed", "cells"),
     Reading(True): ("Falling inertia", "cells_falling"),
     Reading(False, True): ("Rising inertia, at equal cost", "cells_at_equal_cost"),
     Reading(True, True): ("Falling inertia, at equal cost", "cells_falling_at_equal_cost"),
 }
-
-
-def values(cell: Cell, outcomes: Outcomes) -> np.ndarray:
-    """Each run's value. A failed run is inf, so that it spoils a mean and ranks last."""
-    outcome = outcomes[cell.experiment]
-    if cell.measure in outcome:
-        found = outcome[cell.measure]
-    else:
-        errors = (
-            outcome["test_mse_by_cost"][:, EQUAL_COST] if cell.equal_cost else outcome["test_mse"]
-        )
-        found = errors[:, int(cell.measure.removeprefix("y")) - 1]
-    return np.where(np.isfinite(found), found, np.inf)
 
 
 def footer(target: str) -> str:
@@ -47,58 +35,63 @@ class Report:
     name: str  # a key of TABLES
     protocol: Protocol
     outcomes: Outcomes
+    published: Outcomes | None = None  # the saved runs of the full protocol, beside a reduced run
 
     @property
-    def cells(self) -> list[Cell]:
-        return TABLES[self.name].cells
+    def table(self) -> Table:
+        return TABLES[self.name]
 
     @property
     def parts(self) -> dict[Reading, list[Cell]]:
-        table = TABLES[self.name]
-        return {reading: table.under(reading) for reading in table.readings}
+        return {reading: self.table.under(reading) for reading in self.table.readings}
 
     @property
     def title(self) -> str:
-        return f"{self.name.replace('-', ' ').capitalize()}: {TABLES[self.name].title}"
-
-    @property
-    def scope(self) -> str:
-        """What was run, and whether that is the full protocol."""
-        reduced = self.protocol.warning.replace("\n\n", " ")
-        if not self.cells:
-            return f"{reduced}A blank means that the paper does not say."
-        counts = sorted({len(outcome["seconds"]) for outcome in self.outcomes.values()})
-        runs = " or ".join(map(str, counts))
-        scope = f"{reduced}Means of {runs} runs, with any figure of the paper in brackets."
-        return scope + " The inertia first rises, as in its Table 2." * (len(self.parts) > 1)
+        return f"{title(self.name)}: {self.table.title}"
 
     def overview(self) -> str:
-        """The table in the paper's layout, and then under each other reading."""
-        first, *others = (text.table(*self._grid(cells)) for cells in self.parts.values())
-        headed = zip(list(self.parts)[1:], others, strict=True)
-        rest = "".join(f"\n## {_READINGS[reading][0]}\n\n{table}\n" for reading, table in headed)
-        return f"# {self.title}\n\n{self.scope}\n\n{first}\n{rest}"
+        """The claim, the verdict and one screen of figures."""
+        if not self.table.cells:
+            figures = text.table(settings_table.HEADER, settings_table.rows(self.protocol))
+            return f"# {self.title}\n\n{self._reduced}{settings_table.SCOPE}\n\n{figures}\n"
+        parts = [f"# {self.title}", self._opening(), self._screen(equal_cost=False)]
+        baselines = screen.baselines(self.table, self.outcomes)
+        if 0 < len(baselines) <= _MOST_BASELINES:
+            parts.append(text.table(baselines[0], baselines[1:]))
+        parts.append(f"{self._reduced}{_count(self.outcomes)} runs. {LEGEND}")
+        return "\n\n".join(parts) + "\n"
 
     def markdown(self) -> str:
-        if not self.cells:
+        """The overview, and then the detail."""
+        if not self.table.cells:
             return self.overview()
-        return (
-            f"{self.overview()}\n## Spread\n\n{self._spread()}\n\n## Fitness and cost\n\n"
-            "Means for one run. Seconds are those of one core, without compiling.\n\n"
-            f"{self._costs()}\n\n{footer(self.name)}"
-        )
+        parts = []
+        if len(baselines := screen.baselines(self.table, self.outcomes)) > _MOST_BASELINES:
+            parts += ["## Simpler tools", text.table(baselines[0], baselines[1:])]
+        if any(reading.equal_cost for reading in self.table.readings):
+            parts += ["## At equal cost", self._screen(equal_cost=True)]
+        parts += [
+            "## Spread",
+            "The ratio is the median over paired runs, with its 95% interval.",
+            self._spread(),
+            "## Fitness and cost",
+            "Means for one run. Seconds are those of one core, without compiling.",
+            self._costs(),
+            footer(self.name),
+        ]
+        return f"{self.overview()}\n" + "\n\n".join(parts)
 
     def json(self) -> str:
         """One cell or experiment to a line. A failed run is null."""
         parts = {
             _READINGS[reading][1]: [
                 {"row": c.row, "column": c.column, "paper": c.paper}
-                | {"experiment": c.experiment.name, "runs": _plain(values(c, self.outcomes))}
+                | {"experiment": c.experiment.name, "runs": _plain(c.values(self.outcomes))}
                 for c in cells
             ]
             or [
                 {"row": name, "column": "In use", "paper": paper, "runs": [value]}
-                for name, _, value, paper in self._settings()
+                for name, _, value, paper in settings_table.rows(self.protocol)
             ]
             for reading, cells in self.parts.items()
         }
@@ -108,7 +101,7 @@ class Report:
             for each, outcome in self.outcomes.items()
         ]
         totals = {
-            name: sum(outcome[name].sum().item() for outcome in self.outcomes.values())
+            name: sum(np.sum(outcome.get(name, 0)).item() for outcome in self.outcomes.values())
             for name in ("evaluations", "seconds")
         }
         head = {"table": self.name, "title": self.title, "reduced": bool(self.protocol.changes)}
@@ -120,7 +113,7 @@ class Report:
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def latex(self) -> str:
-        header, rows = self._grid(self.cells)
+        header, rows = self._grid(self.table.cells)
         lines = list(map(_tex_row, [header, *rows]))
         for reading, cells in list(self.parts.items())[1:]:
             columns, rows = self._grid(cells)
@@ -133,7 +126,7 @@ class Report:
         return "\n".join(
             [
                 r"\begin{table*}",
-                rf"\caption{{{_tex(TABLES[self.name].title)}. {_tex(self.scope)}}}",
+                rf"\caption{{{_tex(self.table.title)}. {_tex(self._caption)}}}",
                 rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
                 lines[0] + r" \hline",
                 *lines[1:],
@@ -142,18 +135,50 @@ class Report:
             ]
         )
 
-    def _settings(self) -> list[list[Any]]:
-        return [
-            [s.name, s.metadata["meaning"], getattr(self.protocol, s.name), s.metadata["paper"]]
-            for s in fields(self.protocol)
-        ]
+    @property
+    def _reduced(self) -> str:
+        return self.protocol.warning.replace("\n\n", " ")
+
+    @property
+    def _caption(self) -> str:
+        if not self.table.cells:
+            return f"{self._reduced}A blank means that the paper does not say."
+        return (
+            f"{self._reduced}Means of {_count(self.outcomes)} runs, with any figure of the paper "
+            "in brackets. Our verdicts rest on medians."
+        ) + " The inertia first rises, as in its Table 2." * (len(self.parts) > 1)
+
+    def _inertias(self, protocol: Protocol) -> dict[str, Reading]:
+        """By name. A study that sets the inertia in its own columns has one, with no name."""
+        if len(self.table.readings) == 1:
+            return {"": PRINTED}
+        is_printed = not {"inertia_start", "inertia_end"} & protocol.changes.keys()
+        return {"rising" if is_printed else "given": PRINTED, "falling": INERTIAS["falling"]}
+
+    def _opening(self) -> str:
+        own = headline.verdict(self.name, self._inertias(self.protocol), self.outcomes)
+        lines = [headline.claim(self.name)]
+        if self.published:
+            full = headline.verdict(self.name, self._inertias(Protocol()), self.published)
+            lines.append(f"**Our verdict**, from the {_count(self.published)} saved runs: {full}")
+            lines.append(f"In these {_count(self.outcomes)} runs {own}")
+        else:
+            lines.append(f"**Our verdict:** {own}")
+        return "\n".join(lines)
+
+    def _screen(self, equal_cost: bool) -> str:
+        readings = {
+            name.capitalize(): reading._replace(equal_cost=equal_cost)
+            for name, reading in self._inertias(self.protocol).items()
+        }
+        return screen.searches(self.table, readings, self.outcomes)
 
     def _grid(self, cells: list[Cell]) -> tuple[list[str], list[list[Any]]]:
         if not cells:
-            return _SETTINGS_HEADER, self._settings()
+            return settings_table.HEADER, settings_table.rows(self.protocol)
         shown: dict[str, dict[str, str]] = {}
         for cell in cells:
-            runs = values(cell, self.outcomes)
+            runs = cell.values(self.outcomes)
             failed = np.isinf(runs).sum()
             mean = f"{failed} failed" if failed else text.number(runs.mean())
             paper = "" if cell.paper is None else f" ({text.number(cell.paper)})"
@@ -163,24 +188,23 @@ class Report:
     def _spread(self) -> str:
         rows = []
         for reading, cells in self.parts.items():
+            ranked = screen.ranked(self.table, reading, self.outcomes).items()
+            ratios = {place: ratio.ratio() for place, (_, ratio) in ranked if ratio}
+            suffix = ", falling" * reading.falling + ", equal cost" * reading.equal_cost
             for cell in cells:
-                runs = values(cell, self.outcomes)
+                runs = cell.values(self.outcomes)
                 marks = np.quantile(runs, [0, 0.25, 0.75, 1], method="inverted_cdf")
-                column = (
-                    cell.column
-                    + ", falling" * reading.falling
-                    + ", equal cost" * reading.equal_cost
-                )
                 middle = cell.paper, runs.mean(), np.median(runs)
-                rows.append([cell.row, column, *middle, *marks, sum(runs == np.inf)])
+                ends = sum(runs == np.inf), ratios.get((cell.row, cell.column))
+                rows.append([cell.row, cell.column + suffix, *middle, *marks, *ends])
         names = ["Paper", "Mean", "Median", "Least", "25%", "75%", "Most", "Failed"]
-        return text.table(["Row", "Column", *names], rows)
+        return text.table(["Row", "Column", *names, "Over the best"], rows)
 
     def _costs(self) -> str:
         rows = [
             [
                 experiment.name,
-                outcome["fitness"].mean(),
+                outcome["fitness"].mean() if "fitness" in outcome else None,
                 ", ".join(map(text.number, outcome["all_records_mse"].mean(axis=0))),
                 *(outcome[name].mean() if name in outcome else None for name in _COUNTS),
             ]
@@ -188,6 +212,11 @@ class Report:
         ]
         names = ["Experiment", "Fitness reached", "MSE on all records"]
         return text.table([*names, *map(str.capitalize, _COUNTS)], rows)
+
+
+def _count(outcomes: Outcomes) -> str:
+    counts = sorted({len(outcome["seconds"]) for outcome in outcomes.values()})
+    return " or ".join(map(str, counts))
 
 
 def _plain(array: np.ndarray) -> Any:

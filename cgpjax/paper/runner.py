@@ -17,9 +17,10 @@ from jax.experimental import multihost_utils
 from tqdm import tqdm
 
 from cgpjax.display import progress
-from cgpjax.paper import saved
-from cgpjax.paper.experiment import FIT, Experiment, draw_run, program
+from cgpjax.paper import outside, saved
+from cgpjax.paper.experiment import DEGREES, FIT, Experiment, draw_run
 from cgpjax.paper.protocol import Protocol
+from cgpjax.paper.run import program
 from cgpjax.paper.saved import Outcome
 from cgpjax.runtime.parallel import prepare_runs
 from cgpjax.storage import archive, atomic
@@ -30,27 +31,38 @@ RUNS_PER_DEVICE = 3  # in a batch: enough to even out the loads, and to leave se
 def run_all(
     experiments: Sequence[Experiment],
     protocol: Protocol,
-    work: Path,
+    work: Path | None,
     title: str,
     reuse: Path | None = None,
+    show: bool | None = True,
 ) -> dict[Experiment, Outcome]:
     """Every run of every experiment, with a bar on standard error that shows the time left.
 
-    An experiment saved in the results folder `reuse` is taken from there if its hash matches.
+    Finished runs are kept in any `work` folder. An experiment saved in the results folder `reuse`
+    is taken from there if its hash matches.
     """
-    work.mkdir(parents=True, exist_ok=True)
+    if work:
+        work.mkdir(parents=True, exist_ok=True)
     total = sum(_effort(each, protocol) * each.settle(protocol).runs for each in experiments)
-    with progress.bar(total, title, show=jax.process_index() == 0 and total > 0) as bar:
+    with progress.bar(
+        total, title, show if jax.process_index() == 0 and total > 0 else False
+    ) as bar:
         return {each: _run(each, protocol, work, reuse, bar) for each in experiments}
 
 
 def _run(
-    experiment: Experiment, protocol: Protocol, work: Path, reuse: Path | None, bar: tqdm
+    experiment: Experiment, protocol: Protocol, work: Path | None, reuse: Path | None, bar: tqdm
 ) -> Outcome:
     bar.set_postfix_str(experiment.name)
     effort, protocol = _effort(experiment, protocol), experiment.settle(protocol)
     runs = [draw_run(experiment.problem, protocol, index) for index in range(protocol.runs)]
     runs = jax.tree.map(np.asarray, runs)
+    if callable(experiment.method):
+        called = []
+        for run in runs:
+            called.append(outside.run_one(experiment, protocol, run))
+            bar.update(effort)
+        return saved.thin(_stack(called))
     function, shared = program(experiment, protocol, runs[0][1])
     code = _program_hash(function, runs[0], shared)
     names = [_hash(code, *jax.tree.leaves((run, shared))) for run in runs]
@@ -58,8 +70,8 @@ def _run(
     if earlier and earlier["hash"] == _hash(*names):
         bar.total -= effort * len(runs)
         return earlier
-    paths = [work / f"{name}.npz" for name in names]
-    done = [saved.read(path) for path in paths]
+    paths = [work / f"{name}.npz" for name in names] if work else []
+    done = [saved.read(path) for path in paths] or [None] * len(runs)
     absent = np.array([outcome is None for outcome in done])
     if jax.process_count() > 1:  # only the first process saves, and all must make the same calls
         absent = multihost_utils.process_allgather(absent).any(axis=0)
@@ -79,7 +91,7 @@ def _run(
         outcome["batch"] = np.full(len(batch), batch[0])  # its runs share one timing
         for place, index in enumerate(batch):
             done[index] = finished = {name: values[place] for name, values in outcome.items()}
-            if jax.process_index() == 0:
+            if paths and jax.process_index() == 0:
                 atomic.write(paths[index], archive.pack(finished))
         bar.update(effort * len(batch))
     return saved.thin(_stack(done)) | {"hash": np.array(_hash(*names))}
@@ -89,6 +101,8 @@ def _effort(experiment: Experiment, protocol: Protocol) -> int:
     """A rough cost of one run, only to estimate the time left."""
     protocol = experiment.settle(protocol)
     evaluations = 3000 if experiment.method == FIT else protocol.particles * protocol.iterations
+    if experiment.method in DEGREES:
+        evaluations = 1
     if experiment.method in ("cg", "bfgs"):
         evaluations = 300 * protocol.restarts or evaluations
     return evaluations * (experiment.problem.values**2 + 4000)

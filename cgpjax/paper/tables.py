@@ -1,19 +1,25 @@
-"""The paper's tables, and our two studies of Table 8, as data."""
+"""The paper's tables, and our studies of the same shape, as data."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from cgpjax.paper.experiment import FIT, Experiment
-from cgpjax.paper.problems import Problem
+import numpy as np
+
+from cgpjax.paper.experiment import BASELINES, EQUAL_COST, FIT, Experiment
+from cgpjax.paper.problems import PLANTS, Problem
+from cgpjax.paper.saved import Outcomes
+from cgpjax.paper.standings import or_worst
 
 
 class Reading(NamedTuple):
     falling: bool = False  # the inertia
     equal_cost: bool = False  # each search is stopped at the standard swarm's cost
+    shared: bool = False  # all methods have the same open settings
 
 
 PRINTED = Reading()
-BOTH = PRINTED, Reading(falling=True)
+INERTIAS = {"rising": PRINTED, "falling": Reading(falling=True)}
+BOTH = tuple(INERTIAS.values())
 WITH_EQUAL_COST = *BOTH, *(each._replace(equal_cost=True) for each in BOTH)
 
 
@@ -27,7 +33,24 @@ class Cell(NamedTuple):
 
     def under(self, reading: Reading) -> "Cell":
         experiment = self.experiment.falling if reading.falling else self.experiment
+        experiment = experiment.shared if reading.shared else experiment
         return self._replace(experiment=experiment, equal_cost=reading.equal_cost)
+
+    @property
+    def data(self) -> str:
+        """The plant, its training records and the output."""
+        problem = self.experiment.problem
+        return f"{problem.plant} {problem.training} {self.measure}"
+
+    def values(self, outcomes: Outcomes) -> np.ndarray:
+        """Each run's; inf for one that failed."""
+        outcome = outcomes[self.experiment]
+        if self.measure in outcome:
+            return or_worst(outcome[self.measure])
+        errors = (
+            outcome["test_mse_by_cost"][:, EQUAL_COST] if self.equal_cost else outcome["test_mse"]
+        )
+        return or_worst(errors[:, self.experiment.problem.names.index(self.measure)])
 
 
 class Table(NamedTuple):
@@ -36,8 +59,10 @@ class Table(NamedTuple):
     readings: tuple[Reading, ...] = BOTH
 
     def under(self, reading: Reading) -> list[Cell]:
-        """No reading changes the library's defaults, so they stand only in the first."""
-        return [c.under(reading) for c in self.cells if c.column != FIT or reading == PRINTED]
+        """No reading changes a baseline, so those stand only in the first."""
+        if reading == PRINTED:
+            return self.cells
+        return [c.under(reading) for c in self.cells if c.experiment.method not in BASELINES]
 
     @property
     def rows(self) -> list[str]:
@@ -57,16 +82,24 @@ SWARMS = {
 }
 DESCENTS = {"CG": "cg", "BFGS": "bfgs"}
 SIX, THREE = SWARMS | DESCENTS, {"PSO/2": "standard"} | DESCENTS
-RANGE = {"ltv": 100, "step": 100, "curve": 1}
+BESIDE = {FIT: FIT, "Linear least squares": "linear", "Quadratic least squares": "quadratic"}
 
 
-def _compare(base: Experiment, methods: dict[str, str], rows: dict[str, list[float]]) -> list[Cell]:
-    """One row for each output, with the paper's figure for each method, then the defaults."""
+def title(name: str) -> str:
+    return name.replace("-", " ").capitalize()
+
+
+def _baselines(row: str, problem: Any, output: str) -> list[Cell]:
+    return [Cell(row, name, Experiment(problem, method), output) for name, method in BESIDE.items()]
+
+
+def _compare(base: Experiment, methods: dict[str, str], rows: dict[str, list[Any]]) -> list[Cell]:
+    """One row for each output, with the paper's figure for each method, then the baselines."""
     cells = []
     for output, (row, figures) in enumerate(rows.items(), start=1):
         for (column, method), paper in zip(methods.items(), figures, strict=True):
             cells.append(Cell(row, column, base._replace(method=method), f"y{output}", paper))
-        cells.append(Cell(row, FIT, Experiment(base.problem), f"y{output}"))
+        cells += _baselines(row, base.problem, f"y{output}")
     return cells
 
 
@@ -75,12 +108,13 @@ def _beside(column: str, experiment: Experiment) -> list[Cell]:
 
 
 def _mse(problem: Problem, method: str = "standard", upper: float | None = None) -> Experiment:
-    return Experiment(problem, method, "mse", upper or RANGE.get(problem.plant, 100))
+    return Experiment(problem, method, "mse", upper or PLANTS[problem.plant][1])
 
 
-def _six(plant: str, fitness: str, y1: list[float], y2: list[float]) -> list[Cell]:
-    problem, prefix = (LTV, "") if plant == "ltv" else (Problem(plant, 40), f"{plant.title()} ")
-    base = Experiment(problem, fitness=fitness, upper=RANGE[plant])
+def _six(plant: str, fitness: str, y1: list[Any], y2: list[Any]) -> list[Cell]:
+    training, upper = PLANTS[plant]
+    prefix = "" if plant.startswith("ltv") else f"{plant.title()} "
+    base = Experiment(Problem(plant, training), fitness=fitness, upper=upper)
     return _compare(base, SIX, {f"{prefix}y1": y1, f"{prefix}y2": y2})
 
 
@@ -90,7 +124,7 @@ def _population(size: int, *paper: float) -> list[Cell]:
     return [
         Cell(row, "PSO/1", by_nll, "y1", paper[0]),
         Cell(row, "PSO/2", by_mse, "y1", paper[1]),
-        Cell(row, FIT, Experiment(NARX), "y1"),
+        *_baselines(row, NARX, "y1"),
         Cell(row, "PSO/1 seconds", by_nll, "seconds", paper[2]),
         Cell(row, "PSO/2 seconds", by_mse, "seconds", paper[3]),
     ]
@@ -128,7 +162,7 @@ TABLES = {
         Cell("NLL", "Model 2, [0, 1]", _NARROW, "fitness", 242269),
         Cell("MSE", "Model 1, [0, 100]", _WIDE, "y1", 0.5313),
         Cell("MSE", "Model 2, [0, 1]", _NARROW, "y1", 0.0101),
-        Cell("MSE", FIT, Experiment(NARX), "y1"),
+        *_baselines("MSE", NARX, "y1"),
     ]),
     "table-2": Table("The settings in use", [], (PRINTED,)),
     "table-3": Table("Test MSE and time by population; PSO/1 has NLL fitness, PSO/2 MSE fitness", [
@@ -184,6 +218,8 @@ TABLES = {
         *_size("curve", 75, 0.0012, 0.0011, 23),
         *_size("curve", 100, 1.1712e-04, 1.9201e-04, 29),
     ]),
+    "study-ahead": Table("Test MSE on the LTV plant one step ahead, with MSE fitness",
+        _six("ltv-ahead", "mse", [None] * len(SIX), [None] * len(SIX))),
     "study-inertia": Table("Table 8 with the inertia rising, as printed, and falling",
         _variant("falling", SWARMS, lambda each: each.falling), (PRINTED,)),
     "study-restarts": Table("Table 8 at the swarm's cost, and with the literal 2000 restarts",

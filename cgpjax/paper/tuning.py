@@ -1,20 +1,24 @@
 """How the settings that the paper leaves open are chosen, on another seed than the tables'."""
 
+from collections.abc import Callable, Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import gmean, rankdata
+from scipy.stats import rankdata
 
 from cgpjax.display import text
 from cgpjax.paper.experiment import EQUAL_COST, Experiment
 from cgpjax.paper.problems import Problem
-from cgpjax.paper.protocol import Protocol
-from cgpjax.paper.saved import Outcomes
-from cgpjax.paper.tables import DESCENTS, LTV, NARX, SWARMS
+from cgpjax.paper.protocol import SHARED, Protocol
+from cgpjax.paper.saved import Outcome, Outcomes
+from cgpjax.paper.tables import DESCENTS, LTV, NARX
 
-SEED, RUNS = 1, 12
-_NAMES = {method: name for name, method in (SWARMS | DESCENTS).items()}
+SEED, RUNS = 1, 10
+LEAST_SHARE = 0.8  # of each problem's runs, in which a method must do what its name says
+Runner = Callable[[list[Experiment]], Outcomes]
+Choice = dict[str, Any]  # a value for each of some settings
+
 _SMALL = {
     f"{title} {fitness.upper()}": Experiment(problem, fitness=fitness, upper=upper)
     for title, problem, upper in [
@@ -24,116 +28,134 @@ _SMALL = {
     ]
     for fitness in ("nll", "mse")
 }
-_ALL = _SMALL | {"One output MSE": Experiment(NARX, fitness="mse")}
+PROBLEMS = _SMALL | {"One output MSE": Experiment(NARX, fitness="mse")}
+
+# The values that are tried for each method. Its grids take turns, and each keeps its best.
+_REFINEMENT = {"refine_steps": (20, 50, 200)}
+_DESCENT = [{"descent_steps": (30, 100, 300, 3000)}, {"descent_tolerance": (1e-12, 1e-9, 1e-6)}]
+_GRIDS: dict[str, list[Any]] = {
+    "hybrid": [{"stall_iterations": (3, 5, 10, 15, 25), "switch": (0.25, 0.5, 0.75)}, _REFINEMENT],
+    "gradient": [{"stall_iterations": (5, 10, 25, 50, 100)}, _REFINEMENT],
+    "multistart": [{"stall_iterations": (10, 25, 50, 100)}],
+    "cg": _DESCENT,
+    "bfgs": _DESCENT,
+}
+_REQUIRED = {"hybrid": ("restarts", "refinements"), "cg": ("restarts",), "bfgs": ("restarts",)}
 
 
-class Sweep(NamedTuple):
-    setting: str
-    first: float  # its value until its own turn
-    values: tuple[float, ...]
-    methods: tuple[str, ...]
+class Candidate(NamedTuple):
+    """One choice of settings, and its runs on each problem until one rules it out."""
+
+    choice: Choice
+    fitness: dict[str, np.ndarray]  # of each problem's runs, at equal cost
+    least_share: float  # over those problems, of the runs that do what the method requires
 
     @property
-    def of_swarms(self) -> bool:
-        return self.methods[0] in SWARMS.values()
+    def is_allowed(self) -> bool:
+        return self.least_share >= LEAST_SHARE
+
+
+class Variant(NamedTuple):
+    """A method, and for a swarm its inertia."""
+
+    method: str
+    inertia: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.method}, {self.inertia}" if self.inertia else self.method
 
     @property
     def problems(self) -> dict[str, Experiment]:
-        return _SMALL if self.of_swarms else _ALL
+        """The enhanced swarms meet no NARX plant in the tables."""
+        return _SMALL if self.inertia else PROBLEMS
 
-    @property
-    def rows(self) -> list[tuple[str, bool]]:
-        """Each method, and whether its inertia falls."""
-        return list(product(self.methods, (False, True) if self.of_swarms else (False,)))
-
-    def experiments(self) -> list[Experiment]:
-        """For each of `rows`, value and problem, the last changing fastest."""
-        later = SWEEPS[SWEEPS.index(self) + 1 :]
-        fixed = {each.setting: each.first for each in later} | {"seed": SEED}
-        found = []
-        for (method, falling), value, base in product(
-            self.rows, self.values, self.problems.values()
-        ):
-            overrides = tuple((fixed | {self.setting: value}).items())
-            each = base._replace(method=method, overrides=overrides, most_runs=RUNS)
-            found.append(each.falling if falling else each)
-        return found
-
-    def fitness(self, outcomes: Outcomes) -> np.ndarray:
-        """(rows, values, problems, runs) at equal cost."""
-        found = [outcomes[each]["fitness_by_cost"][:, EQUAL_COST] for each in self.experiments()]
-        return np.reshape(found, (len(self.rows), len(self.values), len(self.problems), -1))
+    def attempt(self, choice: Choice, run: Runner) -> Candidate:
+        overrides = tuple((SHARED | choice | {"seed": SEED}).items())
+        candidate = Candidate(choice, {}, least_share=1)
+        for title, problem in self.problems.items():
+            experiment = problem._replace(method=self.method, overrides=overrides, most_runs=RUNS)
+            if self.inertia == "falling":
+                experiment = experiment.falling
+            outcome = run([experiment])[experiment]
+            candidate.fitness[title] = outcome["fitness_by_cost"][:, EQUAL_COST]
+            share = share_that_did(_REQUIRED.get(self.method, ()), outcome)
+            candidate = candidate._replace(least_share=min(candidate.least_share, share))
+            if not candidate.is_allowed:
+                break
+        return candidate
 
 
-SWEEPS = [
-    Sweep("stall_iterations", 10, (5, 10, 25, 50, 100), ("multistart", "gradient", "hybrid")),
-    Sweep("refine_steps", 50, (20, 50, 200), ("gradient", "hybrid")),
-    Sweep("switch", 0.5, (0.25, 0.5, 0.75), ("hybrid",)),
-    Sweep("stall_tolerance", 1e-5, (1e-8, 1e-5, 1e-2), ("multistart", "gradient", "hybrid")),
-    Sweep("descent_steps", 100, (30, 100, 300, 1000, 3000), ("cg", "bfgs")),
-    Sweep("descent_tolerance", 1e-9, (1e-12, 1e-9, 1e-6, 1e-3), ("cg", "bfgs")),
-]
-READINGS = [each for sweep in SWEEPS for each in sweep.experiments()]
+def share_that_did(counts: tuple[str, ...], outcome: Outcome) -> float:
+    """The share of the runs in which every one of these counts is above zero."""
+    return float(np.mean(np.all([outcome[name] > 0 for name in counts], axis=0)))
 
 
-def readings_page(protocol: Protocol, outcomes: Outcomes) -> str:
-    summary, sections = [], []
-    for sweep in SWEEPS:
-        fitness = sweep.fitness(outcomes)
-        ranks = rankdata(fitness, axis=1).mean(axis=(2, 3))
-        overall = dict(zip(sweep.values, ranks.mean(axis=0), strict=True))
-        tried = ", ".join(f"{value:g} ({rank:.2f})" for value, rank in overall.items())
-        best = min(overall, key=overall.__getitem__)
-        summary.append([sweep.setting, tried, best, getattr(protocol, sweep.setting)])
-        rows = [
-            [_NAMES[method] + ", falling" * falling, value, round(ranks[i, j], 2), *medians]
-            for i, (method, falling) in enumerate(sweep.rows)
-            for j, (value, medians) in enumerate(
-                zip(sweep.values, np.median(fitness[i], axis=-1), strict=True)
-            )
-        ]
-        header = ["Method", "Value", "Mean rank", *sweep.problems]
-        sections.append(f"## {sweep.setting}\n\n{text.table(header, rows)}\n")
-    return (
-        f"# The settings that the paper leaves open\n\nEach method makes {fitness.shape[-1]} runs "
-        f"on each problem, with seed {SEED}. The values of a setting are ranked in every run by "
-        "the fitness reached at the standard swarm's cost, so no test record plays a part. The "
-        "settings take turns from the top, and each keeps its value for the turns below. The paper "
-        "prints the stall tolerance, so that stays whatever its rank.\n\n"
-        f"{text.table(['Setting', 'Values (mean rank)', 'Best', 'In use'], summary)}\n\n"
-        "The tables below give the median fitness.\n\n" + "\n".join(sections)
-    )
+def mean_ranks(candidates: list[Candidate]) -> list[float | None]:
+    """Each allowed candidate's rank among those in the same run, averaged over all runs."""
+    allowed = [list(each.fitness.values()) for each in candidates if each.is_allowed]
+    ranks = iter(rankdata(allowed, axis=0).mean(axis=(1, 2)) if allowed else ())
+    return [next(ranks) if each.is_allowed else None for each in candidates]
 
 
-_TIMED = _ALL | {"Two outputs MSE": Experiment(Problem("narx-exp", 200), fitness="mse")}
-_GUESSED = ("seed", SEED), ("nll_gradient_cost", 3.0), ("mse_gradient_cost", 2.0)
-_PAIRS = {
-    title: [
-        base._replace(method=method, overrides=_GUESSED, most_runs=6)
-        for method in ("standard", "bfgs")
-    ]
-    for title, base in _TIMED.items()
-}
-GRADIENTS = [each for pair in _PAIRS.values() for each in pair]
+def choose(variant: Variant, run: Runner) -> tuple[Choice, list[list[Candidate]]]:
+    """The best settings, and the candidates of each turn."""
+    chosen: Choice = {}
+    tried = []
+    for grid in _GRIDS[variant.method]:
+        choices = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+        candidates = [variant.attempt(chosen | choice, run) for choice in choices]
+        ranks = mean_ranks(candidates)
+        ranked = [(rank, place) for place, rank in enumerate(ranks) if rank is not None]
+        if ranked:
+            chosen = candidates[min(ranked)[1]].choice
+        tried.append(candidates)
+    return chosen, tried
 
 
-def gradients_page(protocol: Protocol, outcomes: Outcomes) -> str:
-    rows, ratios = [], {"nll": [], "mse": []}  # type: ignore[var-annotated]
-    for title, pair in _PAIRS.items():
-        plain, gradient = (
-            1e6 * outcomes[each]["seconds"].sum() / outcomes[each]["evaluations"].sum()
-            for each in pair
+def _variants() -> Iterator[Variant]:
+    for method in _GRIDS:
+        inertias = [None] if method in DESCENTS.values() else ["rising", "falling"]
+        yield from (Variant(method, inertia) for inertia in inertias)
+
+
+def describe(choice: Choice) -> str:
+    return ", ".join(f"{name}={value:g}" for name, value in choice.items())
+
+
+def _table(variant: Variant, candidates: list[Candidate]) -> str:
+    rows = []
+    for candidate, rank in zip(candidates, mean_ranks(candidates), strict=True):
+        medians = {title: np.median(runs) for title, runs in candidate.fitness.items()}
+        rows.append(
+            [
+                describe(candidate.choice),
+                f"{candidate.least_share:.0%}" if variant.method in _REQUIRED else None,
+                "ruled out" if rank is None else round(rank, 2),
+                *map(medians.get, variant.problems),
+            ]
         )
-        rows.append([title, round(plain), round(gradient), round(gradient / plain, 1)])
-        ratios[pair[0].fitness].append(gradient / plain)
-    means = [
-        [name.upper(), round(gmean(each), 1), protocol.gradient_cost(name)]
-        for name, each in ratios.items()
-    ]
-    return (
-        "# The cost of a gradient\n\nMicroseconds of one core for each evaluation in whole "
-        "searches: the standard swarm's, and those of BFGS, which all take the gradient. The "
-        "tables use the fixed ratios below, so that no result depends on a clock.\n\n"
-        f"{text.table(['Problem', 'Value', 'With its gradient', 'Ratio'], rows)}\n\n"
-        f"{text.table(['Fitness', 'Geometric mean', 'In use'], means)}\n"
+    return text.table(["Settings", "Least share", "Mean rank", *variant.problems], rows)
+
+
+def page(protocol: Protocol, run: Runner) -> str:
+    summary, sections = [], []
+    for variant in _variants():
+        chosen, tried = choose(variant, run)
+        summary.append([variant.name, describe(chosen) or "none is allowed"])
+        sections += [f"## {variant.name}", *(_table(variant, turn) for turn in tried)]
+    method = (
+        f"Each method makes {min(RUNS, protocol.runs)} runs on each problem, with seed {SEED}. The "
+        "candidates are ranked in every run by the fitness reached at the standard swarm's cost, "
+        "so no test record plays a part. Where a method has two tables below, the second begins "
+        "from the best of the first."
     )
+    rule = (
+        f"The hybrid must both restart and refine in at least {LEAST_SHARE:.0%} of the runs on "
+        "every problem, and CG and BFGS must restart as often. A candidate is ruled out at the "
+        'first problem on which it does not. "Least share" is that of its worst problem, and the '
+        "other figures are the median fitness."
+    )
+    best = text.table(["Method", "Best settings"], summary)
+    parts = ["# The settings that the paper leaves open", best, method, rule, *sections]
+    return "\n\n".join(parts) + "\n"

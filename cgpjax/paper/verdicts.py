@@ -6,11 +6,10 @@ import numpy as np
 
 from cgpjax.display import text
 from cgpjax.paper import claims
-from cgpjax.paper.comparison import MARGIN, matrix, tally, verdict
+from cgpjax.paper.comparison import MARGIN, matrix
 from cgpjax.paper.experiment import FIT, Experiment
-from cgpjax.paper.report import values
 from cgpjax.paper.saved import Outcomes
-from cgpjax.paper.tables import BOTH, TABLES, Cell
+from cgpjax.paper.tables import BESIDE, BOTH, INERTIAS, TABLES, Cell
 
 _NUMBERED = [TABLES[f"table-{number}"] for number in range(1, 12)]
 EXPERIMENTS = list(dict.fromkeys(each for table in _NUMBERED for each in table.experiments))
@@ -33,7 +32,10 @@ the number of comparisons, so expect one in twenty to miss.
 | ? | Neither: the runs leave it open |
 
 A claim holds if every entry is a yes, and in part if some are and none is a no. It fails if none is
-a yes and some are a no or a tie. "Alike" means within a factor of {claims.ALIKE}, and "equally
+a yes and some are a no or a tie. That the hybrid is best is counted by rows: a row is against if
+any rival wins it, and for only if the hybrid beats them all.
+
+"Alike" means within a factor of {claims.ALIKE}, and "equally
 well" within {claims.EQUALLY_WELL}, since the paper says that of figures that span 3.6. A ratio of
 NLL fitnesses is exp(2 ΔNLL / N), for N values. Seconds have one ratio for each batch of runs, and
 their intervals leave out any slow drift in the machine's speed.
@@ -41,17 +43,19 @@ their intervals leave out any slow drift in the machine's speed.
 
 
 def page(outcomes: Outcomes) -> str:
-    schedules = {"rising": claims.under(False, outcomes), "falling": claims.under(True, outcomes)}
+    each = {inertia: claims.Runs(outcomes, reading) for inertia, reading in INERTIAS.items()}
     rows, sections = [], []
-    for name in schedules["rising"]:
-        each = {schedule: found[name] for schedule, found in schedules.items()}
-        verdicts = {schedule: verdict(found) for schedule, found in each.items()}
-        words = [f"{verdicts[schedule]}: {tally(found)}" for schedule, found in each.items()]
-        rows.append([name, f"**{holds_under(verdicts)}**", *words])
-        entries = [c._replace(row=f"{c.row}, {s}") for s, found in each.items() for c in found]
-        sections.append(f"### {name}\n\n{matrix(entries)}\n")
+    for claim in claims.CLAIMS:
+        scope = holds_under({inertia: claim.verdict(runs) for inertia, runs in each.items()})
+        rows.append([claim.name, f"**{scope}**", *map(claim.verdict_and_tally, each.values())])
+        entries = [
+            entry._replace(row=f"{entry.row}, {inertia}")
+            for inertia, runs in each.items()
+            for entry in claim.evidence(runs)
+        ]
+        sections.append(f"### {claim.name}\n\n{matrix(entries)}\n")
     summary = text.table(["Claim", "Holds under", "Rising inertia", "Falling inertia"], rows)
-    return "\n".join([_INTRODUCTION, summary + "\n", _defaults(outcomes), _METHOD, *sections])
+    return "\n".join([_INTRODUCTION, summary + "\n", _baselines(outcomes), _METHOD, *sections])
 
 
 def holds_under(verdicts: dict[str, str]) -> str:
@@ -65,26 +69,37 @@ def holds_under(verdicts: dict[str, str]) -> str:
     return scope + ", in part" * ("Holds in part" in held.values())
 
 
-def _defaults(outcomes: Outcomes) -> str:
-    """Several tables repeat an experiment of `fit`. Each counts once, against its best rival."""
-    rivals: dict[tuple[Experiment, str], list[tuple[int, Cell]]] = defaultdict(list)
+def _baselines(outcomes: Outcomes) -> str:
+    """Several tables repeat a set of data. Each counts once, against its best figure."""
+    rivals: dict[str, list[tuple[int, Cell]]] = defaultdict(list)
     for number, table in enumerate(_NUMBERED[2:], start=3):
         for cell in table.cells:
             if cell.paper is not None and cell.measure != "seconds":
-                rivals[Experiment(cell.experiment.problem), cell.measure].append((number, cell))
-    rows = []
-    for (experiment, output), found in rivals.items():
-        ours = values(Cell("", FIT, experiment, output), outcomes)
-        best = min(cell.paper or np.inf for _, cell in found)
-        rerun = min(values(c.under(each), outcomes).mean() for _, c in found for each in BOTH)
-        tables = ", ".join(dict.fromkeys(str(number) for number, _ in found))
-        below = "yes" if ours.mean() < best else "**no**"
-        name = " ".join(map(str, [*experiment.problem, output]))
-        rows.append([name, tables, best, rerun, ours.mean(), np.median(ours), below])
-    header = ["Data", "Tables", "Paper's best", "Best rerun", "Mean", "Median", "Below the paper"]
+                rivals[cell.data].append((number, cell))
+    rows, means, papers = [], [], []
+    for data, found in rivals.items():
+        tables, cells = zip(*found, strict=True)
+        papers.append(min(cell.paper for cell in cells))
+        rerun = min(cell.under(each).values(outcomes).mean() for cell in cells for each in BOTH)
+        means.append(
+            [_baseline(cells[0], name).values(outcomes).mean() for name in BESIDE.values()]
+        )
+        numbers = ", ".join(map(str, dict.fromkeys(tables)))
+        rows.append([data, numbers, papers[-1], rerun, *means[-1]])
+    fit, linear, quadratic = np.transpose(means)
+    beaten = [data for data, is_beaten in zip(rivals, linear < fit, strict=True) if is_beaten]
+    header = ["Data", "Tables", "Paper's best", "Best rerun", *BESIDE]
     return (
-        f"## `{FIT}` against the paper's best figure\n\nIts mean test MSE is below the paper's "
-        f'best in {sum(row[-1] == "yes" for row in rows)} of {len(rows)} distinct cases. "Best '
-        "rerun\" is the least mean of the paper's methods here, under either inertia.\n\n"
-        f"{text.table(header, rows)}\n"
+        f"## The paper's best figures against simpler tools\n\nThese are means, as the paper's "
+        f"figures are. Those figures are a low bar: of {len(rows)} distinct cases, `{FIT}` is "
+        f"below the paper's best in {sum(fit < papers)}, quadratic least squares in "
+        f"{sum(quadratic < papers)} and linear least squares in {sum(linear < papers)}. Linear "
+        f"least squares beats `{FIT}` in {len(beaten)}: {', '.join(beaten) or 'none'}. The LTV "
+        "outputs are exactly linear in our inputs, so [a study](../results/study-ahead.md) also "
+        'predicts that plant one step ahead. "Best rerun" is the least mean of the paper\'s '
+        f"methods here, under either inertia.\n\n{text.table(header, rows)}\n"
     )
+
+
+def _baseline(cell: Cell, method: str) -> Cell:
+    return cell._replace(experiment=Experiment(cell.experiment.problem, method))

@@ -12,10 +12,11 @@ from scipy.optimize import differential_evolution
 
 import cgpjax
 from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
-from cgpjax.paper.experiment import Experiment, box_of, draw_run, fitness_at
-from cgpjax.paper.problems import Problem, Split
-from cgpjax.paper.protocol import Protocol
-from cgpjax.paper.tables import LTV, NARX, RANGE
+from cgpjax.paper.experiment import Experiment, draw_run
+from cgpjax.paper.problems import PLANTS, Problem, Split
+from cgpjax.paper.protocol import CHOSEN, Protocol
+from cgpjax.paper.run import fitness_at
+from cgpjax.paper.tables import LTV, NARX
 from scripts.accuracy.functions import FUNCTIONS, SIZE
 from scripts.accuracy.jobs import Job
 
@@ -30,16 +31,17 @@ PAPER = {
         for name in ("nll", "mse")
     },
     **{
-        f"{title}, {name.upper()}": Experiment(problem, fitness=name, upper=RANGE[problem.plant])
+        f"{title}, {name.upper()}": Experiment(
+            problem, fitness=name, upper=PLANTS[problem.plant][1]
+        )
         for title, problem in _SMALL.items()
         for name in ("nll", "mse")
     },
 }
 _PROTOCOL = Protocol()
-_TUNED = {name: getattr(_PROTOCOL, name) for name in ("descent_steps", "descent_tolerance")}
 OPTIONS: dict[str, dict[str, Any]] = {
     "default": {},
-    "bfgs": {"method": "bfgs", **_TUNED},
+    "bfgs": {"method": "bfgs", **CHOSEN["bfgs"]},
     "standard": {"method": "standard"},
 }
 
@@ -51,7 +53,8 @@ def measure(job: Job, _: Path) -> dict[str, Any]:
     if job.dataset in PAPER:
         experiment = PAPER[job.dataset]
         split = draw_run(experiment.problem, _PROTOCOL, job.key)[1]
-        f, args, box = _fitness(experiment.fitness), (split,), box_of(experiment, _PROTOCOL, split)
+        f, args = _fitness(experiment.fitness), (split,)
+        box = experiment.space(_PROTOCOL, split)[0]
         gradient_cost = _PROTOCOL.gradient_cost(experiment.fitness)
     else:
         f = FUNCTIONS[job.dataset]

@@ -106,6 +106,7 @@ def test_a_mistake_gives_one_line_and_status_2(command, line, words):
     assert Path("exact.npz").read_bytes() == (DATA / "exact-v1.npz").read_bytes()
 
 
+@pytest.mark.slow
 def test_several_inputs_are_scored_on_random_rows_and_can_fill(command):
     table = pd.DataFrame(np.random.default_rng(0).uniform(size=(40, 2)), columns=["x", "y"])
     truth = np.sin(4 * table.x) + table.y
@@ -117,6 +118,7 @@ def test_several_inputs_are_scored_on_random_rows_and_can_fill(command):
     assert_allclose(filled.z, truth, atol=0.02)
 
 
+@pytest.mark.slow
 def test_one_input_is_scored_on_random_rows_only_if_asked(command):
     x = np.linspace(0, 3, 40)
     pd.DataFrame({"x": x, "z": np.sin(x)}).to_csv("curve.csv", index=False)

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_command_line_guide(tmp_path, code):
     script = f'cgpjax() {{ "{sys.executable}" -m cgpjax "$@"; }}\n'
     script += code("docs/command-line.md", "sh")

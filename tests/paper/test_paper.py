@@ -12,12 +12,14 @@ import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cgpjax.paper import experiment, runner, saved, tables, tuning, verdicts
-from cgpjax.paper.experiment import COSTS, EQUAL_COST, FIT, Experiment, decode, draw_run
+from cgpjax.paper import run as one_run
+from cgpjax.paper import runner, saved, shared, tables, tuning, verdicts
+from cgpjax.paper.experiment import COSTS, EQUAL_COST, FIT, Experiment, draw_run
 from cgpjax.paper.figures import FIGURES
 from cgpjax.paper.problems import Problem
-from cgpjax.paper.protocol import Protocol
-from cgpjax.paper.report import Report, values
+from cgpjax.paper.protocol import CHOSEN, Protocol
+from cgpjax.paper.report import Report
+from cgpjax.paper.space import decode
 from cgpjax.storage import atomic
 from scripts import paper
 
@@ -91,22 +93,23 @@ def test_changed_settings_or_code_never_reuse_work(tmp_path, monkeypatch, comput
     assert computed == [2]
     run(tmp_path / "work", replace(TINY, seed=1), tmp_path)
     run(tmp_path / "work", replace(TINY, inertia_end=0.1), tmp_path)
-    mse = experiment.mse
-    monkeypatch.setattr(experiment, "mse", lambda *given: 2 * mse(*given))
-    monkeypatch.setattr(experiment, "_search_of", experiment._search_of.__wrapped__)
+    mse = one_run.mse
+    monkeypatch.setattr(one_run, "mse", lambda *given: 2 * mse(*given))
+    monkeypatch.setattr(one_run, "_shared", one_run._shared.__wrapped__)
     run(tmp_path / "work", reuse=tmp_path)
     assert computed == [2, 2, 2, 2]
 
 
+@pytest.mark.slow
 def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
     """Real runs on each cell's own plant. Methods share one search, or compiling takes minutes."""
     run_all, found = runner.run_all, {}
 
-    def shrunk(experiments, protocol, *rest):
+    def shrunk(experiments, protocol, *rest, **options):
         def small(each):
             return each._replace(method="standard", fitness="mse", overrides=(), most_runs=None)
 
-        outcomes = run_all(list(dict.fromkeys(map(small, experiments))), protocol, *rest)
+        outcomes = run_all(list(dict.fromkeys(map(small, experiments))), protocol, *rest, **options)
         found.update({each: outcomes[small(each)] for each in experiments})
         return {each: found[each] for each in experiments}
 
@@ -118,11 +121,14 @@ def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("cgpjax.paper.figures.draw_run", draw_few)
     monkeypatch.setattr(jax, "clear_caches", lambda: None)  # these few programs fit in memory
     options = ["--runs=2", "--particles=4", "--iterations=5", f"--work={tmp_path / 'work'}"]
-    targets = [*tables.TABLES, *FIGURES, "study-readings", "study-gradient", "claims"]
+    studies = ["study-readings", "study-gradient", "study-shared"]
+    targets = [*tables.TABLES, *FIGURES, *studies, "claims"]
     paper.make(paper.parser().parse_args([*targets, *options, f"--results={tmp_path}"]))
 
     assert sorted(path.name for path in tmp_path.iterdir()) == ["reduced", "work"]
-    assert capsys.readouterr().out.count("REDUCED RUN (runs=2, particles=4, iterations=5)") == 16
+    printed = capsys.readouterr().out
+    assert printed.count("REDUCED RUN (runs=2, particles=4, iterations=5)") == 18
+    assert printed.count("**Our verdict**, from the") == printed.count("In these 2 runs it") == 13
     for name, table in tables.TABLES.items():
         cells = json.loads((tmp_path / "reduced" / f"{name}.json").read_text())["cells"]
         if table.cells:
@@ -141,6 +147,7 @@ def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
         assert (tmp_path / "reduced" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_hybrid_a_descent_and_the_defaults_run_through_the_runner(tmp_path):
     chosen = [SMALL._replace(method=name, fitness="nll") for name in ("hybrid", "cg")]
     hybrid, cg, fit = runner.run_all(
@@ -174,6 +181,56 @@ def test_the_claims_page_is_that_of_the_committed_runs():
     assert (ROOT / "docs" / "claims.md").read_text() == verdicts.page(outcomes)
 
 
+def test_the_study_of_shared_settings_is_that_of_the_committed_runs():
+    outcomes = {each: saved.find(ROOT / "results", each) for each in shared.EXPERIMENTS}
+    assert (ROOT / "results" / "study-shared.md").read_text().startswith(shared.page(outcomes))
+
+
+@pytest.mark.parametrize("name", [name for name, table in tables.TABLES.items() if table.cells])
+def test_a_table_opens_with_its_verdict_and_fits_a_screen(name):
+    lines = Report(name, Protocol(), committed(name)).overview().splitlines()
+    assert "claim" in lines[2]
+    assert lines[3].startswith("**Our verdict:** it ")
+    assert len(lines) <= 42
+    assert max(len(line) for line in lines if line.startswith("|")) <= 110
+
+
+def test_the_verdict_and_the_marks_follow_the_runs():
+    outcomes = committed("table-8")
+    hybrid = next(c for c in tables.TABLES["table-8"].cells if c.column == "Hybrid").experiment
+    outcomes[hybrid]["test_mse"] *= 1e-12
+    outcomes[hybrid.falling]["test_mse"] *= 1e12
+    lines = Report("table-8", Protocol(), outcomes).overview().splitlines()
+    assert "it holds under the rising inertia, and fails under the falling inertia" in lines[3]
+    assert "that of Hybrid under the rising inertia" in lines[3]
+    for cells in (line.split("|") for line in lines if "| Hybrid" in line):
+        assert cells[4].strip().endswith("best")
+        assert float(cells[6]) > 1e6
+
+
+@pytest.mark.parametrize("table", [7, 8, 9, 10])
+def test_in_the_tables_the_hybrid_restarts_and_refines_and_cg_restarts(table):
+    required = {"hybrid": ("restarts", "refinements"), "cg": ("restarts",)}
+    for each, runs in committed(f"table-{table}").items():
+        if each.method in required:
+            assert tuning.share_that_did(required[each.method], runs) >= tuning.LEAST_SHARE, each
+
+
+def test_settings_with_which_the_hybrid_never_restarts_are_never_chosen():
+    def pretend(experiments):
+        (each,) = experiments
+        given = dict(each.overrides)
+        restarts = np.arange(10) < {0.25: 7, 0.5: 8, 0.75: 10}[given["switch"]]
+        fitness = given["switch"] + abs(given["stall_iterations"] - 10) + 1 / given["refine_steps"]
+        by_cost = np.full((10, len(COSTS)), fitness)
+        return {
+            each: {"restarts": restarts, "refinements": np.ones(10), "fitness_by_cost": by_cost}
+        }
+
+    chosen, _ = tuning.choose(tuning.Variant("hybrid", "falling"), pretend)
+    assert chosen == {"stall_iterations": 10, "switch": 0.5, "refine_steps": 200}
+
+
 def test_a_failed_run_is_counted_and_never_dropped():
     outcomes = committed("table-8")
     next(runs for each, runs in outcomes.items() if each.method == FIT)["test_mse"][3, 0] = np.nan
@@ -186,10 +243,8 @@ def test_a_failed_run_is_counted_and_never_dropped():
 def test_the_readings_in_use_are_those_that_the_committed_study_ranks_best():
     lines = (ROOT / "results" / "study-readings.md").read_text().splitlines()
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
-    best = {row[0]: float(row[2]) for row in rows if len(row) == 4 and "(" in row[1][-7:]}
-    assert list(best) == [sweep.setting for sweep in tuning.SWEEPS]
-    del best["stall_tolerance"]  # which the paper prints
-    assert best == {name: getattr(Protocol(), name) for name in best}
+    best = dict(row for row in rows if len(row) == 2 and "=" in row[1])
+    assert best == {variant: tuning.describe(choice) for variant, choice in CHOSEN.items()}
     assert Protocol().seed != tuning.SEED
 
 
@@ -198,8 +253,8 @@ def test_runs_saved_by_an_earlier_release_still_open_and_draw(tmp_path):
     (tmp_path / "runs").mkdir()
     shutil.copy(ROOT / "tests/data/runs-v1.npz", tmp_path / "runs/ltv-60-hybrid-mse-0-100.npz")
     old = saved.find(tmp_path, cell.experiment)
-    assert_allclose(values(cell, {cell.experiment: old}).mean(), 0.10321, rtol=1e-4)
-    experiments, draw = FIGURES["figure-3"]
+    assert_allclose(cell.values({cell.experiment: old}).mean(), 0.10321, rtol=1e-4)
+    _, experiments, draw = FIGURES["figure-3"]
     line = draw(Protocol(), dict.fromkeys(experiments, old)).axes[-1].lines[0]
     assert_allclose(line.get_ydata()[-1], np.sort(old["fitness"])[24], rtol=1e-6)
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from cgpjax.paper import claims, saved, verdicts
-from cgpjax.paper.comparison import Comparison, tally, verdict
+from cgpjax.paper.comparison import Comparison, by_row, tally, verdict
+from cgpjax.paper.tables import BOTH
 
 ONE, SPREAD = np.ones(50), np.geomspace(0.1, 10, 50)
 
@@ -60,9 +61,18 @@ def test_a_verdict_says_under_which_inertia_it_holds(rising, falling, words):
 def test_seconds_count_once_for_each_batch_and_each_inertia_has_its_own_runs():
     results = Path(__file__).parents[2] / "results"
     outcomes = {each: saved.find(results, each) for each in verdicts.EXPERIMENTS}
-    rising, falling = (claims.under(falls, outcomes) for falls in (False, True))
-    assert {len(each.first) for each in rising["Larger swarms take longer (Table 3)"]} == {9}
-    name = "PSO beats CG and BFGS with two outputs (Tables 4 and 5)"
-    for one, other in zip(rising[name], falling[name], strict=True):
+
+    def evidence(source, words):
+        claim = next(c for c in claims.CLAIMS if c.source == source and words in c.words)
+        return [claim.evidence(claims.Runs(outcomes, reading)) for reading in BOTH]
+
+    assert {len(each.first) for each in evidence("Table 3", "take longer")[0]} == {9}
+    for one, other in zip(*evidence("Tables 4 and 5", "PSO beats"), strict=True):
         assert (one.first != other.first).all()
         assert (one.second == other.second).all()
+
+
+def test_a_method_is_best_in_a_row_only_if_it_beats_every_rival():
+    rows = {"a": (0.5, 0.1), "b": (0.5, 1), "c": (0.5, SPREAD), "d": (0.5, 1, 3)}
+    entries = [compared(ratio)._replace(row=row) for row in rows for ratio in rows[row]]
+    assert [row.mark() for row in by_row(entries)] == ["yes", "tie", "?", "no"]

@@ -32,6 +32,7 @@ def home(tmp_path, monkeypatch):
     return tmp_path / "cgpjax"
 
 
+@pytest.mark.slow
 def test_later_processes_compile_nothing_and_survive_each_other_and_damage(
     home, python, start_python
 ):

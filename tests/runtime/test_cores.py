@@ -30,6 +30,7 @@ def test_calls_run_at_once_and_keep_their_order(cores):
 
 
 @pytest.mark.parametrize("inference", ["exact", "kalman"])
+@pytest.mark.slow
 def test_a_fit_is_the_same_on_one_core_as_on_two(cores, inference):
     t = np.arange(50.0)
     Y = np.sin(t / 4)[:, None] + np.random.default_rng(0).normal(0, 0.1, (50, 2))

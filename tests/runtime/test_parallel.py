@@ -65,10 +65,12 @@ def on_one_device(python):
     return x
 
 
+@pytest.mark.slow
 def test_five_runs_on_three_devices_equal_those_on_one(python, on_one_device):
     assert last_line(python("-c", PROBLEM + RUNS, CGPJAX_DEVICES="3")[0]) == [1, 3, on_one_device]
 
 
+@pytest.mark.slow
 def test_two_processes_on_loopback_equal_one(start_python, on_one_device):
     job = {"CGPJAX_COORDINATOR": free_address(), "CGPJAX_PROCESSES": "2", "CGPJAX_DEVICES": "2"}
     processes = [start_python("-c", PROBLEM + RUNS, CGPJAX_PROCESS=n, **job) for n in "01"]
@@ -80,6 +82,7 @@ def test_two_processes_on_loopback_equal_one(start_python, on_one_device):
     [("2", None, ["0,1,2", "0,1,2"]), ("1", None, ["0", "1"]), ("2", "2", ["2", "2"])],
     ids=["a task on each machine", "a task for each GPU", "the user's choice"],
 )
+@pytest.mark.slow
 def test_the_gpus_of_each_task_under_slurm(start_python, machines, own, visible):
     """JAX's own detection joins two tasks on loopback, whose variables are set by hand."""
     address = free_address()
@@ -100,6 +103,7 @@ def test_the_gpus_of_each_task_under_slurm(start_python, machines, own, visible)
     assert last_lines(tasks) == visible
 
 
+@pytest.mark.slow
 def test_batches_of_likelihoods_in_flight_at_once_do_not_deadlock(python):
     settings = {"CGPJAX_DEVICES": "2", "timeout": 120}
     assert python("-c", PROBLEM + DEADLOCK, **settings)[0] == "True\n"

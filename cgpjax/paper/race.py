@@ -1,0 +1,188 @@
+"""The paper's protocol for any data, optimiser and kernel."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cgpjax.arrays.checks import check_choice, check_count
+from cgpjax.display import text
+from cgpjax.gp.kernel import Kernel
+from cgpjax.optim.settings import check_names
+from cgpjax.optim.task import METHODS
+from cgpjax.paper.experiment import BASELINES, Experiment
+from cgpjax.paper.problems import PLANTS, Problem
+from cgpjax.paper.protocol import Protocol
+from cgpjax.paper.records import Records
+from cgpjax.paper.runner import run_all
+from cgpjax.paper.saved import Outcome
+from cgpjax.paper.standings import LEGEND, median_and_mean, or_worst, standings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_VALIDATED = 5  # at most one row in so many of a user's
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Race:
+    """What `compare` returns. Print it for the table. Each property maps a label to its runs."""
+
+    _experiments: dict[str, Experiment]
+    _outcomes: dict[str, Outcome]
+    _protocol: Protocol
+
+    @property
+    def values(self) -> dict[str, np.ndarray]:
+        """(runs, m) test MSE of each output, in the data's units; inf for a failed run."""
+        return {label: or_worst(runs) for label, runs in self._field("test_mse").items()}
+
+    @property
+    def fitness(self) -> dict[str, np.ndarray]:
+        """(runs,) that each search reached."""
+        found = self._field("fitness").items()
+        return {label: or_worst(runs) for label, runs in found if label in self.x}
+
+    @property
+    def x(self) -> dict[str, np.ndarray]:
+        """(runs, D) best points of each search."""
+        return self._field("x")
+
+    @property
+    def seconds(self) -> dict[str, np.ndarray]:
+        """(runs,) of processor time. Those of a function include any compiling."""
+        return self._field("seconds")
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The convergence of the methods that have a history, also saved if a path is given."""
+        from cgpjax.display import drawing
+        from cgpjax.paper import convergence
+
+        drawn = {drawing.literal(label): self._outcomes[label] for label in self._field("history")}
+        if not drawn:
+            raise ValueError("no method has a history; let a function return (x, history)")
+        figure, ((axes,),) = drawing.panels(1, 1, height=4.5, width=7)
+        convergence.histories(axes, self._first.fitness, drawn)
+        axes.set(title=self._scope, xlabel="Iteration, or that share of a method's own course")
+        axes.legend()
+        if path is not None:
+            drawing.save(figure, path)
+        return figure
+
+    def __repr__(self) -> str:
+        errors, rows = self.values, []
+        for d, name in enumerate(self._first.problem.names):
+            rows += _rows(f"Test MSE of {name}", {k: runs[:, d] for k, runs in errors.items()})
+        rows += _rows("Fitness", self.fitness, self._first.as_error)
+        header = ["", "Method", "Median", "Mean", "Over the best [95% interval]"]
+        return "\n\n".join([f"{self._scope}.", text.table(header, rows), LEGEND])
+
+    @property
+    def _first(self) -> Experiment:
+        return next(iter(self._experiments.values()))
+
+    @property
+    def _scope(self) -> str:
+        protocol, experiment = self._protocol, self._first
+        return (
+            f"{protocol.runs} runs on {experiment.problem.plant}, with "
+            f"{experiment.fitness.upper()} fitness and a {protocol.inertia} inertia"
+        )
+
+    def _field(self, name: str) -> dict[str, np.ndarray]:
+        return {label: found[name] for label, found in self._outcomes.items() if name in found}
+
+
+def compare(
+    problem: str | tuple[Any, Any],
+    methods: Mapping[str, str | Callable[..., Any]] | Iterable[str],
+    *,
+    fitness: str = "mse",
+    kernel: type[Kernel] | tuple[Kernel, Kernel] | None = None,
+    training: int | None = None,
+    upper: float | None = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Race:
+    """Race methods as the paper's tables do: run i of every method has the same data and split.
+
+    Args:
+        problem: "narx", "narx-negated", "narx-exp", "ltv", "ltv-ahead", "step" or "curve"; or a
+            pair X (T, n) and Y (T, m), with NaN for a gap in Y. Each run splits those at random
+            and standardises them by its training rows.
+        methods: for each label, a method of `minimize`; a baseline, "cgpjax.fit", "linear" or
+            "quadratic"; or a function `(f, lower, upper, key) -> x` of (D,) vectors. A function
+            keeps to its own budget, and may return `(x, history)` or a `Result`.
+        fitness: "mse" on the validation records, or "nll".
+        kernel: a `Kernel` class with `ranges`, or a pair of its bounds; by default the paper's.
+        training: records for each output; by default the paper's, or half the rows up to 200.
+        upper: the paper's kernel is searched in [0, upper]; by default as in its tables, or 100.
+        progress: show a bar on standard error; by default only on a terminal.
+        **settings: `runs`, `iterations`, `particles`, `seed` and the rest of Table 2.
+    """
+    check_choice("fitness", fitness, ("mse", "nll"))
+    check_names(Protocol, settings)
+    base = _experiment(problem, training)._replace(fitness=fitness, bounds=_bounds(kernel))
+    if upper is not None:
+        if kernel is not None or not 0 < upper < np.inf:
+            raise ValueError(f"upper must be positive, and is for the paper's kernel; got {upper}")
+        base = base._replace(upper=upper)
+    if isinstance(base.problem, Records):
+        settings.setdefault(
+            "validation", min(Protocol.validation, len(base.problem.X) // _VALIDATED)
+        )
+    protocol = Protocol(**settings)
+    experiments = {label: base._replace(method=each) for label, each in _labelled(methods).items()}
+    distinct = list(dict.fromkeys(experiments.values()))
+    outcomes = run_all(distinct, protocol, work=None, title="compare", show=progress)
+    return Race(
+        experiments, {label: outcomes[each] for label, each in experiments.items()}, protocol
+    )
+
+
+def _experiment(problem: Any, training: int | None) -> Experiment:
+    """Outputs that move against each other need weights of either sign."""
+    if training is not None:
+        check_count("training", training, 1)
+    if isinstance(problem, str):
+        check_choice("plant", problem, tuple(PLANTS))
+        usual, upper = PLANTS[problem]
+        signed = problem == "narx-negated"
+        return Experiment(Problem(problem, training or usual), upper=upper, signed=signed)
+    if not isinstance(problem, tuple | list) or len(problem) != 2:
+        raise TypeError(f"expected a plant's name or a pair (X, Y), got {type(problem).__name__}")
+    return Experiment(Records.of(problem[0], problem[1], training), signed=True)
+
+
+def _bounds(kernel: Any) -> Callable[[int, int], Any] | None:
+    if kernel is None:
+        return None
+    if isinstance(kernel, type) and issubclass(kernel, Kernel):
+        return kernel.bounds
+    if isinstance(kernel, tuple) and len(kernel) == 2 and isinstance(kernel[0], Kernel):
+        return lambda outputs, inputs: kernel
+    raise TypeError("expected kernel to be a subclass of Kernel, or a pair (lower, upper) of one")
+
+
+def _labelled(methods: Any) -> dict[str, Any]:
+    """A name with no label is its own."""
+    methods = [methods] if isinstance(methods, str) else methods
+    labelled = dict(methods) if isinstance(methods, Mapping) else {name: name for name in methods}
+    if not labelled:
+        raise ValueError("there are no methods to compare")
+    for method in labelled.values():
+        if not callable(method):
+            check_choice("method", method, (*METHODS, *BASELINES))
+    return {str(label): method for label, method in labelled.items()}
+
+
+def _rows(
+    title: str, values: dict[str, np.ndarray], as_error: Callable[..., np.ndarray] = np.asarray
+) -> list[list[Any]]:
+    found = standings({label: as_error(runs) for label, runs in values.items()})
+    return [
+        [title, label, *median_and_mean(values[label], mark), over_best and over_best.ratio()]
+        for label, (mark, over_best) in found.items()
+    ]

@@ -1,0 +1,81 @@
+"""The study of Tables 7-10 with one choice of the open settings for all methods and inertias."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cgpjax.display import text
+from cgpjax.paper.claims import ENHANCEMENTS, Runs
+from cgpjax.paper.protocol import SHARED
+from cgpjax.paper.saved import Outcomes
+from cgpjax.paper.tables import INERTIAS, SIX, TABLES, title
+from cgpjax.paper.tuning import describe, share_that_did
+
+_TABLES = ENHANCEMENTS[0].tables
+_CHOICES = {"Own": False, "Shared": True}
+_READINGS = {
+    f"{choice}, {inertia}": reading._replace(shared=shared)
+    for (inertia, reading), (choice, shared) in product(INERTIAS.items(), _CHOICES.items())
+}
+EXPERIMENTS = list(
+    dict.fromkeys(
+        cell.experiment
+        for table, reading in product(_TABLES, _READINGS.values())
+        for cell in TABLES[table].under(reading)
+        if cell.column in SIX
+    )
+)
+
+
+def page(outcomes: Outcomes) -> str:
+    each = [Runs(outcomes, reading) for reading in _READINGS.values()]
+    verdicts = [[c.name, *map(c.verdict_and_tally, each)] for c in ENHANCEMENTS]
+    best = ENHANCEMENTS[0]
+    shared = [
+        f"{best.verdict(Runs(outcomes, reading._replace(shared=True))).lower()} under the {name}"
+        for name, reading in INERTIAS.items()
+    ]
+    parts = [
+        "# Study shared: Tables 7-10 with the same open settings for every method",
+        f"**The paper's claim:** {best.words}. **Our verdict with shared settings:** "
+        f"{', and '.join(shared)} inertia.",
+        f"The shared settings are {describe(SHARED)}. The tables give each method its own, because "
+        "with these the hybrid and CG often never restart.",
+        text.table(["Claim", *_READINGS], verdicts),
+        "## Runs in which the hybrid both restarts and refines",
+        "In brackets are those in which it ends exactly where the gradient-based swarm does.",
+        text.table(["", *_READINGS], _by_problem(each, _hybrid)),
+        "## Runs in which CG restarts",
+        text.table(["", *_CHOICES], _by_problem(each[:2], _cg)),
+        "## The hybrid's median test MSE",
+        text.table(["", *_READINGS], _medians(each)),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _by_problem(each: list[Runs], entry: Callable[[Runs, str, str], str]) -> list[list[str]]:
+    return [
+        [f"{title(table)} {row.removesuffix('y1')}", *(entry(runs, table, row) for runs in each)]
+        for table in _TABLES
+        for row in TABLES[table].rows[::2]
+    ]
+
+
+def _hybrid(runs: Runs, table: str, row: str) -> str:
+    hybrid, gradient = (runs.outcome(table, row, name) for name in ("Hybrid", "Gradient-based"))
+    same = np.mean(np.all(hybrid["x"] == gradient["x"], axis=1))
+    return f"{share_that_did(('restarts', 'refinements'), hybrid):.0%} ({same:.0%})"
+
+
+def _cg(runs: Runs, table: str, row: str) -> str:
+    return f"{share_that_did(('restarts',), runs.outcome(table, row, 'CG')):.0%}"
+
+
+def _medians(each: list[Runs]) -> list[list[Any]]:
+    return [
+        [f"{title(table)}, {row}", *(np.median(runs(table, row, "Hybrid")) for runs in each)]
+        for table in _TABLES
+        for row in TABLES[table].rows
+    ]

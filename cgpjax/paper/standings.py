@@ -1,0 +1,52 @@
+"""Which of several methods is best, and which of the others cannot be told from it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cgpjax.paper.comparison import MARGIN, Comparison
+
+LEGEND = (
+    "Medians decide, since a few bad runs rule a mean. Run by run against the **best**, a tie is "
+    f"within {MARGIN - 1:.0%}, ? is left open, and the rest are worse."
+)
+
+
+class Standing(NamedTuple):
+    mark: str  # "best", "tie", "?", or empty if it is shown to be worse
+    over_best: Comparison | None  # None for the best itself
+
+
+def standings(errors: Mapping[str, np.ndarray]) -> dict[str, Standing]:
+    """From each method's paired runs. The best has the least median. One method alone has none."""
+    if len(errors) < 2:
+        return dict.fromkeys(errors, Standing("", None))
+    best = min(errors, key=lambda label: np.median(errors[label]))
+    found = {}
+    for label, runs in errors.items():
+        ratio = Comparison("", label, runs, errors[best])
+        mark = {"no": "", "tie": "tie"}.get(ratio.mark(), "?")
+        found[label] = Standing("best", None) if label == best else Standing(mark, ratio)
+    return found
+
+
+def or_worst(runs: np.ndarray) -> np.ndarray:
+    """A failed run is inf, so that it spoils a mean and ranks last."""
+    return np.where(np.isfinite(runs), runs, np.inf)
+
+
+def median_and_mean(runs: np.ndarray, mark: str = "") -> tuple[str, str]:
+    """As two cells of a table.
+
+    >>> median_and_mean(np.array([1, 2, 9.0]), "best"), median_and_mean(np.array([1, 2, np.inf]))
+    (('**2** best', '4'), ('2', '1 failed'))
+    """
+    median, failed = short(np.median(runs)), np.isinf(runs).sum()
+    marked = f"**{median}** best" if mark == "best" else f"{median} {mark}".strip()
+    return marked, f"{failed} failed" if failed else short(runs.mean())
+
+
+def short(value: float) -> str:
+    """Three significant digits, or a whole number."""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
