@@ -14,7 +14,16 @@ SHARED: dict[str, Any] = {
     "descent_steps": 3000,
     "descent_tolerance": 1e-12,
 }
-CHOSEN: dict[str, dict[str, Any]] = {}
+CHOSEN: dict[str, dict[str, Any]] = {
+    "hybrid, rising": {"stall_iterations": 3, "switch": 0.5, "refine_steps": 50},
+    "hybrid, falling": {"stall_iterations": 5, "switch": 0.25, "refine_steps": 50},
+    "gradient, rising": {"stall_iterations": 10, "refine_steps": 50},
+    "gradient, falling": {"stall_iterations": 50, "refine_steps": 50},
+    "multistart, rising": {"stall_iterations": 100},
+    "multistart, falling": {"stall_iterations": 100},
+    "cg": {"descent_steps": 300, "descent_tolerance": 1e-12},
+    "bfgs": {"descent_steps": 3000, "descent_tolerance": 1e-12},
+}
 
 
 def _setting(default: Any, meaning: str, paper: Any = None, allowed: tuple = (1, inf)) -> Any:

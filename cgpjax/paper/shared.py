@@ -1,6 +1,7 @@
 """The study of Tables 7-10 with one choice of the open settings for all methods and inertias."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -47,8 +48,10 @@ def page(outcomes: Outcomes) -> str:
         "## Runs in which the hybrid both restarts and refines",
         "In brackets are those in which it ends exactly where the gradient-based swarm does.",
         text.table(["", *_READINGS], _by_problem(each, _hybrid)),
+        "## Runs in which the multi-start swarm restarts",
+        text.table(["", *_READINGS], _by_problem(each, partial(_restarted, "Multi-start"))),
         "## Runs in which CG restarts",
-        text.table(["", *_CHOICES], _by_problem(each[:2], _cg)),
+        text.table(["", *_CHOICES], _by_problem(each[:2], partial(_restarted, "CG"))),
         "## The hybrid's median test MSE",
         text.table(["", *_READINGS], _medians(each)),
     ]
@@ -69,8 +72,8 @@ def _hybrid(runs: Runs, table: str, row: str) -> str:
     return f"{share_that_did(('restarts', 'refinements'), hybrid):.0%} ({same:.0%})"
 
 
-def _cg(runs: Runs, table: str, row: str) -> str:
-    return f"{share_that_did(('restarts',), runs.outcome(table, row, 'CG')):.0%}"
+def _restarted(column: str, runs: Runs, table: str, row: str) -> str:
+    return f"{share_that_did(('restarts',), runs.outcome(table, row, column)):.0%}"
 
 
 def _medians(each: list[Runs]) -> list[list[Any]]:

@@ -16,6 +16,8 @@ from cgpjax.paper.tables import DESCENTS, LTV, NARX
 
 SEED, RUNS = 1, 10
 LEAST_SHARE = 0.8  # of each problem's runs, in which a method must do what its name says
+# A true share below that passes all ten runs at most one time in nine, but eight of them too often.
+_LEAST_SEEN = {"hybrid": 1.0}
 Runner = Callable[[list[Experiment]], Outcomes]
 Choice = dict[str, Any]  # a value for each of some settings
 
@@ -49,10 +51,11 @@ class Candidate(NamedTuple):
     choice: Choice
     fitness: dict[str, np.ndarray]  # of each problem's runs, at equal cost
     least_share: float  # over those problems, of the runs that do what the method requires
+    share_needed: float
 
     @property
     def is_allowed(self) -> bool:
-        return self.least_share >= LEAST_SHARE
+        return self.least_share >= self.share_needed
 
 
 class Variant(NamedTuple):
@@ -72,7 +75,7 @@ class Variant(NamedTuple):
 
     def attempt(self, choice: Choice, run: Runner) -> Candidate:
         overrides = tuple((SHARED | choice | {"seed": SEED}).items())
-        candidate = Candidate(choice, {}, least_share=1)
+        candidate = Candidate(choice, {}, 1, _LEAST_SEEN.get(self.method, LEAST_SHARE))
         for title, problem in self.problems.items():
             experiment = problem._replace(method=self.method, overrides=overrides, most_runs=RUNS)
             if self.inertia == "falling":
@@ -152,8 +155,9 @@ def page(protocol: Protocol, run: Runner) -> str:
     )
     rule = (
         f"The hybrid must both restart and refine in at least {LEAST_SHARE:.0%} of the runs on "
-        "every problem, and CG and BFGS must restart as often. A candidate is ruled out at the "
-        'first problem on which it does not. "Least share" is that of its worst problem, and the '
+        "every problem. So few runs show that only if they all do, so that is asked of it. CG and "
+        f"BFGS must restart in {LEAST_SHARE:.0%} of them. A candidate is ruled out at the first "
+        'problem on which it falls short. "Least share" is that of its worst problem, and the '
         "other figures are the median fitness."
     )
     best = text.table(["Method", "Best settings"], summary)

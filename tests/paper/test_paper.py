@@ -220,7 +220,7 @@ def test_settings_with_which_the_hybrid_never_restarts_are_never_chosen():
     def pretend(experiments):
         (each,) = experiments
         given = dict(each.overrides)
-        restarts = np.arange(10) < {0.25: 7, 0.5: 8, 0.75: 10}[given["switch"]]
+        restarts = np.arange(10) < {0.25: 9, 0.5: 10, 0.75: 10}[given["switch"]]
         fitness = given["switch"] + abs(given["stall_iterations"] - 10) + 1 / given["refine_steps"]
         by_cost = np.full((10, len(COSTS)), fitness)
         return {
