@@ -9,7 +9,7 @@ from cgpjax.paper.tables import TABLES, Reading
 _VERBS = {
     "Holds": "holds",
     "Holds in part": "holds in part",
-    "Mixed": "holds in some cases and fails in others",
+    "Mixed": "holds only in some cases",
     "Fails": "fails",
     "Not shown": "is not shown",
 }
@@ -22,15 +22,15 @@ def claim(name: str) -> str:
 
 
 def verdict(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
-    """A clause, such as "it fails under both inertias; the least median is that of BFGS"."""
+    """A clause, such as "it fails under both inertias; the least medians belong to BFGS"."""
     verbs, winners = {}, {}
     for inertia, reading in inertias.items():
         verbs[inertia] = _VERBS[headline_of(name).verdict(Runs(outcomes, reading), (name,))]
         found = screen.ranked(TABLES[name], reading, outcomes)
         best = [column for (_, column), standing in found.items() if standing.mark == "best"]
         if best and len(found) >= _LEAST_RIVALS * len(best):
-            winners[inertia] = _either(list(dict.fromkeys(best)))
-    winner = f"; the least median is that of {_under(winners, '')}" if winners else ""
+            winners[inertia] = f"to {_all_of(list(dict.fromkeys(best)))}"
+    winner = f"; the least medians belong {_under(winners, '')}" if winners else ""
     return f"it {_under(verbs, ' under both inertias')}{winner}."
 
 
@@ -42,6 +42,6 @@ def _under(phrases: dict[str, str], if_alike: str) -> str:
     return ", and ".join(f"{words} under the {name} inertia" for name, words in phrases.items())
 
 
-def _either(labels: list[str]) -> str:
+def _all_of(labels: list[str]) -> str:
     *others, last = labels
-    return f"{text.listing(others)} or {last}, by row," if others else last
+    return f"{text.listing(others)} and {last}" if others else last

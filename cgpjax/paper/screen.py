@@ -24,12 +24,14 @@ def ranked(table: Table, reading: Reading, outcomes: Outcomes) -> dict[tuple[str
 
 def searches(table: Table, readings: dict[str, Reading], outcomes: Outcomes) -> str:
     """A line for each of the paper's cells, and a median and a mean for each titled reading."""
-    cells = sorted(_searches(table.cells), key=lambda cell: cell.measure == "seconds")
+    cells = _searches(table.cells)
+    cells.sort(key=lambda cell: (cell.measure == "seconds", table.rows.index(cell.row)))
     has_paper = any(cell.paper is not None for cell in cells)
     header, lines = ["", "Method", *["Paper"] * has_paper], []
     for before, cell in zip([None, *cells], cells, strict=False):
         paper = None if cell.paper is None else short(cell.paper)
         row = "" if before and before.row == cell.row else cell.row
+        row = row.removesuffix(" y1") if cell.measure == "seconds" else row
         lines.append([row, cell.column, *[paper] * has_paper])
     for title, reading in readings.items():
         header += [f"{title}: median", "mean"] if title else ["Median", "Mean"]

@@ -202,7 +202,7 @@ def test_the_verdict_and_the_marks_follow_the_runs():
     outcomes[hybrid.falling]["test_mse"] *= 1e12
     lines = Report("table-8", Protocol(), outcomes).overview().splitlines()
     assert "it holds under the rising inertia, and fails under the falling inertia" in lines[3]
-    assert "that of Hybrid under the rising inertia" in lines[3]
+    assert "belong to Hybrid under the rising inertia" in lines[3]
     for cells in (line.split("|") for line in lines if "| Hybrid" in line):
         assert cells[4].strip().endswith("best")
         assert float(cells[6]) > 1e6
