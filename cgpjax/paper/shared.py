@@ -49,9 +49,13 @@ def page(outcomes: Outcomes) -> str:
         "In brackets are those in which it ends exactly where the gradient-based swarm does.",
         text.table(["", *_READINGS], _by_problem(each, _hybrid)),
         "## Runs in which the multi-start swarm restarts",
-        text.table(["", *_READINGS], _by_problem(each, partial(_restarted, "Multi-start"))),
+        text.table(["", *_READINGS], _by_problem(each, partial(_did, "restarts", "Multi-start"))),
+        "## Runs in which the gradient-based swarm refines",
+        text.table(
+            ["", *_READINGS], _by_problem(each, partial(_did, "refinements", "Gradient-based"))
+        ),
         "## Runs in which CG restarts",
-        text.table(["", *_CHOICES], _by_problem(each[:2], partial(_restarted, "CG"))),
+        text.table(["", *_CHOICES], _by_problem(each[:2], partial(_did, "restarts", "CG"))),
         "## The hybrid's median test MSE",
         text.table(["", *_READINGS], _medians(each)),
     ]
@@ -72,8 +76,8 @@ def _hybrid(runs: Runs, table: str, row: str) -> str:
     return f"{share_that_did(('restarts', 'refinements'), hybrid):.0%} ({same:.0%})"
 
 
-def _restarted(column: str, runs: Runs, table: str, row: str) -> str:
-    return f"{share_that_did(('restarts',), runs.outcome(table, row, column)):.0%}"
+def _did(count: str, column: str, runs: Runs, table: str, row: str) -> str:
+    return f"{share_that_did((count,), runs.outcome(table, row, column)):.0%}"
 
 
 def _medians(each: list[Runs]) -> list[list[Any]]:
