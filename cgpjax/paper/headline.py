@@ -1,8 +1,10 @@
-"""The sentences that open a table: what the paper claims, and our verdict."""
+"""The sentences around a table: what the paper claims, our verdict, and what may mislead."""
+
+import numpy as np
 
 from cgpjax.display import text
 from cgpjax.paper import screen
-from cgpjax.paper.claims import Runs, headline_of
+from cgpjax.paper.claims import Claim, Runs, headline_of
 from cgpjax.paper.saved import Outcomes
 from cgpjax.paper.tables import TABLES, Reading
 
@@ -14,6 +16,8 @@ _VERBS = {
     "Not shown": "is not shown",
 }
 _LEAST_RIVALS = 3  # for the winner to be worth naming beside the verdict
+_ACTIONS = {"gradient": "refinements", "multistart": "restarts"}
+_SELDOM = 0.5  # of the runs
 
 
 def claim(name: str) -> str:
@@ -22,16 +26,44 @@ def claim(name: str) -> str:
 
 
 def verdict(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
-    """A clause, such as "it fails under both inertias; the least medians belong to BFGS"."""
-    verbs, winners = {}, {}
+    """The fate of the table's claim, and then the methods with the lowest median errors."""
+    winners = {}
     for inertia, reading in inertias.items():
-        verbs[inertia] = _VERBS[headline_of(name).verdict(Runs(outcomes, reading), (name,))]
         found = screen.ranked(TABLES[name], reading, outcomes)
         best = [column for (_, column), standing in found.items() if standing.mark == "best"]
         if best and len(found) >= _LEAST_RIVALS * len(best):
-            winners[inertia] = f"to {_all_of(list(dict.fromkeys(best)))}"
-    winner = f"; the least medians belong {_under(winners, '')}" if winners else ""
-    return f"it {_under(verbs, ' under both inertias')}{winner}."
+            winners[inertia] = f"from {_all_of(list(dict.fromkeys(best)))}"
+    winner = f" The lowest median errors come {_under(winners, '')}." if winners else ""
+    return f"it {fate(headline_of(name), (name,), inertias, outcomes)}.{winner}"
+
+
+def fate(
+    claim: Claim, tables: tuple[str, ...], inertias: dict[str, Reading], outcomes: Outcomes
+) -> str:
+    """Such as "fails under both inertias"."""
+    verbs = {
+        inertia: _VERBS[claim.verdict(Runs(outcomes, reading), tables)]
+        for inertia, reading in inertias.items()
+    }
+    return _under(verbs, " under both inertias")
+
+
+def idle_methods(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
+    """A sentence on the enhanced swarms that seldom stall, which explains their equal figures."""
+    idle = []
+    for inertia, reading in inertias.items():
+        for cell in TABLES[name].under(reading):
+            action = _ACTIONS.get(cell.experiment.method)
+            if action and np.mean(outcomes[cell.experiment][action] > 0) < _SELDOM:
+                trajectory = cell.row.removesuffix(cell.measure).strip()
+                where = ", ".join(filter(None, [trajectory, inertia]))
+                idle.append(f"{cell.column} ({where})" if where else cell.column)
+    if not idle:
+        return ""
+    return (
+        "In most runs some swarms never stall, and so end where the standard one does: "
+        f"{_all_of(list(dict.fromkeys(idle)))}."
+    )
 
 
 def _under(phrases: dict[str, str], if_alike: str) -> str:

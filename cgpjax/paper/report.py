@@ -58,7 +58,10 @@ class Report:
         baselines = screen.baselines(self.table, self.outcomes)
         if 0 < len(baselines) <= _MOST_BASELINES:
             parts.append(text.table(baselines[0], baselines[1:]))
-        parts.append(f"{self._reduced}{_count(self.outcomes)} runs. {LEGEND}")
+        idle = headline.idle_methods(self.name, self._inertias(self.protocol), self.outcomes)
+        if remarks := " ".join(filter(None, [self.table.remark, idle])):
+            parts.append(remarks)
+        parts.append(f"{self._reduced}There are {_count(self.outcomes)} runs. {LEGEND}")
         return "\n\n".join(parts) + "\n"
 
     def markdown(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgpjax.display import text
+from cgpjax.paper import headline
 from cgpjax.paper.claims import ENHANCEMENTS, Runs
 from cgpjax.paper.protocol import SHARED
 from cgpjax.paper.saved import Outcomes
@@ -34,14 +35,11 @@ def page(outcomes: Outcomes) -> str:
     each = [Runs(outcomes, reading) for reading in _READINGS.values()]
     verdicts = [[c.name, *map(c.verdict_and_tally, each)] for c in ENHANCEMENTS]
     best = ENHANCEMENTS[0]
-    shared = [
-        f"{best.verdict(Runs(outcomes, reading._replace(shared=True))).lower()} under the {name}"
-        for name, reading in INERTIAS.items()
-    ]
+    shared = {name: reading._replace(shared=True) for name, reading in INERTIAS.items()}
     parts = [
         "# Study shared: Tables 7-10 with the same open settings for every method",
-        f"**The paper's claim:** {best.words}. **Our verdict with shared settings:** "
-        f"{', and '.join(shared)} inertia.",
+        f"**The paper's claim:** {best.words}.\n**Our verdict with shared settings:** it "
+        f"{headline.fate(best, best.tables, shared, outcomes)}.",
         f"The shared settings are {describe(SHARED)}. The tables give each method its own, because "
         "with these the hybrid and CG often never restart.",
         text.table(["Claim", *_READINGS], verdicts),

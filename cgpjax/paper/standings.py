@@ -8,8 +8,9 @@ import numpy as np
 from cgpjax.paper.comparison import MARGIN, Comparison
 
 LEGEND = (
-    "Medians decide, since a few bad runs rule a mean. Run by run against the **best**, a tie is "
-    f"within {MARGIN - 1:.0%}, ? is left open, and the rest are worse."
+    "Medians decide, because a few bad runs dominate a mean. Each method is compared with the "
+    f'**best** run by run: a "tie" is within {MARGIN - 1:.0%} of it, "?" means that the runs do '
+    "not decide, and a method with no mark is worse."
 )
 
 

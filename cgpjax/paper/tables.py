@@ -57,6 +57,7 @@ class Table(NamedTuple):
     title: str
     cells: list[Cell]
     readings: tuple[Reading, ...] = BOTH
+    remark: str = ""
 
     def under(self, reading: Reading) -> list[Cell]:
         """No reading changes a baseline, so those stand only in the first."""
@@ -154,6 +155,10 @@ def _literal(experiment: Experiment) -> Experiment:
 
 _WIDE, _NARROW = (Experiment(NARX, "standard", "nll", upper) for upper in (100, 1))
 _NEGATED = _mse(Problem("narx-negated", 200))
+_LINEAR = (
+    "These outputs are exactly linear in our inputs, so least squares has no error but rounding. "
+    "`make study-ahead` sets a harder task on the same plant."
+)
 
 # fmt: off
 TABLES = {
@@ -191,11 +196,11 @@ TABLES = {
     "table-7": Table("Test MSE on the LTV plant with NLL fitness", [
         *_six("ltv", "nll", [5.9673, 3.3801, 3.8991, 0.9717, 9.0515, 10.8738],
                             [6.6911, 2.9001, 4.2333, 1.1231, 8.6434, 9.8989]),
-    ], WITH_EQUAL_COST),
+    ], WITH_EQUAL_COST, _LINEAR),
     "table-8": Table("Test MSE on the LTV plant with MSE fitness", [
         *_six("ltv", "mse", [4.6271, 1.7861, 2.0847, 0.2703, 10.9735, 9.8711],
                             [3.7600, 2.9174, 3.2472, 0.5074, 9.0660, 9.9366]),
-    ], WITH_EQUAL_COST),
+    ], WITH_EQUAL_COST, _LINEAR),
     "table-9": Table("Test MSE on the NLTV plant with MSE fitness", [
         *_six("step", "mse", [0.0837, 0.0084, 0.0179, 6.1475e-04, 0.1221, 0.5896],
                              [0.0218, 0.0062, 0.0337, 7.6111e-04, 0.1273, 0.7785]),
@@ -219,7 +224,8 @@ TABLES = {
         *_size("curve", 100, 1.1712e-04, 1.9201e-04, 29),
     ]),
     "study-ahead": Table("Test MSE on the LTV plant one step ahead, with MSE fitness",
-        _six("ltv-ahead", "mse", [None] * len(SIX), [None] * len(SIX))),
+        _six("ltv-ahead", "mse", [None] * len(SIX), [None] * len(SIX)),
+        remark="The inputs are the outputs and the plant's inputs at the last two steps."),
     "study-inertia": Table("Table 8 with the inertia rising, as printed, and falling",
         _variant("falling", SWARMS, lambda each: each.falling), (PRINTED,)),
     "study-restarts": Table("Table 8 at the swarm's cost, and with the literal 2000 restarts",

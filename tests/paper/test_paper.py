@@ -202,10 +202,19 @@ def test_the_verdict_and_the_marks_follow_the_runs():
     outcomes[hybrid.falling]["test_mse"] *= 1e12
     lines = Report("table-8", Protocol(), outcomes).overview().splitlines()
     assert "it holds under the rising inertia, and fails under the falling inertia" in lines[3]
-    assert "belong to Hybrid under the rising inertia" in lines[3]
+    assert "come from Hybrid under the rising inertia" in lines[3]
     for cells in (line.split("|") for line in lines if "| Hybrid" in line):
         assert cells[4].strip().endswith("best")
         assert float(cells[6]) > 1e6
+
+
+def test_a_table_names_the_enhanced_swarms_that_seldom_act():
+    outcomes = committed("table-9")
+    assert "never stall" not in Report("table-9", Protocol(), outcomes).overview()
+    cell = next(c for c in tables.TABLES["table-9"].cells if c.column == "Multi-start")
+    outcomes[cell.experiment.falling]["restarts"][:30] = 0
+    overview = Report("table-9", Protocol(), outcomes).overview()
+    assert "the standard one does: Multi-start (Step, falling).\n" in overview
 
 
 @pytest.mark.parametrize("table", [7, 8, 9, 10])
