@@ -155,6 +155,7 @@ def _literal(experiment: Experiment) -> Experiment:
 
 _WIDE, _NARROW = (Experiment(NARX, "standard", "nll", upper) for upper in (100, 1))
 _NEGATED = _mse(Problem("narx-negated", 200))
+_QUADRATIC = "The NARX plant is exactly quadratic in its inputs, which least squares finds."
 _LINEAR = (
     "These outputs are exactly linear in our inputs, so least squares has no error but rounding. "
     "`make study-ahead` sets a harder task on the same plant."
@@ -168,31 +169,31 @@ TABLES = {
         Cell("MSE", "Model 1, [0, 100]", _WIDE, "y1", 0.5313),
         Cell("MSE", "Model 2, [0, 1]", _NARROW, "y1", 0.0101),
         *_baselines("MSE", NARX, "y1"),
-    ]),
+    ], remark=_QUADRATIC),
     "table-2": Table("The settings in use", [], (PRINTED,)),
     "table-3": Table("Test MSE and time by population; PSO/1 has NLL fitness, PSO/2 MSE fitness", [
         *_population(10, 0.2297, 0.2355, 9.21, 9.95),
         *_population(20, 0.0054, 0.0047, 20.24, 21.18),
         *_population(50, 0.0022, 0.0021, 25.21, 27.69),
         *_population(100, 0.0011, 0.0012, 46.33, 47.67),
-    ]),
+    ], remark=_QUADRATIC),
     "table-4": Table("Test MSE with two outputs, y2 = -y1, and MSE fitness", [
         *_compare(_NEGATED._replace(signed=True), THREE, {
             "y1": [6.4587e-08, 8.2713e-04, 6.9378e-05],
             "y2": [2.3900e-08, 2.6176e-05, 1.8735e-04]}),
         *_beside("PSO/2, nu >= 0", _NEGATED),
-    ]),
+    ], remark=_QUADRATIC),
     "table-5": Table("Test MSE with two outputs, y2 = exp(y1), and MSE fitness", [
         *_compare(_mse(Problem("narx-exp", 200)), THREE, {
             "y1": [2.3141e-08, 2.2108e-05, 1.9892e-04],
             "y2": [3.7233e-08, 5.7204e-05, 1.8949e-04]}),
-    ]),
+    ], remark=_QUADRATIC),
     "table-6": Table("Test MSE by search range, with one output and MSE fitness", [
         *_compare(_mse(NARX, upper=1), THREE, {
             "case 1, [0, 1]": [3.9951e-08, 1.4360e-07, 1.3666e-07]}),
         *_compare(_mse(NARX), THREE, {
             "case 2, [0, 100]": [3.9951e-08, 1.4135e-05, 2.7007e-05]}),
-    ]),
+    ], remark=_QUADRATIC),
     "table-7": Table("Test MSE on the LTV plant with NLL fitness", [
         *_six("ltv", "nll", [5.9673, 3.3801, 3.8991, 0.9717, 9.0515, 10.8738],
                             [6.6911, 2.9001, 4.2333, 1.1231, 8.6434, 9.8989]),
