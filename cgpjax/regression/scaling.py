@@ -11,7 +11,7 @@ from cgpjax.gp.data import Data
 
 _VALIDATED = 5  # one value in so many
 _MOST_LEVELS = 10  # of an output that moves in steps
-_STEP_NOISE = 1 / 8  # of a step: the least standard deviation of such an output's noise
+_STEP_NOISE = 1 / 5  # of a step: the least standard deviation of such an output's noise
 
 
 def standardise(data: Data) -> tuple[Data, Scale, Scale]:

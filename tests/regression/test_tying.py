@@ -103,7 +103,7 @@ def test_only_an_output_that_repeats_a_few_levels_has_a_least_noise():
     Y = np.column_stack([2 * np.sign(NOISE[:40, 0]), NOISE[:40, 1], np.ones(40)])
     Y[::4, 0] = np.nan
     traced = jax.jit(lambda Y: least_noise(cgpjax.Data.from_arrays(X[:40], Y)))(Y)
-    assert_allclose(traced, [0.25, 0, 0])
+    assert_allclose(traced, [0.64, 0, 0])
     assert_allclose(least_noise(jax.device_get(cgpjax.Data.from_arrays(X[:40], Y))), traced)
 
 
