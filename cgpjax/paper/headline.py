@@ -1,12 +1,11 @@
 """The sentences around a table: what the paper claims, our verdict, and what may mislead."""
 
-import numpy as np
-
 from cgpjax.display import text
 from cgpjax.paper import screen
 from cgpjax.paper.claims import Claim, Runs, headline_of
 from cgpjax.paper.saved import Outcomes
 from cgpjax.paper.tables import TABLES, Reading
+from cgpjax.paper.tuning import share_that_did
 
 _VERBS = {
     "Holds": "holds",
@@ -26,7 +25,7 @@ def claim(name: str) -> str:
 
 
 def verdict(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
-    """The fate of the table's claim, and then the methods with the lowest median errors."""
+    """Whether the table's claim holds, and which methods have the lowest median errors."""
     winners = {}
     for inertia, reading in inertias.items():
         found = screen.ranked(TABLES[name], reading, outcomes)
@@ -34,10 +33,10 @@ def verdict(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
         if best and len(found) >= _LEAST_RIVALS * len(best):
             winners[inertia] = f"from {_all_of(list(dict.fromkeys(best)))}"
     winner = f" The lowest median errors come {_under(winners, '')}." if winners else ""
-    return f"it {fate(headline_of(name), (name,), inertias, outcomes)}.{winner}"
+    return f"it {whether_it_holds(headline_of(name), (name,), inertias, outcomes)}.{winner}"
 
 
-def fate(
+def whether_it_holds(
     claim: Claim, tables: tuple[str, ...], inertias: dict[str, Reading], outcomes: Outcomes
 ) -> str:
     """Such as "fails under both inertias"."""
@@ -54,7 +53,7 @@ def idle_methods(name: str, inertias: dict[str, Reading], outcomes: Outcomes) ->
     for inertia, reading in inertias.items():
         for cell in TABLES[name].under(reading):
             action = _ACTIONS.get(cell.experiment.method)
-            if action and np.mean(outcomes[cell.experiment][action] > 0) < _SELDOM:
+            if action and share_that_did((action,), outcomes[cell.experiment]) < _SELDOM:
                 trajectory = cell.row.removesuffix(cell.measure).strip()
                 where = ", ".join(filter(None, [trajectory, inertia]))
                 idle.append(f"{cell.column} ({where})" if where else cell.column)

@@ -39,7 +39,7 @@ def page(outcomes: Outcomes) -> str:
     parts = [
         "# Study shared: Tables 7-10 with the same open settings for every method",
         f"**The paper's claim:** {best.words}.\n**Our verdict with shared settings:** it "
-        f"{headline.fate(best, best.tables, shared, outcomes)}.",
+        f"{headline.whether_it_holds(best, best.tables, shared, outcomes)}.",
         f"The shared settings are {describe(SHARED)}. The tables give each method its own, because "
         "with these the hybrid and CG often never restart.",
         text.table(["Claim", *_READINGS], verdicts),

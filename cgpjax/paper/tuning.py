@@ -16,7 +16,8 @@ from cgpjax.paper.tables import DESCENTS, LTV, NARX
 
 SEED, RUNS = 1, 10
 LEAST_SHARE = 0.8  # of each problem's runs, in which a method must do what its name says
-# A true share below that passes all ten runs at most one time in nine, but eight of them too often.
+# The hybrid must act in all ten trial runs. Settings whose true share is below 80% pass that test
+# at most one time in nine, whereas they would often pass eight runs of ten.
 _LEAST_SEEN = {"hybrid": 1.0}
 Runner = Callable[[list[Experiment]], Outcomes]
 Choice = dict[str, Any]  # a value for each of some settings
