@@ -156,10 +156,10 @@ def page(protocol: Protocol, run: Runner) -> str:
     )
     rule = (
         f"The hybrid must both restart and refine in at least {LEAST_SHARE:.0%} of the runs on "
-        "every problem. So few runs show that only if they all do, so that is asked of it. CG and "
-        f"BFGS must restart in {LEAST_SHARE:.0%} of them. A candidate is ruled out at the first "
-        'problem on which it falls short. "Least share" is that of its worst problem, and the '
-        "other figures are the median fitness."
+        "every problem. A share measured on so few runs is uncertain, so we ask that it does both "
+        f"in all of them. CG and BFGS must restart in {LEAST_SHARE:.0%} of the runs. A candidate "
+        'is ruled out at the first problem on which it falls short. "Least share" is that of its '
+        "worst problem, and the other figures are the median fitness."
     )
     best = text.table(["Method", "Best settings"], summary)
     parts = ["# The settings that the paper leaves open", best, method, rule, *sections]
