@@ -31,17 +31,22 @@ MODELS = {
     "ridge": "Ridge",
     "gp": "One GP",
     "gps": "A GP for each",
+    "ard": "An ARD GP for each",
     "trees": "Extra trees",
 }
 
 
 def peer(model: str, inputs: int) -> Any:
-    kernel = 1.0 * RBF(np.sqrt(inputs)) + WhiteKernel(0.3)
-    gp = GaussianProcessRegressor(kernel, normalize_y=True)
+    def gp(length_scale: float | np.ndarray) -> GaussianProcessRegressor:
+        kernel = 1.0 * RBF(length_scale) + WhiteKernel(0.3)
+        return GaussianProcessRegressor(kernel, normalize_y=True)
+
+    length = np.sqrt(inputs)
     regressor = {
         "ridge": RidgeCV(np.logspace(-4, 4, 33), alpha_per_target=True),
-        "gp": gp,
-        "gps": MultiOutputRegressor(gp),
+        "gp": gp(length),
+        "gps": MultiOutputRegressor(gp(length)),
+        "ard": MultiOutputRegressor(gp(np.full(inputs, length))),
         "trees": MultiOutputRegressor(ExtraTreesRegressor(300, random_state=0)),
     }[model]
     return make_pipeline(StandardScaler(), regressor)
@@ -93,7 +98,7 @@ def _row(found: Results, name: str) -> list[Any]:
         return np.sqrt(ratios).mean(axis=-1)
 
     each = {model: errors(model) for model in MODELS}
-    rivals = np.array([each[model] for model in ("ridge", "gp", "gps")])
+    rivals = np.array([each[model] for model in ("ridge", "gp", "gps", "ard")])
     behind = each["cgpjax"].mean() / min(rival.mean() for rival in rivals) - 1
     worst = np.max(each["cgpjax"] / rivals) - 1
     return [
@@ -113,7 +118,7 @@ def _page(found: Results) -> str:
         f"# Wide tables\n\nFrom `make benchmarks` on {machine.describe('scikit-learn')} "
         "[Benchmarks](../docs/benchmarks.md#wide-tables) gives the data and the method.\n\n"
         'Test RMSE over that of the training mean, averaged over the outputs. "Behind" is `fit` '
-        "against the best of ridge and the two GPs, so below zero it leads. A generated kind shows "
+        "against the best of ridge and the GPs, so below zero it leads. A generated kind shows "
         f'the mean of {TABLES} tables of {ROWS} rows, and "At worst" the worst one. The band and '
         f"the seconds on one core, first and later, are `fit`'s.\n\n{text.table(header, rows)}\n"
     )
