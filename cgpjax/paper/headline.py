@@ -12,7 +12,7 @@ _VERBS = {
     "Holds in part": "holds in part",
     "Mixed": "holds only in some cases",
     "Fails": "fails",
-    "Not shown": "is not shown",
+    "Not shown": "remains undecided",
 }
 _LEAST_RIVALS = 3  # for the winner to be worth naming beside the verdict
 _ACTIONS = {"gradient": "refinements", "multistart": "restarts"}
@@ -68,8 +68,10 @@ def idle_methods(name: str, inertias: dict[str, Reading], outcomes: Outcomes) ->
 def _under(phrases: dict[str, str], if_alike: str) -> str:
     """One phrase for each inertia, said once if they are the same."""
     first, *others = phrases.values()
-    if set(others) <= {first}:
-        return first + if_alike * bool(others)
+    if not others:
+        return first
+    if set(others) == {first}:
+        return first + if_alike
     return ", and ".join(f"{words} under the {name} inertia" for name, words in phrases.items())
 
 
