@@ -22,7 +22,7 @@ FIGURES := $(addprefix figure-,1 2 3 4 5 6 cost)
 STUDIES := $(addprefix study-,ahead inertia restarts readings shared gradient)
 
 .PHONY: help install test test-slow test-lowest lint format tables figures claims fill plant pictures \
-	gap data jura bench waiting benchmarks $(TABLES) $(FIGURES) $(STUDIES)
+	gap data jura bench waiting pinned benchmarks $(TABLES) $(FIGURES) $(STUDIES)
 
 help:
 	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
@@ -43,6 +43,7 @@ help:
 	@echo 'jura                fit the Jura soil data with the defaults'
 	@echo 'bench               measure speed against other libraries'
 	@echo 'waiting             time whole processes; AGAINST=commit times that one in turns'
+	@echo 'pinned              show how a dozen small models differ from those of AGAINST=commit'
 	@echo 'benchmarks          measure accuracy on the public data; DATA=folder downloads nothing'
 	@echo 'test, lint, format  run the quick tests; run ruff and mypy; reformat'
 	@echo 'test-slow           run the guides and the long end-to-end tests'
@@ -124,6 +125,9 @@ bench: .venv-speed/installed
 
 waiting: install
 	@$(VENV)/bin/python -m scripts.waiting $(call options,RESULTS RUNS AGAINST)
+
+pinned: install
+	@$(VENV)/bin/python -m scripts.pinned $(call options,AGAINST ONLY WORK)
 
 benchmarks: $(FETCH) .venv-accuracy/installed .venv-sysid/installed
 	@.venv-accuracy/bin/python -m scripts.accuracy "$(DATA)" $(call options,RESULTS WORK KEYS SIDE_KEYS ONLY)

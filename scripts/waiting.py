@@ -14,8 +14,8 @@ import numpy as np
 from cgpjax.display import text
 from cgpjax.runtime import machine
 from cgpjax.storage import atomic
+from scripts.checkout import ROOT, export
 
-ROOT = Path(__file__).parents[1]
 _TABLE = """
 import numpy as np, cgpjax
 random = np.random.default_rng(0)
@@ -107,9 +107,7 @@ def main() -> None:
     with TemporaryDirectory() as name:
         folder, sources = Path(name), [ROOT]
         if given.against:
-            sources.append(folder / "other")
-            archive = subprocess.check_output(["git", "archive", "--prefix=other/", given.against])
-            subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+            sources.append(export(given.against, folder))
         floor, own, *others = measure(sources, folder, given.runs).transpose(2, 0, 1)
     sections = [
         "# Waiting",
