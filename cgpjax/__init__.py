@@ -31,14 +31,14 @@ _EXPORTS = {
     "gp.sparse": ["Sparse"],
     "gp.spectral": ["SpectralKernel"],
     "gp.statespace": ["StateSpace"],
-    "storage.loading": ["load"],
+    "loading": ["load"],
     "optim.minimize": ["minimize"],
     "optim.result": ["Result", "Status"],
     "optim.stepwise": ["Swarm", "SwarmState", "swarm"],
     "runtime.parallel": ["map_runs"],
-    "regression.fill": ["fill"],
+    "filling.fill": ["fill"],
     "display.warn": ["FitWarning"],
-    "regression.fit": ["fit"],
+    "fitting.fit": ["fit"],
     "regression.model": ["Model"],
     "regression.search": ["learn"],
     "runtime.devices": ["configure"],
@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from cgpjax.display.warn import FitWarning as FitWarning
     from cgpjax.dynamics.identify import identify as identify
     from cgpjax.dynamics.model import DynamicModel as DynamicModel
+    from cgpjax.filling.fill import fill as fill
+    from cgpjax.fitting.fit import fit as fit
     from cgpjax.gp.covariance import covariance as covariance
     from cgpjax.gp.data import Data as Data
     from cgpjax.gp.full_precision import FullPrecisionKernel as FullPrecisionKernel
@@ -69,19 +71,17 @@ if TYPE_CHECKING:
     from cgpjax.gp.sparse import Sparse as Sparse
     from cgpjax.gp.spectral import SpectralKernel as SpectralKernel
     from cgpjax.gp.statespace import StateSpace as StateSpace
+    from cgpjax.loading import load as load
     from cgpjax.optim.minimize import minimize as minimize
     from cgpjax.optim.result import Result as Result
     from cgpjax.optim.result import Status as Status
     from cgpjax.optim.stepwise import Swarm as Swarm
     from cgpjax.optim.stepwise import SwarmState as SwarmState
     from cgpjax.optim.stepwise import swarm as swarm
-    from cgpjax.regression.fill import fill as fill
-    from cgpjax.regression.fit import fit as fit
     from cgpjax.regression.model import Model as Model
     from cgpjax.regression.search import learn as learn
     from cgpjax.runtime.devices import configure as configure
     from cgpjax.runtime.parallel import map_runs as map_runs
-    from cgpjax.storage.loading import load as load
 
 
 def __getattr__(name: str) -> Any:

@@ -10,8 +10,8 @@ from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cgpjax.arrays import checks
-from cgpjax.regression.fit import fit
+from cgpjax.fitting.fit import fit
+from cgpjax.prepare import checks
 
 _CONVERTED = (str, date, time, timedelta, np.datetime64, np.timedelta64, pd.Period)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 import cgpjax
 from cgpjax.display import drawing
-from cgpjax.display.scores import Z95
 from cgpjax.examples.frames import station
-from cgpjax.regression.series.plot import draw_stretch
+from cgpjax.filling.figure import draw_stretch
+from cgpjax.scoring.scores import Z95
 
 HIDDEN, SHOWN = slice(720, 816), slice(648, 888)  # rows
 

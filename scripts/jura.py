@@ -8,8 +8,8 @@ import numpy as np
 
 import cgpjax
 from cgpjax.display import text
-from cgpjax.display.scores import score
 from cgpjax.runtime import machine
+from cgpjax.scoring.scores import score
 from cgpjax.storage import atomic
 from scripts import datasets
 

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 
 import cgpjax
-from cgpjax.arrays.absent import absent_rows
 from cgpjax.cli import models, reading
 from cgpjax.cli.arguments import FITTING, HOLDOUT, READING
 from cgpjax.cli.filling import fill as fill
 from cgpjax.cli.plants import identify as identify
 from cgpjax.cli.plants import simulate as simulate
 from cgpjax.files import Table, format_csv, read_table, time_warnings
-from cgpjax.files.longform import find_long
-from cgpjax.files.times.sampling import elapsed, time_column, time_index
+from cgpjax.timeline.absent import absent_rows
+from cgpjax.timeline.column import elapsed, time_column, time_index
+from cgpjax.timeline.longform import find_long
 
 
 def inspect(arguments: Namespace) -> None:
@@ -45,7 +45,7 @@ def fit(arguments: Namespace) -> None:
     if single:
         X = time_index(table, X.columns[0]).to_frame(index=False)
     X, Y, options = X[usable], Y[usable], reading.given(arguments, FITTING)
-    from cgpjax.regression.assess import held_back_scores, plot
+    from cgpjax.fitting.assess import held_back_scores, plot
 
     if arguments.holdout is None:  # random rows would flatter a record in time
         arguments.holdout = 0 if single else HOLDOUT

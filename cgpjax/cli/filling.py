@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 import cgpjax
-from cgpjax.arrays.dates import seconds
-from cgpjax.arrays.times import counts_time
 from cgpjax.cli import reading
 from cgpjax.cli.arguments import FITTING
 from cgpjax.display import text
 from cgpjax.files import Table, format_csv
-from cgpjax.files.cells import Column
-from cgpjax.files.times.sampling import echoes, spell_times, time_column, time_index
+from cgpjax.tables.cells import Column
+from cgpjax.timeline.column import echoes, spell_times, time_column, time_index
+from cgpjax.times.dates import seconds
+from cgpjax.times.names import counts_time
 
 _ROW = "row number"
 
@@ -102,7 +102,7 @@ def _say_what_was_chosen(table: Table, X: Any, Y: Any) -> None:
 
 
 def _along_time(table: Table, time: Any, Y: Any, arguments: Namespace) -> _Result:
-    from cgpjax.regression.fill import fill_columns
+    from cgpjax.filling.fill import fill_columns
 
     timed, restore = time.name in table.names, arguments.restore
     if restore is None and arguments.inputs and arguments.outputs:
@@ -114,7 +114,7 @@ def _along_time(table: Table, time: Any, Y: Any, arguments: Namespace) -> _Resul
     filled = fill_columns(times, Y, ahead=arguments.ahead, restore=restore, **options)
     reading.note("\n\n".join([filled.model.summary(), *filled.notes]))
     if arguments.plot:
-        from cgpjax.regression.series.plot import plot
+        from cgpjax.filling.figure import plot
 
         plot(filled, arguments.plot)
     stamps = spell_times(table, time.name, seconds(filled.times[len(Y) :])) if timed else {}
@@ -125,7 +125,7 @@ def _by_regression(X: Any, Y: Any, usable: np.ndarray, arguments: Namespace) -> 
     model = cgpjax.fit(X[usable], Y[usable], **reading.given(arguments, FITTING))
     reading.note(model.summary())
     if arguments.plot:
-        from cgpjax.regression.assess import plot
+        from cgpjax.fitting.assess import plot
 
         plot(model, X[usable], Y[usable], arguments.plot)
     mean, variance = reading.predict_rows(model, X, usable)

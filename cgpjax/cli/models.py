@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import cgpjax
-from cgpjax.arrays.checks import TooFewValues
 from cgpjax.cli.reading import note
+from cgpjax.errors import TooFewValues
 from cgpjax.files import format_csv
 
 

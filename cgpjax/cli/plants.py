@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 import cgpjax
-from cgpjax.arrays import segments
-from cgpjax.arrays.checks import NO_INPUTS
-from cgpjax.arrays.segments import Segment
-from cgpjax.arrays.times import counts_time
 from cgpjax.cli import models, reading
 from cgpjax.cli.arguments import IDENTIFYING
 from cgpjax.dynamics.records import shortest_part
 from cgpjax.files import Table
-from cgpjax.files.longform import find_long, labels
-from cgpjax.files.times.sampling import elapsed, time_column
+from cgpjax.prepare.checks import NO_INPUTS
 from cgpjax.runtime.aside import aside
 from cgpjax.storage import atomic
+from cgpjax.timeline import segments
+from cgpjax.timeline.column import elapsed, time_column
+from cgpjax.timeline.longform import find_long, labels
+from cgpjax.timeline.segments import Segment
+from cgpjax.times.names import counts_time
 
 
 def identify(arguments: Namespace) -> None:

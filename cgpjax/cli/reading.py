@@ -12,9 +12,9 @@ import pandas as pd
 
 from cgpjax.cli.arguments import READING
 from cgpjax.files import Table, read_table
-from cgpjax.files.cells import Decision
-from cgpjax.files.longform import find_long, widen
 from cgpjax.storage.atomic import is_stream
+from cgpjax.tables.cells import Decision
+from cgpjax.timeline.longform import find_long, widen
 
 _PLOTS = (".png", ".pdf", ".svg")
 

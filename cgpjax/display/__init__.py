@@ -1,1 +1,1 @@
-"""What is shown: text, plots, progress and scores."""
+"""What is shown: text, plots, progress and warnings."""

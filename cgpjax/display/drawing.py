@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cgpjax.display.scores import Z95
+from cgpjax.scoring.scores import Z95
 from cgpjax.storage import atomic
 
 # Okabe and Ito's palette, each colour with a dash pattern for print in grey.

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax.arrays.checks import TooFewValues
 from cgpjax.display import text
-from cgpjax.display.scores import score
 from cgpjax.display.warn import FitWarning
 from cgpjax.dynamics import ensemble
 from cgpjax.dynamics.experiments import prepare
@@ -17,6 +15,8 @@ from cgpjax.dynamics.identify import identify
 from cgpjax.dynamics.narx import arx
 from cgpjax.dynamics.records import Record, delay
 from cgpjax.dynamics.report import Report
+from cgpjax.errors import TooFewValues
+from cgpjax.scoring.scores import score
 
 _LEAST_PART = 50  # rows of an experiment before the cut; with fewer it is held back whole
 

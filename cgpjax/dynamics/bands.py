@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.signal import fftconvolve
 
-from cgpjax.arrays.scaling import correlation
 from cgpjax.dynamics.autoregression import Autoregression, mean_square
 from cgpjax.dynamics.records import Record
+from cgpjax.prepare.scaling import correlation
 
 _ORDER = 4
 

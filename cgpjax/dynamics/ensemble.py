@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import saturate
+from cgpjax.prepare.limits import saturate
 from cgpjax.runtime.programs import program
 
 _FAR_APART = 4  # times the tolerance, at which disagreement is capped

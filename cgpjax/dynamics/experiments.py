@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgpjax.arrays import checks, screening
-from cgpjax.arrays.scaling import Scale
 from cgpjax.dynamics.delays import find_dead_times
 from cgpjax.dynamics.logs import read_experiments
 from cgpjax.dynamics.narx import arx
 from cgpjax.dynamics.records import Counts, Record, delay, shortest_part
-from cgpjax.dynamics.saturation import find_limits, no_limits
+from cgpjax.errors import TooFewValues
+from cgpjax.prepare import checks, screening
+from cgpjax.prepare.limits import find_limits, no_limits
+from cgpjax.prepare.scaling import Scale
 
 LEAST_ROWS = 20  # of each output, beyond those that start an experiment
 _ABSORBED = 2  # rows of dead time that are left to the model's own lags or states
@@ -91,13 +92,13 @@ def _fixed_lags(inputs: int, outputs: int, given: dict[str, Counts]) -> arx.Fixe
 
 def _check_rows(outputs: list[np.ndarray], names: tuple[str, ...], depth: int) -> None:
     if (shortest := min(map(len, outputs))) <= depth:
-        raise checks.TooFewValues(
+        raise TooFewValues(
             f"an experiment has {shortest} rows; lags of {depth} need more than that"
         )
     counts = np.sum(~np.isnan(np.vstack([y[depth:] for y in outputs])), axis=0)
     for name, found in zip(names, counts, strict=True):
         if found < LEAST_ROWS:
-            raise checks.TooFewValues(
+            raise TooFewValues(
                 f"output {name!r} has {found} values after the {depth} rows that start a record, "
                 f"and needs {LEAST_ROWS}"
             )

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cgpjax.display import drawing, text
-from cgpjax.display.scores import Z95
+from cgpjax.scoring.scores import Z95
 
 _ACROSS = 3  # small panels in a row
 _LEAST_RESIDUALS = 40  # below which their correlations are all chance

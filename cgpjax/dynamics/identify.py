@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import checks
-from cgpjax.arrays.buckets import bucketed
 from cgpjax.display.progress import bar
 from cgpjax.display.warn import warn
 from cgpjax.dynamics import candidates
@@ -25,6 +23,8 @@ from cgpjax.dynamics.outcome import Outcome
 from cgpjax.dynamics.records import Counts, Record
 from cgpjax.optim.keys import key_bits
 from cgpjax.optim.task import METHODS
+from cgpjax.prepare import checks
+from cgpjax.runtime.buckets import bucketed
 from cgpjax.runtime.threads import one_blas_thread
 
 KINDS = ("linear", "narx", "state-space")

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cgpjax.arrays import checks, sampling, screening, segments
-from cgpjax.arrays.checks import Columns
-from cgpjax.arrays.dates import as_dates, seconds
-from cgpjax.arrays.times import is_time_name
 from cgpjax.display.warn import warn
+from cgpjax.prepare import checks, screening
+from cgpjax.prepare.checks import Columns
+from cgpjax.timeline import segments
+from cgpjax.times import sampling
+from cgpjax.times.dates import as_dates, seconds
+from cgpjax.times.names import is_time_name
 
 Names = tuple[str, ...] | None
 

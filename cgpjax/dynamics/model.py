@@ -9,9 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import checks
-from cgpjax.arrays.buckets import bucketed
-from cgpjax.arrays.gaps import runs
 from cgpjax.display import text
 from cgpjax.display.warn import warn
 from cgpjax.dynamics import ensemble, stored
@@ -26,7 +23,10 @@ from cgpjax.dynamics.report import Report
 from cgpjax.dynamics.steps import step_responses
 from cgpjax.gp.data import as_matrix
 from cgpjax.optim.keys import from_bits, key_bits
+from cgpjax.prepare import checks
+from cgpjax.runtime.buckets import bucketed
 from cgpjax.storage import archive
+from cgpjax.times.gaps import runs
 
 Moments = tuple[np.ndarray, np.ndarray]
 _DIVERGED = 1e12  # standard deviations of the training record
@@ -135,8 +135,8 @@ class DynamicModel:
             outputs.apply(_row(y, "y", self.output_names)),
         )
         A, B, C, D = linearize(self.ensemble, *point, delays)
-        size = outputs.spread[:, None]
-        return Linear(A, B / inputs.spread, size * C, size * D / inputs.spread)
+        size = outputs.std[:, None]
+        return Linear(A, B / inputs.std, size * C, size * D / inputs.std)
 
     def report(self, u: Any, y: Any, start: int | None = None) -> Report:
         """A free run against a measured record, whose first `start` rows begin it.
@@ -254,7 +254,7 @@ class DynamicModel:
     def _restore(self, record: Record, known: Any, mean: Any, variance: Any) -> Moments:
         """Back to the data's units, with the measurements where they are known."""
         scale, mean = self.channels.outputs, _require_sane(np.where(known, record.y, mean))
-        return scale.undo(mean), np.where(known, self._least_variance(), variance) * scale.spread**2
+        return scale.undo(mean), np.where(known, self._least_variance(), variance) * scale.std**2
 
 
 def _measured_to_the_end(y: np.ndarray) -> bool:

@@ -12,8 +12,8 @@ from cgpjax.dynamics.ensemble import Ensemble
 from cgpjax.dynamics.experiments import Channels, Plant
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.narx.simulate import Narx
-from cgpjax.dynamics.saturation import UNLIMITED
-from cgpjax.regression.quality import LEAST_EXPLAINED, varies
+from cgpjax.prepare.limits import UNLIMITED
+from cgpjax.scoring.trial import LEAST_EXPLAINED, varies
 
 
 class Entry(NamedTuple):
@@ -85,7 +85,7 @@ class Outcome(NamedTuple):
             ", ".join(text.number(v * spread + centre) for v in pair if abs(v) < UNLIMITED)
             for pair, centre, spread in zip(limits.T, *channels.outputs, strict=True)
         ]
-        errors = np.sqrt(self.errors) * channels.outputs.spread
+        errors = np.sqrt(self.errors) * channels.outputs.std
         rows = zip(channels.output_names, *errors, stuck, strict=True)
         return text.table(
             ["output", "held-back free-run RMSE", "one-step", "saturates at"], list(rows)

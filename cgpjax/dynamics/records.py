@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgpjax.arrays.gaps import interpolate
+from cgpjax.times.gaps import interpolate
 
 START = 10  # rows that are always enough to start a run, unless the user asks for longer lags
 Counts = int | Sequence[int] | None

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cgpjax.display import text
-from cgpjax.display.scores import Scores, score
 from cgpjax.dynamics.steps import StepResponses
+from cgpjax.scoring.scores import Scores, score
 
 LAGS = 20  # of the residual correlations
 

@@ -20,7 +20,7 @@ class StepResponses(NamedTuple):
 def step_responses(model: Any, u: np.ndarray, y: np.ndarray) -> StepResponses:
     """Around the middle of a record, from a plant that has settled there."""
     known, rows = model.lags.depth, min(len(u), _LONGEST) + max(model.lags.delay)
-    sizes, steady = model.channels.inputs.spread / 2, np.tile(np.median(u, 0), (known + rows, 1))
+    sizes, steady = model.channels.inputs.std / 2, np.tile(np.median(u, 0), (known + rows, 1))
     settled = model.simulate(steady, np.tile(np.nanmedian(y, axis=0), (known, 1)))[0][-known:]
     after = (np.arange(len(steady)) >= known)[:, None]
     runs = [model.simulate(steady + after * step, settled) for step in [0 * sizes, *np.diag(sizes)]]

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from cgpjax.arrays.scaling import Scale
 from cgpjax.dynamics.bands import Bands
 from cgpjax.dynamics.ensemble import Ensemble
 from cgpjax.dynamics.experiments import Channels
@@ -11,7 +10,8 @@ from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.dynamics.outcome import Entry, Outcome
 from cgpjax.dynamics.statespace.observer import Observer
 from cgpjax.dynamics.statespace.system import System
-from cgpjax.gp.tiles import Gaussians
+from cgpjax.gp.squared_exponential import Gaussians
+from cgpjax.prepare.scaling import Scale
 from cgpjax.storage.archive import flatten, gather
 
 _NARX = ("linear", "view", "anchors", "alpha", "limits")

@@ -12,8 +12,8 @@ from cgpjax.dynamics.model import DynamicModel, Moments
 from cgpjax.dynamics.narx.paths import Committee, Noise, ahead, draw, moments
 from cgpjax.dynamics.outcome import Entry, Outcome
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import UNLIMITED
 from cgpjax.optim.keys import from_bits
+from cgpjax.prepare.limits import UNLIMITED
 from cgpjax.storage import archive
 
 

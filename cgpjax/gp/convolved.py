@@ -2,9 +2,10 @@
 
 from jax import Array
 
-from cgpjax.gp.data import Data, namespace
+from cgpjax.arrays import namespace
+from cgpjax.gp.data import Data
 from cgpjax.gp.params import Params, general_form
-from cgpjax.gp.tiles import Gaussians
+from cgpjax.gp.squared_exponential import Gaussians
 
 
 def densities(weight: Array, variance: Array) -> Gaussians:

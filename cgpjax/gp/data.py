@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cgpjax.runtime.tracing import is_traced
+from cgpjax.arrays import is_traced, namespace
 
 
 @jax.tree_util.register_dataclass
@@ -128,11 +128,6 @@ def _known_noise(noise: Sequence[Any], ys: list[Any]) -> list[Any]:
         if not ((variance >= 0) & (variance < np.inf) | np.isnan(y)).all():
             raise ValueError(f"the noise of output {d} must be finite variances, none below zero")
     return [variance[:, 0] for variance in known]
-
-
-def namespace(*arrays: Any) -> Any:
-    """jax.numpy if any of them is JAX's, and else NumPy, which compiles nothing."""
-    return jnp if any(isinstance(leaf, Array) for leaf in jax.tree.leaves(arrays)) else np
 
 
 def as_matrix(array: Any, name: str) -> Any:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from cgpjax.gp.data import namespace
+from cgpjax.arrays import namespace
 
 
 class Params(NamedTuple):

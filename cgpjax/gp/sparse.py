@@ -20,7 +20,8 @@ from cgpjax.gp.covariance import Prior
 from cgpjax.gp.data import Data
 from cgpjax.gp.kernel import Kernel
 from cgpjax.gp.params import Params, general_form
-from cgpjax.gp.tiles import Gaussians, block_matrix
+from cgpjax.gp.squared_exponential import Gaussians
+from cgpjax.gp.tiles import block_matrix
 
 METHODS = ("dtc", "fitc", "pitc", "vfe")
 JITTER = 1e-9  # share of the latent variance; lets inducing points coincide

@@ -14,14 +14,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from cgpjax.gp.decay import decay
+from cgpjax.gp.squared_exponential import Gaussians
 from cgpjax.gp.tiling import Tiling, tiling
-
-
-class Gaussians(NamedTuple):
-    """Block (a, b) is sum_c amplitude[a, b, c] exp(-sum_k rate[a, b, c, k] (x_k - x'_k)^2)."""
-
-    amplitude: Any
-    rate: Any
 
 
 class _Tiles(NamedTuple):

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cgpjax.runtime.tracing import is_traced
+from cgpjax.arrays import is_traced
 
 
 class Layout(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
+from cgpjax.arrays import is_traced
 from cgpjax.optim import host, swarm
-from cgpjax.optim.captured import fingerprint
 from cgpjax.optim.directions import DIRECTIONS
 from cgpjax.optim.layout import Layout, is_structured, restore
 from cgpjax.optim.settings import Box, Settings, check_names
-from cgpjax.runtime.tracing import is_traced
+from cgpjax.runtime.fingerprint import fingerprint
 
 METHODS = (*swarm.METHODS, *DIRECTIONS, "memetic")
 STALLS = {"stall_tolerance", "stall_iterations", "switch"}  # options of the paper's algorithms

@@ -13,13 +13,13 @@ from jax import Array
 from matplotlib.figure import Figure
 
 from cgpjax.display import drawing, text
-from cgpjax.display.scores import score
 from cgpjax.gp.data import Data
 from cgpjax.optim.batching import sequentially
 from cgpjax.paper.comparison import Comparison
 from cgpjax.paper.examples import GAP, TIME, readings
 from cgpjax.regression.search import learn
 from cgpjax.runtime.parallel import map_runs
+from cgpjax.scoring.scores import score
 
 MODELS = ("Convolved GP", "Independent GP")
 
@@ -41,7 +41,7 @@ def _one(key: Array) -> tuple[Array, Array]:
     def second_sensor(first: int) -> Array:
         learnt = learn(Data.from_outputs(times[first:], values[first:]), search_key)
         mean, variance = sequentially(learnt.predict, TIME)
-        noise = learnt.params.noise[-1] * learnt.outputs.spread[-1] ** 2
+        noise = learnt.params.noise[-1] * learnt.outputs.std[-1] ** 2
         return jnp.stack([mean[:, -1], variance[:, -1] + noise])
 
     return Y, jnp.stack([second_sensor(0), second_sensor(1)])

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cgpjax.arrays.checks import check_choice, check_count
 from cgpjax.display import text
 from cgpjax.gp.kernel import Kernel
 from cgpjax.optim.settings import check_names
@@ -19,6 +18,7 @@ from cgpjax.paper.records import Records
 from cgpjax.paper.runner import run_all
 from cgpjax.paper.saved import Outcome
 from cgpjax.paper.standings import LEGEND, median_and_mean, or_worst, standings
+from cgpjax.prepare.checks import check_choice, check_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import checks
-from cgpjax.arrays.scaling import Scale
 from cgpjax.paper.problems import Split
+from cgpjax.prepare import checks
+from cgpjax.prepare.scaling import Scale
 
 _MOST_TRAINING = 200  # records by default, as in the paper's largest experiments
 _LEAST_ROWS = 8
@@ -49,4 +49,4 @@ class Records:
         inputs, outputs = Scale.of_columns(self.X[rows]), Scale.of_columns(self.Y[rows])
         X, Y = inputs.apply(self.X), np.where(seen, outputs.apply(self.Y), 0)
         parts = np.tile(rows, (len(self.names), 1)), order[:validation], order[used:]
-        return Split._make([X, Y, *parts, None if seen.all() else seen, outputs.spread])
+        return Split._make([X, Y, *parts, None if seen.all() else seen, outputs.std])

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax.arrays.scaling import spread_out
 from cgpjax.gp.data import Data
 from cgpjax.gp.params import Params, general_form
 from cgpjax.gp.sparse import Sparse
+from cgpjax.prepare.scaling import farthest_points
 from cgpjax.regression.search import Learnt
 
 
@@ -43,6 +43,6 @@ def _reaching(params: Params, sparse: Sparse, old: Any, new: np.ndarray) -> Spar
     if not is_far.any():
         return sparse
     far = np.unique(new[is_far], axis=0)
-    added = far[spread_out(far, min(len(far), points.shape[1]))]
+    added = far[farthest_points(far, min(len(far), points.shape[1]))]
     inducing: Any = np.stack([np.concatenate([own, added]) for own in points])
     return replace(sparse, inducing=inducing)

@@ -9,10 +9,10 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from cgpjax.arrays.checks import Columns
 from cgpjax.display.progress import bar
 from cgpjax.gp.data import Data
 from cgpjax.optim.settings import GRADIENT_COST
+from cgpjax.prepare.checks import Columns
 from cgpjax.regression.model import Model
 from cgpjax.regression.padding import bucket_sizes, padded
 from cgpjax.regression.plan import Options, Plan, Stage, make_plan

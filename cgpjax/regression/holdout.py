@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from cgpjax.display.scores import Z95
 from cgpjax.gp.data import Data
 from cgpjax.regression import posterior
 from cgpjax.regression.model import Model
-from cgpjax.regression.quality import Trial
+from cgpjax.scoring.scores import Z95
+from cgpjax.scoring.trial import Trial
 
 _MOST_HIDDEN = 2000  # rows that a sparse model is scored on
 _RIDGES = 10.0 ** np.arange(-6, 4)
@@ -73,7 +73,7 @@ def _trial(
     """From errors on the model's own scale to the data's units."""
     data, scale = model.learnt.data, model.learnt.outputs
     output = data.output[hidden]
-    spread = scale.spread[output]
+    spread = scale.std[output]
     measured = np.asarray(data.y)[hidden] * spread + scale.centre[output]
     predicted = measured - errors * spread
     if model.log:

@@ -9,8 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from cgpjax.arrays import checks, screening, transform
-from cgpjax.arrays.scaling import Scale
+from cgpjax.arrays import is_traced
 from cgpjax.display import text
 from cgpjax.gp import inference
 from cgpjax.gp.convolved import output_gaussians
@@ -18,9 +17,10 @@ from cgpjax.gp.data import Data, as_matrix
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
 from cgpjax.optim.keys import as_key
+from cgpjax.prepare import checks, screening, transform
+from cgpjax.prepare.scaling import Scale
 from cgpjax.regression import adding, posterior
 from cgpjax.regression.search import Learnt
-from cgpjax.runtime.tracing import is_traced
 from cgpjax.storage import archive
 
 _MOST_JOINT = 10_000  # values whose joint covariance is formed
@@ -98,7 +98,7 @@ class Model:
         if len(X) * len(self.output_names) > _MOST_JOINT:
             raise ValueError(f"joint draws are limited to {_MOST_JOINT} values; use fewer rows")
         draws = inference.draw(as_key(key), *inference.joint(self.posterior, X), samples)
-        return transform.backward(np.asarray(draws) * scale.spread + scale.centre, self.powers)
+        return transform.backward(np.asarray(draws) * scale.std + scale.centre, self.powers)
 
     def save(self, path: archive.Path) -> None:
         """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
@@ -131,7 +131,7 @@ class Model:
         covariance, names = amplitude.sum(axis=-1), self.output_names
         signal, noise = np.sqrt(np.diagonal(covariance)), np.sqrt(params.noise)
         correlation = np.round(covariance / np.outer(signal, signal), 2) + 0.0
-        levels = zip(data.sizes, signal * outputs.spread, noise * outputs.spread, strict=True)
+        levels = zip(data.sizes, signal * outputs.std, noise * outputs.std, strict=True)
         levels_table = text.table(
             ["output", "values", "signal std", "noise std", *(f"corr. {name}" for name in names)],
             [
@@ -140,7 +140,7 @@ class Model:
             ],
         )
         shares = np.einsum("ddc->dc", amplitude) / signal[:, None] ** 2
-        lengths = np.einsum("ddck->dck", 2 * rate) ** -0.5 * inputs.spread
+        lengths = np.einsum("ddck->dck", 2 * rate) ** -0.5 * inputs.std
         lengths_table = text.table(
             ["output", "share of variance", *(f"length in {name}" for name in self.input_names)],
             [
@@ -200,7 +200,7 @@ class Model:
             mean, variance = moments = posterior.marginals(self.posterior, X)
             checks.require_finite(moments, "the prediction")
         variance = variance + noise * self.learnt.params.noise[None]
-        return scale.undo(mean), variance * scale.spread[None] ** 2
+        return scale.undo(mean), variance * scale.std[None] ** 2
 
     def _with_observations(self, X: np.ndarray, outputs: checks.Columns) -> Any:
         """What `learnt` becomes. X is scaled, and the outputs are as the user gave them."""

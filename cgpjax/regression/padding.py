@@ -4,8 +4,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from cgpjax.arrays.buckets import bucket
 from cgpjax.gp.data import Data
+from cgpjax.runtime.buckets import bucket
 
 _CHEAP = 640  # values, up to which half as many again cost less time than compiling does
 

@@ -6,10 +6,10 @@ from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cgpjax.arrays.checks import check_choice, check_count
 from cgpjax.gp import sparse
 from cgpjax.optim.settings import GRADIENT_COST, check_names
 from cgpjax.optim.task import METHODS
+from cgpjax.prepare.checks import check_choice, check_count
 from cgpjax.regression import tying
 from cgpjax.regression.family import MOST_INPUTS, Family
 

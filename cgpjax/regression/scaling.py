@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax.arrays.scaling import Scale
 from cgpjax.gp.data import Data
+from cgpjax.prepare.scaling import Scale
 
 _VALIDATED = 5  # one value in so many
 _MOST_LEVELS = 10  # of an output that moves in steps
@@ -20,9 +20,9 @@ def standardise(data: Data) -> tuple[Data, Scale, Scale]:
     seen = data.masked(xp.ones(len(data.y)))[:, None] > 0
     own = seen & (data.output[:, None] == np.arange(len(data.sizes))[None])
     inputs, outputs = Scale.of(data.x, seen), Scale.of(data.y[:, None] * own, own)
-    y = data.masked((data.y - outputs.centre[data.output]) / outputs.spread[data.output])
+    y = data.masked((data.y - outputs.centre[data.output]) / outputs.std[data.output])
     x = xp.where(seen, inputs.apply(data.x), 0)
-    noise = None if data.noise is None else data.noise / outputs.spread[data.output] ** 2
+    noise = None if data.noise is None else data.noise / outputs.std[data.output] ** 2
     return Data(x, y, data.sizes, data.observed, noise), inputs, outputs
 
 

@@ -10,7 +10,6 @@ import jax
 import numpy as np
 from jax import Array, lax
 
-from cgpjax.arrays.scaling import Scale, spread_out
 from cgpjax.gp.data import Data, as_matrix
 from cgpjax.gp.inference import predict
 from cgpjax.gp.params import Params
@@ -21,6 +20,7 @@ from cgpjax.optim.keys import from_bits, key_bits
 from cgpjax.optim.minimize import minimize
 from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
+from cgpjax.prepare.scaling import Scale, farthest_points
 from cgpjax.regression import tying
 from cgpjax.regression.family import Family
 from cgpjax.regression.loss import Problem, calibrated, decode, loss, loss_and_gradient
@@ -49,7 +49,7 @@ class Learnt(NamedTuple):
         """(T, m) mean and variance of f in the data's units."""
         X = self.inputs.apply(as_matrix(X_new, "X_new"))
         mean, variance = predict(self.params, self.data, X, self.sparse)
-        return self.outputs.undo(mean), variance * self.outputs.spread[None] ** 2
+        return self.outputs.undo(mean), variance * self.outputs.std[None] ** 2
 
 
 class Driver(NamedTuple):
@@ -129,7 +129,7 @@ def _problem(plan: Plan, stage: Stage, data: Data, directions: Any, x: Any) -> P
         return Problem(part, validation, None, floor)
 
     def chosen(length: Any) -> Any:
-        return part.x[spread_out(part.x / length[None], plan.inducing)]
+        return part.x[farthest_points(part.x / length[None], plan.inducing)]
 
     lengths = x.__array_namespace__().exp(plan.family.unpack(x)["length"])
     sparse = Sparse(loops.map_rows(chosen, lengths), plan.inference)

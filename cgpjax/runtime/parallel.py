@@ -9,7 +9,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from cgpjax.optim.captured import fingerprint
+from cgpjax.runtime.fingerprint import fingerprint
 
 
 def map_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Any:

@@ -20,9 +20,9 @@ import jaxlib
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from cgpjax.arrays import is_traced
 from cgpjax.runtime import cache as disk
 from cgpjax.runtime.devices import cores
-from cgpjax.runtime.tracing import is_traced
 
 # Together they compile in under half the time, and the code runs as fast.
 _OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}

@@ -15,6 +15,9 @@ from cgpjax.storage import atomic
 FORMAT_VERSION = 3  # the newest; a file bears the oldest version that can hold it
 MOST_BYTES = 2**31  # unpacked
 Path = str | os.PathLike[str]
+Header = dict[str, Any]  # JSON
+Arrays = dict[str, Any]
+_NAME_IN_FILE = {"std": "spread"}  # for the fields that the format calls otherwise
 
 
 def pack(arrays: dict[str, Any]) -> bytes:
@@ -73,9 +76,13 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def flatten(prefix: str, record: Any) -> dict[str, Any]:
     """The fields of a named tuple, as prefix.field."""
-    return {f"{prefix}.{name}": value for name, value in record._asdict().items()}
+    return {_entry(prefix, name): value for name, value in record._asdict().items()}
 
 
 def gather(prefix: str, kind: Any, arrays: dict[str, np.ndarray]) -> Any:
     """The named tuple that `flatten` took apart."""
-    return kind(*(arrays[f"{prefix}.{name}"] for name in kind._fields))
+    return kind(*(arrays[_entry(prefix, name)] for name in kind._fields))
+
+
+def _entry(prefix: str, field: str) -> str:
+    return f"{prefix}.{_NAME_IN_FILE.get(field, field)}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from cgpjax.arrays.scaling import Scale
+from cgpjax.prepare.scaling import Scale
 
 SECONDS = 300  # the longest that our own fits may take
 
@@ -27,7 +27,7 @@ def predict(X: np.ndarray, Y: np.ndarray, key: int) -> tuple[np.ndarray, np.ndar
     places = np.column_stack([np.repeat(range(Y.shape[1]), len(X)), np.tile(X, (Y.shape[1], 1))])
     mean, variance = (part.numpy().reshape(Y.T.shape).T for part in model.predict_f(places))
     variance = variance + model.likelihood.scale().detach().numpy() ** 2
-    return outputs.undo(mean), variance * outputs.spread**2, finished
+    return outputs.undo(mean), variance * outputs.std**2, finished
 
 
 def _train(model: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import cgpjax
-from cgpjax.display.scores import score
+from cgpjax.scoring.scores import score
 from scripts import datasets
 from scripts.accuracy import conv, jobs
 from scripts.accuracy.jobs import Job

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgpjax.arrays.gaps import interpolate
+from cgpjax.times.gaps import interpolate
 
 EM_ITERATIONS = 60
 

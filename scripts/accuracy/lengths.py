@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 import cgpjax
 from cgpjax.display import text
-from cgpjax.display.scores import Z95
 from cgpjax.runtime import machine
+from cgpjax.scoring.scores import Z95
 from scripts.accuracy import jobs
 from scripts.accuracy.jobs import Job
 

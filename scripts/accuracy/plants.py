@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import cgpjax
-from cgpjax.arrays.scaling import Scale
-from cgpjax.display.scores import Z95, score
 from cgpjax.dynamics.assess import arx_baseline
+from cgpjax.prepare.scaling import Scale
+from cgpjax.scoring.scores import Z95, score
 from scripts import datasets
 from scripts.accuracy import polynomial
 from scripts.accuracy.jobs import ROOT, Job

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import cgpjax
-from cgpjax.display.scores import Z95
+from cgpjax.scoring.scores import Z95
 from scripts import datasets
 from scripts.accuracy import conv, imputers
 from scripts.accuracy.jobs import FIT_OPTIONS, Job

@@ -7,9 +7,9 @@ import numpy as np
 
 import cgpjax
 from cgpjax.display import text
-from cgpjax.display.scores import score
 from cgpjax.regression.plan import MOST_LEARNT_SPARSE
 from cgpjax.runtime import machine
+from cgpjax.scoring.scores import score
 from scripts.accuracy import jobs
 from scripts.accuracy.jobs import Job
 

@@ -16,8 +16,8 @@ from sklearn.preprocessing import StandardScaler
 
 import cgpjax
 from cgpjax.display import text
-from cgpjax.display.scores import Z95
 from cgpjax.runtime import machine
+from cgpjax.scoring.scores import Z95
 from scripts import datasets
 from scripts.accuracy import generated, jobs
 from scripts.accuracy.jobs import Job, Results

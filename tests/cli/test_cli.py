@@ -139,7 +139,7 @@ def test_an_interrupted_fit_leaves_the_earlier_model(command, monkeypatch):
 
 
 def test_a_dollar_in_a_name_does_not_break_a_plot(tmp_path):
-    from cgpjax.regression.assess import plot
+    from cgpjax.fitting.assess import plot
 
     model = replace(cgpjax.load(DATA / "exact-v1.npz"), output_names=("$a^$", "$_$"))
     plot(model, np.arange(3), np.ones((3, 2)), tmp_path / "plot.svg")

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 import cgpjax
 from cgpjax.cli import main
 from cgpjax.dynamics.figure import panels
-from cgpjax.dynamics.saturation import UNLIMITED, find_limits
+from cgpjax.prepare.limits import UNLIMITED, find_limits
 
 pytestmark = pytest.mark.quick_compile
 

@@ -9,12 +9,12 @@ from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import UNLIMITED
 from cgpjax.dynamics.statespace import basis, grow, train
 from cgpjax.dynamics.statespace.observer import Observer
 from cgpjax.dynamics.statespace.subspace import linear_fit, observability
 from cgpjax.dynamics.statespace.system import System, run
 from cgpjax.dynamics.statespace.train import Effort, Fit, Problem
+from cgpjax.prepare.limits import UNLIMITED
 
 
 def limits(outputs):

@@ -11,7 +11,8 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from cgpjax.files import read_table, source
+from cgpjax.files import read_table
+from cgpjax.tables import source
 
 MATRIX = np.array([[0, 1.5], [1, -2.25], [2, 1.234]])
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cgpjax.arrays.absent import absent_rows
 from cgpjax.files import format_csv, time_warnings
-from cgpjax.files.times.sampling import elapsed, spell_times, time_column, time_index
+from cgpjax.timeline.absent import absent_rows
+from cgpjax.timeline.column import elapsed, spell_times, time_column, time_index
 
 DAYS = pd.date_range("2023-12-05", periods=100)
 HOURS = pd.date_range("2024-02-27 19:00", periods=100, freq="h")

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cgpjax import map_runs, minimize
-from cgpjax.optim.captured import fingerprint
+from cgpjax.runtime.fingerprint import fingerprint
 
 search = partial(minimize, lower=0, upper=[1, 1], method="standard", iterations=80)
 

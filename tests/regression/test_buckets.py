@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from reference import random_record, random_state_space
 
 import cgpjax
-from cgpjax.arrays.buckets import bucket
 from cgpjax.regression import loss, posterior
 from cgpjax.regression.padding import bucket_sizes, padded
 from cgpjax.regression.plan import Options, make_plan
-from cgpjax.regression.series import passes
+from cgpjax.runtime.buckets import bucket
 from cgpjax.runtime.programs import Program
+from cgpjax.series import passes
 
 
 def gappy(rows, outputs, seed=0):

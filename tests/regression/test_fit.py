@@ -11,9 +11,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cgpjax
-from cgpjax.display.scores import score
 from cgpjax.regression import holdout
 from cgpjax.regression.plan import Options, make_plan
+from cgpjax.scoring.scores import score
 from cgpjax.storage import archive
 
 pytestmark = pytest.mark.quick_compile

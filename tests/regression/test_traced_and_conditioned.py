@@ -40,7 +40,7 @@ def places(model, *scaled):
 @pytest.mark.parametrize("kind", KINDS)
 def test_predictions_and_their_slopes_under_jit_vmap_and_grad(kind):
     model = with_powers(saved(kind), 0, 0.5, 1)
-    X, spread = places(model, 0.31, 1.23, -0.4), model.learnt.inputs.spread
+    X, spread = places(model, 0.31, 1.23, -0.4), model.learnt.inputs.std
     weights = np.arange(1.0, 1 + 2 * len(model.output_names)).reshape(2, -1)
 
     def summed(x):
@@ -76,7 +76,7 @@ def test_conditioning_an_exact_model_is_gaussian_conditioning():
     new_mean, new_variance = model.condition(X, Y).predict(X, noise=False)
     assert_allclose(outputs.apply(new_mean).ravel(), expected, atol=1e-6)
     left = np.diag(joint - gain @ joint[seen])
-    assert_allclose((new_variance / outputs.spread**2).ravel(), left, atol=1e-7)
+    assert_allclose((new_variance / outputs.std**2).ravel(), left, atol=1e-7)
     assert_array_equal(model.predict(X), before)
 
 

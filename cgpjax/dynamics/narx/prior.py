@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgpjax.arrays.scaling import spread_out
 from cgpjax.dynamics.narx.arx import Regression
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.narx.relevance import independent_gaussians
@@ -13,7 +12,8 @@ from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.convolved import output_gaussians
 from cgpjax.gp.data import Data
-from cgpjax.gp.tiles import Gaussians
+from cgpjax.gp.squared_exponential import Gaussians
+from cgpjax.prepare.scaling import farthest_points
 from cgpjax.regression.gaussian import search
 from cgpjax.regression.plan import Options
 
@@ -46,7 +46,7 @@ def make_prior(
     samples = [places[r] for r in rows], [errors[r, d] for d, r in enumerate(rows)]
     gaussians = _convolved(*samples, key, rank) if rank else independent_gaussians(*samples)
     relevance = np.einsum("ddck->k", gaussians.rate) + 0.1 / view.shape[1]
-    picked = places[spread_out(places * np.sqrt(relevance), min(anchors, len(x)))]
+    picked = places[farthest_points(places * np.sqrt(relevance), min(anchors, len(x)))]
     parts = {"gaussians": gaussians, "view": view, "anchors": picked}
     narx = replace(Narx.arx(lags, linear), alpha=np.zeros(len(picked) * len(residual)), **parts)
     return Prior(narx, _directions(lags, x), residual)
@@ -60,8 +60,8 @@ def _convolved(
     learnt = search(Data.from_outputs(x, errors), max(map(len, x)), key, options, progress=False)
     heights, rate = map(np.asarray, output_gaussians(learnt.params))
     sizes = [10 * np.sqrt(np.mean(each**2)) + 1e-6 for each in errors]
-    spread = np.minimum(learnt.outputs.spread, sizes)  # a constant's is arbitrary
-    return Gaussians(heights * np.outer(spread, spread)[..., None], rate / learnt.inputs.spread**2)
+    spread = np.minimum(learnt.outputs.std, sizes)  # a constant's is arbitrary
+    return Gaussians(heights * np.outer(spread, spread)[..., None], rate / learnt.inputs.std**2)
 
 
 def _view(lags: Lags, x: np.ndarray) -> np.ndarray:

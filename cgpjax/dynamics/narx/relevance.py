@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from cgpjax.gp.tiles import Gaussians
+from cgpjax.gp.squared_exponential import Gaussians
 
 _MOST_ROWS = 300
 _STEPS = 50

@@ -10,8 +10,8 @@ from jax import Array, lax
 
 from cgpjax.dynamics.narx.lags import Lags
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import no_limits, saturate
-from cgpjax.gp.tiles import Gaussians
+from cgpjax.gp.squared_exponential import Gaussians
+from cgpjax.prepare.limits import no_limits, saturate
 
 _FAR = 1e50  # a diverging run stays here, so that its error is huge but finite
 

@@ -14,7 +14,7 @@ from cgpjax.dynamics.narx.prior import Prior
 from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
 from cgpjax.dynamics.narx.train import Space, train
 from cgpjax.dynamics.records import Record
-from cgpjax.gp.tiles import Gaussians
+from cgpjax.gp.squared_exponential import Gaussians
 from cgpjax.optim import swarm
 from cgpjax.optim.keys import from_bits
 from cgpjax.optim.minimize import minimize

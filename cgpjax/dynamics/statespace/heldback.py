@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgpjax.arrays.gaps import runs
 from cgpjax.dynamics.autoregression import correlation_time
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.records import Record
@@ -12,6 +11,7 @@ from cgpjax.dynamics.statespace.observer import Observer
 from cgpjax.dynamics.statespace.system import run
 from cgpjax.dynamics.statespace.train import Fit, Problem
 from cgpjax.runtime.programs import Program
+from cgpjax.times.gaps import runs
 
 _LEAST_STATES = 8  # observers are padded to a power of two from this, to compile fewer programs
 _states = Program(Observer.states)

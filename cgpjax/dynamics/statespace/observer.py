@@ -10,9 +10,9 @@ from scipy.linalg import block_diag
 
 from cgpjax.dynamics.autoregression import Autoregression, mean_square
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import censored, saturate
 from cgpjax.dynamics.statespace.system import FAR, System, pad, times, widen
 from cgpjax.dynamics.statespace.train import Point
+from cgpjax.prepare.limits import censored, saturate
 
 _PROCESS_NOISE = 0.1  # of the disturbances' innovations, so that the filter never stops listening
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)

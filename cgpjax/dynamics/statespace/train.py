@@ -8,7 +8,6 @@ import numpy as np
 
 from cgpjax.dynamics.autoregression import Autoregression, correlation_time
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.saturation import censored
 from cgpjax.dynamics.statespace import basis
 from cgpjax.dynamics.statespace.sensitivity import (
     Normal,
@@ -18,6 +17,7 @@ from cgpjax.dynamics.statespace.sensitivity import (
     solve_positive,
 )
 from cgpjax.dynamics.statespace.system import Run, System, pad, run
+from cgpjax.prepare.limits import censored
 
 MOST_DENSE = 8  # states up to which A is full; beyond, it is tridiagonal, which holds any poles
 _LEAST_INDEPENDENT = 50  # values that a record is worth, however slowly its errors change

@@ -1,0 +1,30 @@
+"""Names for the kinds of array that functions take, for annotations.
+
+A shape is written with jaxtyping, as in `Float[Array, "N n"]`. The letters are the paper's: N
+values in all, T rows, n inputs, m outputs and Q latent functions. A search has D coordinates, and
+a plant has p inputs.
+"""
+
+from types import ModuleType
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+AnyArray: TypeAlias = jax.Array | np.ndarray
+
+
+def is_traced(values: object) -> bool:
+    """Whether `jit`, `vmap` or `grad` is at work on any leaf, whose value cannot then be read."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def namespace(*values: object) -> ModuleType:
+    """Return `jax.numpy` if any leaf is a JAX array, and otherwise NumPy.
+
+    JAX compiles each operation that it runs outside `jit`, so code that also runs there, on NumPy
+    arrays, takes its functions from this module.
+    """
+    in_jax = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
+    return jnp if in_jax else np

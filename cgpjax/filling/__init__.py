@@ -1,0 +1,1 @@
+"""`fill`, from a table with gaps to the same table filled."""

@@ -1,0 +1,1 @@
+"""Arrays made ready for a model: checked, screened, transformed and scaled."""

@@ -1,1 +1,0 @@
-"""Records in time: screening, the state-space model and its search, and honest scores."""

@@ -1,0 +1,1 @@
+"""The state-space model of a record in time, and its search."""

@@ -1,0 +1,1 @@
+"""A table as a record in time: its time column, sensors, absent rows, runs and future."""
