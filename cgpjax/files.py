@@ -1,8 +1,70 @@
 """Read data files as people and instruments save them, and write CSV. Nothing here imports JAX."""
 
-from cgpjax.tables.read import read_table
+import os
+from collections.abc import Sequence
+
+from cgpjax.display.text import listing
+from cgpjax.prepare.sentinels import describe_code, find_codes
+from cgpjax.tables.read import read_file
 from cgpjax.tables.table import Table
 from cgpjax.tables.write import format_csv
 from cgpjax.timeline.column import time_warnings
+from cgpjax.timeline.longform import find_long, widen
 
 __all__ = ["Table", "format_csv", "read_table", "time_warnings"]
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    missing: Sequence[str | float] = (),
+    separator: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    header: int | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    variable: str | None = None,
+    zone: str | None = None,
+    by: str | None = None,
+) -> Table:
+    """Read delimited text, .xlsx, Parquet, .mat or .npy, gzipped or not, as the content shows.
+
+    An option left as None is worked out from the file. One that does not apply is ignored.
+
+    Args:
+        missing: Further words or numbers that mark a gap.
+        separator: "comma", "semicolon", "tab", "space", "bar" or "none", or the character.
+        decimal: The decimal mark, "." or ",".
+        dates: "dmy" or "mdy", the order in a date such as 01/02/2024. "ymd" reads numbers such as
+            20240201 as dates, and "none" leaves them numbers.
+        header: The row that holds the names, counted from 1; 0 if there is none.
+        encoding: The encoding of text that has no byte-order mark.
+        sheet: A workbook's sheet, by name or position.
+        variable: The variables to take from a .mat file, separated by commas.
+        zone: Where the clock was, such as "Europe/Berlin", for stamps that do not say.
+        by: The column that names the sensor in a table of long form, or "none".
+
+    Raises:
+        ValueError: The file is malformed, ambiguous or too large.
+        OSError: The path cannot be read.
+    """
+    table = read_file(
+        path, missing, separator, decimal, dates, header, encoding, sheet, variable, zone
+    )
+    long = find_long(table, by)
+    # With several columns of readings, or with runs, the rows may well be wanted as they are.
+    if long and (by or (len(long.values) == 1 and not long.of_runs)):
+        table = widen(table, long)
+    table.notes += _notes_on_marks(table)
+    return table
+
+
+def _notes_on_marks(table: Table) -> list[str]:
+    """Name each number, such as -9999, that seems to mark a gap, and the columns that hold it."""
+    marked: dict[float, list[str]] = {}
+    for name in table.names:
+        if table.kind(name) == "number":
+            for code in find_codes(table.column(name).values):
+                marked.setdefault(code, []).append(repr(name))
+    return [f"{describe_code(code)}, is in {listing(names)}" for code, names in marked.items()]

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cgpjax.display.text import listing
-from cgpjax.prepare.sentinels import describe_code, find_codes
 from cgpjax.tables.cells import Missing
 from cgpjax.tables.columns import parse_columns
 from cgpjax.tables.formats.arrays import Named, read_npy
@@ -20,7 +18,6 @@ from cgpjax.tables.table import Table
 from cgpjax.tables.times.assemble import assemble
 from cgpjax.tables.times.zones import check_zone
 from cgpjax.tables.typed import typed_columns
-from cgpjax.timeline.longform import find_long, widen
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook: save it as plain .xlsx or CSV",
@@ -32,9 +29,8 @@ _OTHER_FORMATS = {
 }
 
 
-def read_table(
+def read_file(
     path: str | os.PathLike[str],
-    *,
     missing: Sequence[str | float] = (),
     separator: str | None = None,
     decimal: str | None = None,
@@ -44,29 +40,8 @@ def read_table(
     sheet: str | None = None,
     variable: str | None = None,
     zone: str | None = None,
-    by: str | None = None,
 ) -> Table:
-    """Read delimited text, .xlsx, Parquet, .mat or .npy, gzipped or not, as the content shows.
-
-    An option left as None is worked out from the file. One that does not apply is ignored.
-
-    Args:
-        missing: Further words or numbers that mark a gap.
-        separator: "comma", "semicolon", "tab", "space", "bar" or "none", or the character.
-        decimal: The decimal mark, "." or ",".
-        dates: "dmy" or "mdy", the order in a date such as 01/02/2024. "ymd" reads numbers such as
-            20240201 as dates, and "none" leaves them numbers.
-        header: The row that holds the names, counted from 1; 0 if there is none.
-        encoding: The encoding of text that has no byte-order mark.
-        sheet: A workbook's sheet, by name or position.
-        variable: The variables to take from a .mat file, separated by commas.
-        zone: Where the clock was, such as "Europe/Berlin", for stamps that do not say.
-        by: The column that names the sensor in a table of long form, or "none".
-
-    Raises:
-        ValueError: The file is malformed, ambiguous or too large.
-        OSError: The path cannot be read.
-    """
+    """Read a file with its rows as they are. `cgpjax.files.read_table` describes the options."""
     separator = SEPARATORS.get(separator or "", separator)
     if separator not in (None, *SEPARATORS.values()):
         raise ValueError(f"--separator must be one of {', '.join(SEPARATORS)}, not {separator!r}")
@@ -103,20 +78,7 @@ def read_table(
         table = assemble(name, names, columns, rows, notes, dates, zone)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    long = find_long(table, by)
-    # With several columns of readings, or with runs, the rows may well be wanted as they are.
-    wanted = long and (by or (len(long.values) == 1 and not long.of_runs))
-    table = widen(table, long) if long and wanted else table
-    table.notes += _codes(table)
     return table
-
-
-def _codes(table: Table) -> list[str]:
-    marked: dict[float, list[str]] = {}
-    for name in table.names:
-        for code in find_codes(table.column(name).values) if table.kind(name) == "number" else ():
-            marked.setdefault(code, []).append(repr(name))
-    return [f"{describe_code(code)}, is in {listing(names)}" for code, names in marked.items()]
 
 
 def _arrays(name: str, data: bytes, variable: str | None, notes: list[str]) -> Named | None:
