@@ -9,6 +9,8 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
+from cgpjax.runtime import guards as _guards  # noqa: F401  (from now on it sees every fork)
+
 __version__ = "0.1.0"
 
 if "jax" in sys.modules:

@@ -9,7 +9,9 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from cgpjax.runtime.compiler import safe_options
 from cgpjax.runtime.fingerprint import fingerprint
+from cgpjax.runtime.guards import check_process
 
 
 def map_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Any:
@@ -24,6 +26,7 @@ def map_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Any:
 
 def prepare_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Callable[[], Any]:
     """Compile `map_runs` and return what executes it, so that the two can be timed apart."""
+    check_process()
     count = len(jax.tree.leaves(runs)[0])
     if not count:
         raise ValueError("there are no runs")
@@ -34,7 +37,7 @@ def prepare_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Calla
         jax.tree.map(lambda leaf: _place(leaf, mesh, PartitionSpec()), shared),
     )
     version = fingerprint(function, jax.tree.map(lambda leaf: leaf[0], runs), *shared)
-    program = _sharded(function, mesh, version).lower(*arguments).compile()
+    program = _sharded(function, mesh, version).lower(*arguments).compile(safe_options())
 
     def execute() -> Any:
         results = jax.block_until_ready(program(*arguments))

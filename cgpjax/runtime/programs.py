@@ -22,12 +22,10 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 
 from cgpjax.arrays import is_traced
 from cgpjax.runtime import cache as disk
+from cgpjax.runtime.compiler import quick_options, safe_options
 from cgpjax.runtime.devices import cores
-
-# Together they compile in under half the time, and the code runs as fast.
-_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
-if jaxlib.__version__.startswith("0.10."):
-    _OPTIONS["xla_cpu_use_fusion_emitters"] = False
+from cgpjax.runtime.guards import check_process
+from cgpjax.runtime.threads import stop_if_cancelled
 
 
 class Program:
@@ -44,6 +42,8 @@ class Program:
         self.locks: dict[Hashable, Lock] = {}
 
     def __call__(self, *args: Any) -> Any:
+        check_process()
+        stop_if_cancelled()
         leaves, tree = jax.tree.flatten(args[self.static :])
         if is_traced(leaves):
             return self.jitted(*args)
@@ -60,13 +60,13 @@ class Program:
         if jax.default_backend() != "cpu":
             return self.jitted.lower(*args).compile()
         if not disk.is_wanted():
-            return self.jitted.lower(*args).compile(_OPTIONS)
+            return self.jitted.lower(*args).compile(quick_options() | safe_options())
         described = self.name, signature, sorted(jax.config.values.items()), _surroundings()
         name = hashlib.sha256(repr(described).encode()).hexdigest()
         if content := disk.read(name):
             with suppress(Exception):  # whatever is wrong with it, compiling is the remedy
                 return _load(name, content)
-        compiled = self.jitted.lower(*args).compile(_OPTIONS)
+        compiled = self.jitted.lower(*args).compile(quick_options() | safe_options())
         with suppress(ValueError, NotImplementedError):  # JAX cannot serialise every program
             disk.write(name, pickle.dumps((name, serialize(compiled))))
         return compiled

@@ -5,6 +5,7 @@ from threading import Barrier
 
 import numpy as np
 import pytest
+import scipy.linalg  # noqa: F401  (loads its BLAS)
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
