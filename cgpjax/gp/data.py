@@ -1,44 +1,56 @@
 """Observations of several outputs, stacked one output after another."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Bool, Float, Int
 
-from cgpjax.arrays import is_traced, namespace
+from cgpjax.arrays import AnyArray, is_traced, namespace
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_Values = TypeVar("_Values", bound=AnyArray)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Data:
-    """N values in all: the first `sizes[0]` belong to output 0, and so on.
+    """N values in all, of which the first `sizes[0]` belong to output 0, and so on.
 
     Attributes:
-        x: (N, n) inputs.
-        y: (N,) values.
-        sizes: how many values each output has. Static under `jit`.
-        observed: (N,) False for a place holder, which has no effect on any result; None if every
-            value is real. Under `jit` and `vmap` shapes cannot depend on where the gaps are, so
-            gaps stay as place holders.
-        noise: (N,) known variance of each value's error, on top of the model's noise; or None.
+        x: the inputs of each value.
+        y: the values.
+        sizes: how many values each output has. It is static under `jit`.
+        observed: False for padding, which has no effect on any result, or None if every value is
+            real. Under `jit` and `vmap` shapes cannot depend on where the gaps are, so gaps stay
+            as padding.
+        noise: the known variance of each value's error, on top of the model's noise, or None.
     """
 
-    x: Array
-    y: Array
+    x: Float[Array, "N n"]
+    y: Float[Array, "N"]
     sizes: tuple[int, ...] = field(metadata={"static": True})
-    observed: Array | None = None
-    noise: Array | None = None
+    observed: Bool[AnyArray, "N"] | None = None
+    noise: Float[AnyArray, "N"] | None = None
 
     @classmethod
-    def from_arrays(cls, X: Any, Y: Any, noise: Any = None) -> "Data":
-        """From shared inputs X (T, n) and outputs Y (T, m), where NaN means not observed.
+    def from_arrays(
+        cls,
+        X: Float[ArrayLike, "T n"],
+        Y: Float[ArrayLike, "T m"],
+        noise: Float[ArrayLike, "T m"] | None = None,
+    ) -> Data:
+        """Stack outputs Y that share the inputs X. NaN in Y means not observed.
 
-        `noise` (T, m) is the known variance of each value's error.
+        `noise` is the known variance of each value's error.
         """
         X, Y = as_matrix(X, "X"), as_matrix(Y, "Y")
         if len(X) != len(Y):
@@ -48,9 +60,12 @@ class Data:
 
     @classmethod
     def from_outputs(
-        cls, inputs: Sequence[Any], values: Sequence[Any], noise: Sequence[Any] | None = None
-    ) -> "Data":
-        """From each output's (T_d, n) inputs, (T_d,) values and any (T_d,) known variances."""
+        cls,
+        inputs: Sequence[Float[ArrayLike, "_ n"]],
+        values: Sequence[Float[ArrayLike, "_"]],
+        noise: Sequence[Float[ArrayLike, "_"]] | None = None,
+    ) -> Data:
+        """Stack outputs that each have their own inputs, values and any known noise variances."""
         if len(inputs) != len(values) or not len(inputs):
             raise ValueError(f"got {len(inputs)} arrays of inputs and {len(values)} of values")
         xs = [as_matrix(x, f"the inputs of output {d}") for d, x in enumerate(inputs)]
@@ -63,18 +78,34 @@ class Data:
                 )
         known = None if noise is None else _known_noise(noise, ys)
         if is_traced(ys):
-            x, y = jnp.concatenate(xs), jnp.concatenate(ys)[:, 0]
-            seen = ~jnp.isnan(y)
-            sizes = tuple(map(len, ys))
-            x, y = jnp.where(seen[:, None], x, 0), jnp.where(seen, y, 0)
-            variances = None if known is None else jnp.where(seen, jnp.concatenate(known), 0)
-            return cls(x, y, sizes, seen, variances)
+            return cls._with_gaps_as_padding(xs, ys, known)
+        return cls._without_gaps(xs, ys, known)
+
+    @classmethod
+    def _with_gaps_as_padding(
+        cls, xs: list[AnyArray], ys: list[AnyArray], known: list[AnyArray] | None
+    ) -> Data:
+        x = jnp.concatenate(xs)
+        y = jnp.concatenate(ys)[:, 0]
+        seen = ~jnp.isnan(y)
+        return cls(
+            x=jnp.where(seen[:, None], x, 0),
+            y=jnp.where(seen, y, 0),
+            sizes=tuple(map(len, ys)),
+            observed=seen,
+            noise=None if known is None else jnp.where(seen, jnp.concatenate(known), 0),
+        )
+
+    @classmethod
+    def _without_gaps(
+        cls, xs: list[AnyArray], ys: list[AnyArray], known: list[AnyArray] | None
+    ) -> Data:
         kept = [np.flatnonzero(~np.isnan(y)) for y in ys]
         for d, rows in enumerate(kept):
             if not rows.size:
                 raise ValueError(f"output {d} (column {d} of Y) has no values")
 
-        def stacked(parts: list[Any]) -> Array:
+        def stacked(parts: list[AnyArray]) -> Array:
             chosen = [part[rows] for part, rows in zip(parts, kept, strict=True)]
             return jax.device_put(namespace(*parts).concatenate(chosen))
 
@@ -83,40 +114,40 @@ class Data:
         return cls(stacked(xs), y, tuple(map(len, kept)), noise=variances)
 
     @classmethod
-    def grid(cls, X: Any, outputs: int) -> "Data":
-        """Every output at every row of X, with zero values: the places of a prediction."""
+    def grid(cls, X: Float[AnyArray, "T n"], outputs: int) -> Data:
+        """Place every output at every row of X, with zero values, as a prediction needs them."""
         xp = namespace(X)
         return cls(xp.tile(X, (outputs, 1)), xp.zeros(outputs * len(X)), (len(X),) * outputs)
 
     @property
-    def output(self) -> np.ndarray:
-        """(N,) the output that each value belongs to."""
+    def output(self) -> Int[np.ndarray, "N"]:
+        """The output that each value belongs to."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @property
-    def count(self) -> Array | int:
-        """How many values are real."""
+    def count(self) -> Int[Array, ""] | int:
+        """The number of values that are not padding."""
         return sum(self.sizes) if self.observed is None else self.observed.sum()
 
-    def by_output(self, values: Any) -> list[Any]:
-        """`values` (N, ...) cut into one part for each output."""
+    def by_output(self, values: Float[AnyArray, "N ..."]) -> list[Float[AnyArray, "_ ..."]]:
+        """Cut `values` into one part for each output."""
         return [values[start:end] for start, end in pairwise(accumulate(self.sizes, initial=0))]
 
-    def take(self, rows: Any, sizes: tuple[int, ...]) -> "Data":
-        """Those of the N places, of which each output in turn has so many."""
+    def take(self, rows: Int[AnyArray, "kept"], sizes: tuple[int, ...]) -> Data:
+        """Select some of the N values. `sizes` says how many of them each output has."""
         x, y, observed, noise = jax.tree.map(
             lambda field: field[rows], (self.x, self.y, self.observed, self.noise)
         )
         return Data(x, y, sizes, observed, noise)
 
-    def masked(self, values: Array, fill: float = 0.0) -> Array:
-        """`values` (..., N) with `fill` at the place holders."""
+    def masked(self, values: Float[_Values, "... N"], fill: float = 0.0) -> Float[_Values, "... N"]:
+        """Replace the padding in `values` by `fill`."""
         xp = namespace(values, self.observed)
         return values if self.observed is None else xp.where(self.observed, values, fill)
 
 
-def _known_noise(noise: Sequence[Any], ys: list[Any]) -> list[Any]:
-    """One (T_d,) array for each output. Where there is no value it may hold anything."""
+def _known_noise(noise: Sequence[ArrayLike], ys: list[AnyArray]) -> list[AnyArray]:
+    """Return a checked vector of variances for each output. At a gap it may hold anything."""
     if len(noise) != len(ys):
         raise ValueError(f"got noise for {len(noise)} outputs and values for {len(ys)}")
     known = [as_matrix(each, f"the noise of output {d}") for d, each in enumerate(noise)]
@@ -125,13 +156,14 @@ def _known_noise(noise: Sequence[Any], ys: list[Any]) -> list[Any]:
             raise ValueError(f"output {d} has {len(y)} values but noise of shape {variance.shape}")
         if is_traced([variance, y]):
             continue
-        if not ((variance >= 0) & (variance < np.inf) | np.isnan(y)).all():
+        valid = (variance >= 0) & (variance < np.inf)
+        if not (valid | np.isnan(y)).all():
             raise ValueError(f"the noise of output {d} must be finite variances, none below zero")
     return [variance[:, 0] for variance in known]
 
 
-def as_matrix(array: Any, name: str) -> Any:
-    """A float64 matrix from any array-like; a vector is one column. Only tracers stay in JAX."""
+def as_matrix(array: ArrayLike, name: str) -> Float[AnyArray, "rows columns"]:
+    """Convert to a float64 matrix, in which a vector is one column. Only tracers stay in JAX."""
     matrix = jnp.asarray(array, jnp.float64) if is_traced(array) else np.asarray(array, np.float64)
     if matrix.ndim not in (1, 2):
         raise ValueError(f"expected {name} of shape (rows, columns), got {matrix.shape}")

@@ -3,34 +3,45 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float
 
+from cgpjax.arrays import AnyArray
 from cgpjax.gp import gaussian
-from cgpjax.gp.covariance import Prior, bordered_covariance, covariance
+from cgpjax.gp.covariance import Hyperparameters, bordered_covariance, covariance
 from cgpjax.gp.data import Data
 
 
-class Posterior(NamedTuple):
-    params: Prior
-    data: Data
-    lower: Array  # L, the Cholesky factor of K
-    whitened: Array  # L^-1 y
+class Projection(NamedTuple):
+    """A posterior at T new rows. Its covariance is prior - E^T E + U^T U, output by output."""
 
-    def project(self, X: Array) -> tuple[Array, Array, Array]:
-        """The mean (T, m), and E and U with covariance = prior - E^T E + U^T U. Here U is empty."""
+    mean: Float[Array, "T m"]
+    explained: Float[Array, "rank m*T"]  # E
+    uncertain: Float[Array, "_ m*T"]  # U, from the uncertainty of any inducing values
+
+
+class ExactPosterior(NamedTuple):
+    params: Hyperparameters
+    data: Data
+    lower: Float[AnyArray, "N N"]  # L, the Cholesky factor of K
+    whitened: Float[AnyArray, "N"]  # L^-1 y
+
+    def project(self, X: Float[Array, "T n"]) -> Projection:
+        """Return the posterior at the rows of X. With no inducing values, U has no rows."""
         outputs = len(self.data.sizes)
         cross = covariance(self.params, Data.grid(X, outputs), self.data)
         explained = solve_triangular(self.lower, cross.T, lower=True)
-        return (self.whitened @ explained).reshape(outputs, len(X)).T, explained, explained[:0]
+        mean = jnp.matmul(self.whitened, explained).reshape(outputs, len(X)).T
+        return Projection(mean, explained, uncertain=explained[:0])
 
 
-def condition(params: Prior, data: Data) -> Posterior:
-    return Posterior(params, data, *gaussian.factor(bordered_covariance(params, data)))
+def condition(params: Hyperparameters, data: Data) -> ExactPosterior:
+    lower, whitened = gaussian.factor(bordered_covariance(params, data))
+    return ExactPosterior(params, data, lower, whitened)
 
 
-def solve(params: Prior, data: Data) -> tuple[Array, Array]:
-    """(N,) K^-1 y and the diagonal of K^-1."""
-    _, _, lower, whitened = condition(params, data)
-    root = solve_triangular(lower, jnp.eye(len(lower)), lower=True)
-    return whitened @ root, jnp.sum(root**2, axis=0)
+def solve(params: Hyperparameters, data: Data) -> tuple[Float[Array, "N"], Float[Array, "N"]]:
+    """Return K^-1 y and the diagonal of K^-1."""
+    lower, whitened = gaussian.factor(bordered_covariance(params, data))
+    whitening = solve_triangular(lower, jnp.eye(len(lower)), lower=True)
+    return whitened @ whitening, jnp.sum(whitening**2, axis=0)

@@ -2,8 +2,8 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float, Scalar
 
 from cgpjax.gp import gaussian
 from cgpjax.gp.kernel import Kernel, Ranges
@@ -15,16 +15,16 @@ class FullPrecisionKernel(Kernel):
     """Cov[f_d(x), f_e(z)] = sum_q nu_dq nu_eq N(x - z | 0, P_d^-1 + P_e^-1 + P_q^-1).
 
     Attributes:
-        nu: (m, Q) weights of the smoothing kernels, which absorb the paper's upsilon.
-        root: (m, n, n), with P_d = root[d] @ root[d].T.
-        latent_root: (Q, n, n), likewise for P_q.
+        nu: the weights of the smoothing kernels, which absorb the paper's upsilon.
+        root: square roots of the precisions, with P_d = root[d] @ root[d].T.
+        latent_root: the same for P_q.
     """
 
-    nu: Array
-    root: Array
-    latent_root: Array
+    nu: Float[Array, "m Q"]
+    root: Float[Array, "m n n"]
+    latent_root: Float[Array, "Q n n"]
 
-    def covariance(self, d: int, e: int, x: Array, z: Array) -> Array:
+    def covariance(self, d: int, e: int, x: Float[Array, "n"], z: Float[Array, "n"]) -> Scalar:
         if x.shape != self.root.shape[1:2]:
             raise ValueError(f"the kernel is for {self.root.shape[1]} inputs, not {len(x)}")
         smoothing = _variance(self.root[d]) + _variance(self.root[e])
@@ -33,7 +33,7 @@ class FullPrecisionKernel(Kernel):
 
     @staticmethod
     def ranges(outputs: int, inputs: int, latents: int = 1) -> Ranges:
-        """For data of unit variance. The roots are triangular, which loses no matrix."""
+        """These suit data of unit variance. The roots are triangular, which loses no matrix."""
         most = 3 * np.tri(inputs)
         return {
             "nu": (-30, 30, (outputs, latents)),
@@ -42,13 +42,13 @@ class FullPrecisionKernel(Kernel):
         }
 
 
-def _variance(root: Array) -> Array:
+def _variance(root: Float[Array, "n n"]) -> Float[Array, "n n"]:
     precision = root @ root.T + _LEAST_PRECISION * jnp.eye(len(root))
     return gaussian.inverse(gaussian.cholesky(precision))
 
 
-def _density(offset: Array, variance: Array) -> Array:
-    """N(offset | 0, variance). Under `vmap` over the points only the last line repeats."""
+def _density(offset: Float[Array, "n"], variance: Float[Array, "n n"]) -> Scalar:
+    """Return N(offset | 0, variance). Under `vmap` over the points only the last line repeats."""
     lower = gaussian.cholesky(variance)
     whitening = solve_triangular(lower, jnp.eye(len(lower)), lower=True)
     volume = jnp.prod(jnp.sqrt(2 * jnp.pi) * jnp.diagonal(lower))

@@ -5,26 +5,32 @@ LAPACK's layout, so nothing is copied, and the last row of its Cholesky factor i
 likelihood needs no solve. The rules are JVPs, which serve both modes and Hessians.
 """
 
+from typing import TypeAlias
+
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.custom_batching import sequential_vmap
 from jax.experimental.layout import Layout, with_layout_constraint
 from jax.scipy.linalg import cho_solve, solve_triangular
+from jaxtyping import Array, Float, Scalar
 
 HUGE = 1e300  # keeps the bordered matrix positive definite
+_LEAST_HALF = 48  # rows; `inverse` does not split a matrix into smaller halves
+
+Bordered: TypeAlias = Float[Array, "N+1 N+1"]
 
 
 @jax.custom_jvp
-def cholesky(upper: Array) -> Array:
-    """The lower factor of a symmetric matrix, from its upper triangle."""
+def cholesky(upper: Float[Array, "N N"]) -> Float[Array, "N N"]:
+    """Return the lower Cholesky factor of a symmetric matrix, given its upper triangle."""
     if jax.default_backend() != "cpu":
         return lax.linalg.cholesky(upper.T, symmetrize_input=False)
     # On jaxlib 0.10, two batched factorisations in flight at once can deadlock a CPU's threads.
     return sequential_vmap(_in_place)(upper)
 
 
-def _in_place(upper: Array) -> Array:
+def _in_place(upper: Float[Array, "N N"]) -> Float[Array, "N N"]:
     """Told that the transpose is column-major, XLA hands it to LAPACK without a copy."""
     lower = with_layout_constraint(upper.T, Layout(major_to_minor=(1, 0)))
     return lax.linalg.cholesky(lower, symmetrize_input=False)
@@ -32,71 +38,88 @@ def _in_place(upper: Array) -> Array:
 
 @cholesky.defjvp
 def _cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    lower, (change,) = cholesky(*primals), tangents
-    half = solve_triangular(lower, jnp.triu(change) + jnp.triu(change, 1).T, lower=True)
+    """dL = L Phi(L^-1 dK L^-T), where Phi keeps the lower triangle and halves the diagonal."""
+    (d_upper,) = tangents
+    lower = cholesky(*primals)
+    d_matrix = jnp.triu(d_upper) + jnp.triu(d_upper, 1).T
+    half = solve_triangular(lower, d_matrix, lower=True)
     inner = solve_triangular(lower, half.T, lower=True)
     return lower, lower @ (jnp.tril(inner) - 0.5 * jnp.diag(jnp.diagonal(inner)))
 
 
-def border(matrix: Array, y: Array) -> Array:
+def border(matrix: Float[Array, "N N"], y: Float[Array, "N"]) -> Bordered:
     return jnp.block([[matrix, y[:, None]], [y[None], jnp.full((1, 1), HUGE)]])
 
 
-def factor(bordered: Array) -> tuple[Array, Array]:
-    """The Cholesky factor L of K, and L^-1 y. NaN if K will not factor."""
+def factor(bordered: Bordered) -> tuple[Float[Array, "N N"], Float[Array, "N"]]:
+    """Return the Cholesky factor L of K, and L^-1 y. They are NaN if K will not factor."""
     lower = cholesky(bordered)
     return lower[:-1, :-1], lower[-1, :-1]
 
 
-def _half_misfit(lower: Array, whitened: Array) -> Array:
-    value = jnp.sum(0.5 * whitened**2 + jnp.log(jnp.diagonal(lower)))
+def finite_or_inf(value: Scalar) -> Scalar:
+    """Turn a failed cost into inf, which every search ranks last, as it would not rank NaN."""
     return jnp.where(jnp.isfinite(value), value, jnp.inf)
 
 
+def _energy_from_factor(lower: Float[Array, "N N"], whitened: Float[Array, "N"]) -> Scalar:
+    return finite_or_inf(jnp.sum(0.5 * whitened**2 + jnp.log(jnp.diagonal(lower))))
+
+
 @jax.custom_jvp
-def energy(bordered: Array) -> Array:
-    """(y^T K^-1 y + log |K|) / 2, or inf (with zero gradient) if K will not factor."""
-    return _half_misfit(*factor(bordered))
+def energy(bordered: Bordered) -> Scalar:
+    """Return (y^T K^-1 y + log |K|) / 2, the negative log density without its constant.
+
+    It is inf, with zero gradient, if K will not factor.
+    """
+    return _energy_from_factor(*factor(bordered))
 
 
 @energy.defjvp
-def _energy_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+def _energy_jvp(primals: tuple[Bordered], tangents: tuple[Bordered]) -> tuple[Scalar, Scalar]:
     """d = <K^-1 - a a^T, dK> / 2 + a^T dy with a = K^-1 y, folded on to the upper triangle."""
+    (d_bordered,) = tangents
     lower, whitened = factor(*primals)
-    value = _half_misfit(lower, whitened)
-    a = jnp.append(solve_triangular(lower, whitened, lower=True, trans=1), -1)
-    slope = jnp.pad(inverse(lower), (0, 1)) - jnp.outer(a, a)
-    row, column = jnp.indices(slope.shape)
+    value = _energy_from_factor(lower, whitened)
+    extended = jnp.append(solve_triangular(lower, whitened, lower=True, trans=1), -1)
+    gradient = jnp.pad(inverse(lower), (0, 1)) - jnp.outer(extended, extended)
+    row, column = jnp.indices(gradient.shape)
     share = jnp.where(row == column, 0.5, 1.0)
-    slope = jnp.where((row <= column) & jnp.isfinite(value), share * slope, 0)
-    return value, jnp.sum(slope * tangents[0])
+    gradient = jnp.where((row <= column) & jnp.isfinite(value), share * gradient, 0)
+    return value, jnp.sum(gradient * d_bordered)
 
 
 @jax.custom_jvp
-def weights(bordered: Array) -> Array:
-    """K^-1 y."""
+def weights(bordered: Bordered) -> Float[Array, "N"]:
+    """Return K^-1 y."""
     return solve_triangular(*factor(bordered), lower=True, trans=1)
 
 
 @weights.defjvp
-def _weights_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    """d = K^-1 (dy - dK a): two solves, and no matrix product."""
+def _weights_jvp(primals: tuple[Bordered], tangents: tuple[Bordered]) -> tuple[Array, Array]:
+    """da = K^-1 (dy - dK a) with a = K^-1 y, which takes two solves and no matrix product."""
+    (d_bordered,) = tangents
     lower, whitened = factor(*primals)
     a = solve_triangular(lower, whitened, lower=True, trans=1)
-    (change,), extended = tangents, jnp.append(a, -1)
-    row, column = jnp.indices(change.shape)
-    above = jnp.sum(jnp.where(row <= column, change * extended[None], 0), axis=1)
-    below = jnp.sum(jnp.where(row < column, change * extended[:, None], 0), axis=0)
+    extended = jnp.append(a, -1)
+    row, column = jnp.indices(d_bordered.shape)
+    above = jnp.sum(jnp.where(row <= column, d_bordered * extended[None], 0), axis=1)
+    below = jnp.sum(jnp.where(row < column, d_bordered * extended[:, None], 0), axis=0)
     return a, -cho_solve((lower, True), (above + below)[:-1])
 
 
-def inverse(lower: Array, levels: int = 3) -> Array:
-    """(L L^T)^-1 by halves, which takes under a third of the work of forming L^-T L^-1 densely."""
+def inverse(lower: Float[Array, "N N"], levels: int = 3) -> Float[Array, "N N"]:
+    """Return (L L^T)^-1, by splitting L into halves up to `levels` times.
+
+    That takes under a third of the work of forming L^-T L^-1 densely.
+    """
     half = len(lower) // 2
-    if half < 48 or not levels:
-        root = solve_triangular(lower, jnp.eye(len(lower)), lower=True)
-        return root.T @ root
-    first, coupling, second = lower[:half, :half], lower[half:, :half], lower[half:, half:]
+    if half < _LEAST_HALF or not levels:
+        whitening = solve_triangular(lower, jnp.eye(len(lower)), lower=True)
+        return whitening.T @ whitening
+    first = lower[:half, :half]
+    coupling = lower[half:, :half]
+    second = lower[half:, half:]
     gain = solve_triangular(first, coupling.T, lower=True, trans=1)
     bottom = inverse(second, levels - 1)
     side = -gain @ bottom

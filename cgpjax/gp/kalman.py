@@ -1,73 +1,121 @@
 """The exact likelihood of a `StateSpace`, and its gradient, in time linear in the rows."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
+from jaxtyping import Array, Float, Scalar
 
 from cgpjax.gp import recursions
-from cgpjax.gp.recursions import Belief, Hindsight, Rows
-from cgpjax.gp.statespace import StateSpace
+from cgpjax.gp.gaussian import finite_or_inf
+from cgpjax.gp.recursions import Adjoint, FilteredRow, FilterState, SortedRows
+from cgpjax.gp.statespace import StateSpace, Transition
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class _Gradients(NamedTuple):
+    """The gradients of one block's energy."""
+
+    params: StateSpace
+    step: Float[Array, "T"]
+    y: Float[Array, "T m"]
+
+
+class _BackwardSums(NamedTuple):
+    """What the backward pass carries: the adjoint, and two gradients summed over the later rows."""
+
+    adjoint: Adjoint
+    d_cross: Float[Array, "states m"]  # with respect to `recursions.prior_cross`
+    d_noise: Float[Array, "m"]
 
 
 @jax.jit
-def kalman_nll(params: StateSpace, times: Any, Y: Any) -> Array:
-    """Minus the log likelihood of Y (T, m) at `times` (T,); inf, never NaN, if it will not factor.
+def kalman_nll(
+    params: StateSpace, times: Float[ArrayLike, "T"], Y: Float[ArrayLike, "T m"]
+) -> Scalar:
+    """Return the negative log likelihood of Y at `times`.
 
-    NaN in Y is a gap. Times may repeat, and come in any order and at any spacing.
+    It is inf, never NaN, if the covariance will not factor. NaN in Y is a gap. Times may repeat,
+    and come in any order and at any spacing.
     """
-    rows = Rows.of(times, Y)[0]
-    return _energy(params, rows.blocks(2 * Belief.prior(params).explained.nbytes))
+    rows, _ = SortedRows.of(times, Y)
+    bytes_per_row = 2 * FilterState.prior(params).explained.nbytes
+    return _energy(params, rows.blocks(bytes_per_row))
 
 
 @jax.custom_jvp
-def _energy(params: StateSpace, blocks: Rows) -> Array:
-    def advance(belief: Belief, block: Rows) -> tuple[Belief, Array]:
-        belief, (innovations, _) = recursions.filter_block(params, belief, block)
-        return belief, innovations.energy(block.seen)
+def _energy(params: StateSpace, blocks: SortedRows) -> Scalar:
+    def advance(state: FilterState, block: SortedRows) -> tuple[FilterState, Scalar]:
+        state, filtered = recursions.filter_block(params, state, block)
+        return state, filtered.innovation.energy(block.seen)
 
-    value = jnp.sum(lax.scan(advance, Belief.prior(params), blocks)[1])
-    return jnp.where(jnp.isfinite(value), value, jnp.inf)
+    _, energies = lax.scan(advance, FilterState.prior(params), blocks)
+    return finite_or_inf(jnp.sum(energies))
 
 
 @_energy.defjvp
-def _energy_jvp(primals: tuple[StateSpace, Rows], tangents: tuple[StateSpace, Rows]) -> Any:
-    """The smoother's score, which is quicker than differentiating the filter and keeps less."""
+def _energy_jvp(
+    primals: tuple[StateSpace, SortedRows], tangents: tuple[StateSpace, SortedRows]
+) -> tuple[Scalar, Scalar]:
+    """Use the smoother's score, which is quicker than differentiating the filter and keeps less."""
     params, blocks = primals
-    m = len(params.noise)
+    d_params, d_blocks = tangents
 
-    def through(later: Hindsight, block: Rows, filtered: Any) -> tuple[Hindsight, Any]:
-        def parts(params: StateSpace, step: Array) -> tuple[Array, Array, Array]:
-            decays = recursions.transitions(params, block._replace(step=step))
-            return decays, recursions.prior_cross(params), params.noise
+    def through(
+        later: Adjoint, block: SortedRows, filtered: FilteredRow
+    ) -> tuple[Adjoint, tuple[Scalar, _Gradients]]:
+        (decays, cross, _), pull_back = jax.vjp(_system_matrices, params, block.step)
+        start = _BackwardSums(later, jnp.zeros_like(cross), jnp.zeros(len(params.noise)))
+        sums, by_row = lax.scan(_step_back, start, (filtered, decays), reverse=True)
+        d_decays, d_y = by_row
+        energy = filtered.innovation.energy(block.seen)
+        in_params, in_step = pull_back((d_decays, sums.d_cross, sums.d_noise))
+        return sums.adjoint, (energy, _Gradients(in_params, in_step, d_y))
 
-        (decays, with_outputs, _), pull_back = jax.vjp(parts, params, block.step)
-        start = later, jnp.zeros_like(with_outputs), jnp.zeros(m)
-        (later, *totals), (in_decays, in_y) = lax.scan(
-            _step_back, start, (*filtered, decays), reverse=True
-        )
-        return later, (filtered[0].energy(block.seen), *pull_back((in_decays, *totals)), in_y)
-
-    energies, *slopes = recursions.backwards(params, blocks, through)
-    value, changes = jnp.sum(energies), (tangents[0], tangents[1].step, tangents[1].y)
-    slopes[0] = jax.tree.map(lambda each: each.sum(axis=0), slopes[0])
-    pairs = zip(jax.tree.leaves(slopes), jax.tree.leaves(changes), strict=True)
+    energies, by_block = recursions.backwards(params, blocks, through)
+    value = jnp.sum(energies)
+    in_params = jax.tree.map(lambda each: each.sum(axis=0), by_block.params)
+    gradients = jax.tree.leaves((in_params, by_block.step, by_block.y))
+    directions = jax.tree.leaves((d_params, d_blocks.step, d_blocks.y))
     finite = jnp.isfinite(value)
-    change = sum(jnp.sum(jnp.where(finite, slope, 0) * tangent) for slope, tangent in pairs)
-    return jnp.where(finite, value, jnp.inf), change
-
-
-def _step_back(carry: tuple, item: tuple) -> tuple[tuple, tuple[Array, Array]]:
-    """Slopes in a row's transition and values, and summed ones in the covariance and the noise."""
-    (later, in_cross, in_noise), (row, (mean, half), decay) = carry, item
-    (p, _, m), weights = decay.shape, recursions.weights(later, row)
-    now, inner, lost = recursions.absorb(later, row)
-    precision = row.whitener.T @ row.whitener
-    in_cross -= lost + jnp.outer(later.score + now.score, weights) / 2
-    in_noise += (jnp.diagonal(precision @ inner @ precision + precision) - weights**2) / 2
-    smoothed = (mean - now.score @ half).reshape(1, p, m)
-    in_decay = -now.score.reshape(p, 1, m) * smoothed - jnp.einsum(
-        "idn,njd->ijd", now.information.reshape(p, m, -1), half.reshape(-1, p, m)
+    d_value = sum(
+        jnp.sum(jnp.where(finite, gradient, 0) * direction)
+        for gradient, direction in zip(gradients, directions, strict=True)
     )
-    return (now.before(decay), in_cross, in_noise), (in_decay, weights)
+    return jnp.where(finite, value, jnp.inf), jnp.asarray(d_value)
+
+
+def _system_matrices(
+    params: StateSpace, steps: Float[Array, "T"]
+) -> tuple[Float[Array, "T p p m"], Float[Array, "states m"], Float[Array, "m"]]:
+    """Return all that the filter takes from the parameters and the steps."""
+    decays = recursions.transitions(params, steps)
+    return decays, recursions.prior_cross(params), jnp.asarray(params.noise)
+
+
+def _step_back(
+    sums: _BackwardSums, item: tuple[FilteredRow, Transition]
+) -> tuple[_BackwardSums, tuple[Transition, Float[Array, "m"]]]:
+    """Add one row to the sums, and return the gradients in its transition and in its values."""
+    filtered, decay = item
+    row, later = filtered.innovation, sums.adjoint
+    p, _, m = decay.shape
+    weights = recursions.weights(later, row)
+    now, projected, lost = recursions.absorb(later, row)
+    precision = row.whitener.T @ row.whitener
+    d_cross = sums.d_cross - (lost + jnp.outer(later.score + now.score, weights) / 2)
+    inverse_diagonal = jnp.diagonal(precision @ projected @ precision + precision)  # of K^-1
+    d_noise = sums.d_noise + (inverse_diagonal - weights**2) / 2
+
+    smoothed = (filtered.previous_mean - now.score @ filtered.half_decayed).reshape(1, p, m)
+    through_mean = -now.score.reshape(p, 1, m) * smoothed
+    through_covariance = jnp.einsum(
+        "idn,njd->ijd", now.information.reshape(p, m, -1), filtered.half_decayed.reshape(-1, p, m)
+    )
+    d_decay = through_mean - through_covariance
+    return _BackwardSums(now.before(decay), d_cross, d_noise), (d_decay, weights)

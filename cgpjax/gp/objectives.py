@@ -2,38 +2,45 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Float, Scalar
 
+from cgpjax.arrays import AnyArray
 from cgpjax.gp import exact
 from cgpjax.gp import sparse as approximate
-from cgpjax.gp.covariance import Prior
+from cgpjax.gp.covariance import Hyperparameters
 from cgpjax.gp.data import Data
+from cgpjax.gp.gaussian import finite_or_inf
 from cgpjax.gp.inference import mean_at
 from cgpjax.gp.sparse import Sparse
 
 
 @jax.jit
-def mse(params: Prior, data: Data, validation: Data, sparse: Sparse | None = None) -> Array:
-    """The paper's fitness: mean squared error of the posterior mean over the validation values."""
+def mse(
+    params: Hyperparameters, data: Data, validation: Data, sparse: Sparse | None = None
+) -> Scalar:
+    """Return the paper's fitness: the posterior mean's mean squared error on `validation`."""
     return mean_square(validation.y - mean_at(params, data, validation, sparse), validation)
 
 
 @jax.jit
-def loo_mse(params: Prior, data: Data, sparse: Sparse | None = None) -> Array:
-    """Mean squared error of predicting each value from all the others, in closed form."""
-    return mean_square(leave_one_out(params, data, sparse)[0], data)
+def loo_mse(params: Hyperparameters, data: Data, sparse: Sparse | None = None) -> Scalar:
+    """Return the mean squared error of predicting each value from the others, in closed form."""
+    errors, _ = leave_one_out(params, data, sparse)
+    return mean_square(errors, data)
 
 
 @jax.jit
-def leave_one_out(params: Prior, data: Data, sparse: Sparse | None = None) -> tuple[Array, Array]:
-    """(N,) errors (K^-1 y)_i / (K^-1)_ii and their variances 1 / (K^-1)_ii."""
-    solved, diagonal = (
-        exact.solve(params, data) if sparse is None else approximate.solve(params, data, sparse)
-    )
-    return solved / diagonal, 1 / diagonal
+def leave_one_out(
+    params: Hyperparameters, data: Data, sparse: Sparse | None = None
+) -> tuple[Float[Array, "N"], Float[Array, "N"]]:
+    """Return the leave-one-out errors (K^-1 y)_i / (K^-1)_ii and their variances 1 / (K^-1)_ii."""
+    if sparse is None:
+        weights, precisions = exact.solve(params, data)
+    else:
+        weights, precisions = approximate.solve(params, data, sparse)
+    return weights / precisions, 1 / precisions
 
 
-def mean_square(errors: Array, data: Data) -> Array:
-    """Mean of the squared errors at the real values of `data`; inf if any is not finite."""
-    value = jnp.sum(data.masked(errors) ** 2) / data.count
-    return jnp.where(jnp.isfinite(value), value, jnp.inf)
+def mean_square(errors: Float[AnyArray, "N"], data: Data) -> Scalar:
+    """Average the squared errors, without the padding of `data`. It is inf if any is not finite."""
+    return finite_or_inf(jnp.sum(data.masked(errors) ** 2) / data.count)

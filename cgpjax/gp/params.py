@@ -1,12 +1,16 @@
 """Hyperparameters of the convolved model."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
-from jax.typing import ArrayLike
+from jaxtyping import Array, Float
 
-from cgpjax.arrays import namespace
+from cgpjax.arrays import AnyArray, namespace
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 class Params(NamedTuple):
@@ -24,24 +28,32 @@ class Params(NamedTuple):
         noise: (m,) noise variances.
     """
 
-    nu: Array
-    precision: Array
-    upsilon: Array
-    latent_precision: Array
-    noise: Array
+    nu: Float[AnyArray, "m Q ..."]
+    precision: Float[AnyArray, "m ... n"]
+    upsilon: Float[AnyArray, "Q ..."]
+    latent_precision: Float[AnyArray, "Q ... n"]
+    noise: Float[AnyArray, "m"]
 
     @classmethod
-    def dependent(cls, nu: ArrayLike, precision: ArrayLike, noise: ArrayLike) -> "Params":
-        """The dependent GP: every latent function is white noise of unit intensity."""
+    def dependent(
+        cls,
+        nu: Float[ArrayLike, "m Q ..."],
+        precision: Float[ArrayLike, "m ... n"],
+        noise: Float[ArrayLike, "m"],
+    ) -> Params:
+        """Make the dependent GP, whose latent functions are white noise of unit intensity."""
         nu, precision, noise = _floats(nu, precision, noise)
         latents, inputs = nu.shape[1], precision.shape[-1]
         return cls(nu, precision, jnp.ones(latents), jnp.full((latents, inputs), jnp.inf), noise)
 
     @classmethod
     def independent(
-        cls, variance: ArrayLike, length_scale: ArrayLike, noise: ArrayLike
-    ) -> "Params":
-        """Independent squared-exponential GPs: variance (m,), length_scale (m, n), noise (m,)."""
+        cls,
+        variance: Float[ArrayLike, "m"],
+        length_scale: Float[ArrayLike, "m n"],
+        noise: Float[ArrayLike, "m"],
+    ) -> Params:
+        """Make an independent squared-exponential GP for each output."""
         variance, length_scale, noise = _floats(variance, length_scale, noise)
         volume = jnp.prod(jnp.sqrt(2 * jnp.pi) * length_scale, axis=-1)
         nu = jnp.diag(jnp.sqrt(variance * volume))[:, None, :]
@@ -49,9 +61,9 @@ class Params(NamedTuple):
 
 
 def general_form(params: Params) -> Params:
-    """The same model in float64 with every axis present, or an error that names a wrong shape.
+    """Return the same model in float64 with every axis present, or raise on a wrong shape.
 
-    Shapes out: nu (m, Q, R), precision (m, Q, n), upsilon (Q, S), latent_precision (Q, S, n).
+    The result has nu (m, Q, R), precision (m, Q, n), upsilon (Q, S) and latent_precision (Q, S, n).
     """
     xp = namespace(params)
     nu, precision, upsilon, latent, noise = (xp.asarray(field, xp.float64) for field in params)
@@ -61,7 +73,8 @@ def general_form(params: Params) -> Params:
             f"{precision.shape}"
         )
     nu = xp.atleast_3d(nu)
-    (m, Q, R), n = nu.shape, precision.shape[-1]
+    m, Q, R = nu.shape
+    n = precision.shape[-1]
     S = upsilon.shape[1] if upsilon.ndim == 2 else 1
     _expect("precision", precision, (m, n), (m, Q, n), (m, Q, R, n))
     _expect("upsilon", upsilon, (Q,), (Q, S))
@@ -79,7 +92,7 @@ def _floats(*arrays: ArrayLike) -> list[Array]:
     return [jnp.asarray(array, jnp.float64) for array in arrays]
 
 
-def _expect(name: str, array: Array, *shapes: tuple[int, ...]) -> None:
+def _expect(name: str, array: AnyArray, *shapes: tuple[int, ...]) -> None:
     if array.shape not in shapes:
         expected = " or ".join(map(str, shapes))
         raise ValueError(f"expected {name} of shape {expected}, got {array.shape}")

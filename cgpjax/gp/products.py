@@ -1,20 +1,27 @@
 """The small products of one row of a filter. Written out they beat calls of BLAS and LAPACK."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float
 
-_FEW_OUTPUTS, _FEW_STATES = 4, 6  # the states of one output
+from cgpjax.gp.statespace import Transition
+
+_FEW_OUTPUTS = 4
+_FEW_STATES = 6  # of one output
 _FUSED = 4096  # terms, from which XLA no longer fuses a sum with its neighbours
 
 
-def apply(decay: Array, states: Array, transposed: bool = False) -> Array:
-    """A x or A^T x, for a vector or a matrix. A is block diagonal, with (p, p, m) blocks `decay`.
+def apply(
+    decay: Transition, states: Float[Array, "states ..."], transposed: bool = False
+) -> Float[Array, "states ..."]:
+    """Return A x or A^T x, for a vector or a matrix x. A is block diagonal, with blocks `decay`.
 
     Below its first row a block is tridiagonal, as `transition` makes it.
     """
     p, _, m = decay.shape
-    x, blocks = states.reshape(p, m, -1), (decay.swapaxes(0, 1) if transposed else decay)[..., None]
+    x = states.reshape(p, m, -1)
+    blocks = (decay.swapaxes(0, 1) if transposed else decay)[..., None]
     if states.ndim == 1 or p * states.size < _FUSED:
         return jnp.sum(blocks * x[None], axis=1).reshape(states.shape)
     if p > _FEW_STATES:
@@ -28,20 +35,24 @@ def apply(decay: Array, states: Array, transposed: bool = False) -> Array:
     return jnp.concatenate(rows).reshape(states.shape)
 
 
-def congruence(decay: Array, matrix: Array, transposed: bool = False) -> Array:
-    """A M A^T or A^T M A, for a symmetric M."""
+def congruence(
+    decay: Transition, matrix: Float[Array, "states states"], transposed: bool = False
+) -> Float[Array, "states states"]:
+    """Return A M A^T or A^T M A, for a symmetric M."""
     return apply(decay, apply(decay, matrix, transposed).T, transposed)
 
 
-def over_outputs(left: Array, right: Array) -> Array:
-    """The product of matrices (., m) and (m, .)."""
+def over_outputs(left: Float[Array, "a m"], right: Float[Array, "m b"]) -> Float[Array, "a b"]:
+    """Multiply two matrices whose shared axis runs over the outputs."""
     if len(right) > _FEW_OUTPUTS:
         return left @ right
     return sum((left[:, d, None] * right[d][None] for d in range(len(right))), jnp.zeros(()))
 
 
-def whiten(covariance: Array, right: Array) -> tuple[Array, Array]:
-    """L^-1 `right` and the diagonal of the Cholesky factor L. NaN if there is none."""
+def whiten(
+    covariance: Float[Array, "m m"], right: Float[Array, "m b"]
+) -> tuple[Float[Array, "m b"], Float[Array, "m"]]:
+    """Return L^-1 `right` and the diagonal of the Cholesky factor L, or NaN if there is none."""
     if len(covariance) > _FEW_OUTPUTS:
         lower = lax.linalg.cholesky(covariance, symmetrize_input=False)
         return solve_triangular(lower, right, lower=True), jnp.diagonal(lower)

@@ -12,12 +12,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 from jax.scipy.linalg import cho_solve, solve_triangular
+from jaxtyping import Array, Bool, Float, Int, Scalar
 
+from cgpjax.arrays import AnyArray
 from cgpjax.gp import convolved, gaussian
-from cgpjax.gp.covariance import Prior
+from cgpjax.gp.covariance import Hyperparameters
 from cgpjax.gp.data import Data
+from cgpjax.gp.exact import Projection
 from cgpjax.gp.kernel import Kernel
 from cgpjax.gp.params import Params, general_form
 from cgpjax.gp.squared_exponential import Gaussians
@@ -25,6 +28,7 @@ from cgpjax.gp.tiles import block_matrix
 
 METHODS = ("dtc", "fitc", "pitc", "vfe")
 JITTER = 1e-9  # share of the latent variance; lets inducing points coincide
+_RELATIVE_JITTER, _ABSOLUTE_JITTER = 1e-14, 1e-200  # let a singular nu nu^T be factored
 
 
 @jax.tree_util.register_dataclass
@@ -40,7 +44,7 @@ class Sparse:
         block: the most values in a block. Blocks are runs of consecutive values of one output.
     """
 
-    inducing: Array
+    inducing: Float[AnyArray, "... M n"]
     method: str = field(default="vfe", metadata={"static": True})
     block: int = field(default=256, metadata={"static": True})
 
@@ -51,120 +55,148 @@ class Sparse:
             raise ValueError(f"block must be at least 1, got {self.block}")
 
 
-class Basis(NamedTuple):
+class InducingBasis(NamedTuple):
     """Whitened inducing values, and how each output depends on them."""
 
-    points: Array  # (Q, M, n)
-    whitening: Array  # (Q, M, M) inverse Cholesky factors of K_uu
+    points: Float[Array, "Q M n"]
+    whitening: Float[Array, "Q M M"]  # inverse Cholesky factors of K_uu
     smoothed: Gaussians  # (m, Q) blocks
-    nu: Array  # (m, Q, R)
+    nu: Float[AnyArray, "m Q R"]
 
-    def features(self, output: Array, x: Array) -> Array:
-        """(T, Q, M) phi of one output."""
+    def features(self, output: Int[Array, ""], x: Float[AnyArray, "T n"]) -> Float[Array, "T Q M"]:
+        """Return phi of one output at the rows of x."""
         Q, M, n = self.points.shape
         row = Gaussians(*(table[output][None] for table in self.smoothed))
         cross = block_matrix(row, x, (len(x),), self.points.reshape(-1, n), (M,) * Q)
         return jnp.einsum("qij,tqj->tqi", self.whitening, cross.reshape(len(x), Q, M))
 
 
-class Posterior(NamedTuple):
+class SparsePosterior(NamedTuple):
     params: Params
-    basis: Basis
-    lower: Array  # Cholesky factor of I + F^T Lambda^-1 F
-    weights: Array  # (Q R M,) mean of the whitened inducing values
+    basis: InducingBasis
+    lower: Float[AnyArray, "Q*R*M Q*R*M"]  # Cholesky factor of I + F^T Lambda^-1 F
+    weights: Float[AnyArray, "Q*R*M"]  # mean of the whitened inducing values
 
-    def project(self, X: Array) -> tuple[Array, Array, Array]:
-        """The mean (T, m), and E and U with covariance = prior - E^T E + U^T U."""
+    def project(self, X: Float[Array, "T n"]) -> Projection:
+        """Return the posterior at the rows of X."""
         outputs = len(self.basis.nu)
         phi = lax.map(lambda d: self.basis.features(d, X), jnp.arange(outputs))
         explained = jnp.einsum("dqr,dtqi->qridt", self.basis.nu, phi).reshape(len(self.weights), -1)
-        mean = (self.weights @ explained).reshape(outputs, len(X)).T
-        return mean, explained, solve_triangular(self.lower, explained, lower=True)
+        mean = jnp.matmul(self.weights, explained).reshape(outputs, len(X)).T
+        return Projection(mean, explained, solve_triangular(self.lower, explained, lower=True))
 
 
-class _Block(NamedTuple):
-    output: Array
-    x: Array
-    y: Array
-    seen: Array
-    noise: Array | None  # that is known
+class _DataBlock(NamedTuple):
+    """Consecutive values of one output, padded to the size b that all blocks have."""
+
+    output: Int[Array, "*blocks"]
+    x: Float[AnyArray, "*blocks b n"]
+    y: Float[AnyArray, "*blocks b"]
+    seen: Bool[Array, "*blocks b"]
+    known_noise: Float[AnyArray, "*blocks b"] | None
 
 
-def energy(params: Prior, data: Data, sparse: Sparse) -> Array:
-    """`nll` without its constant."""
-    _, precision, pull, rest = _gather(_convolved(params), data, sparse)
-    half_log_determinant = gaussian.energy(gaussian.border(precision, jnp.zeros_like(pull)))
-    fit = pull @ gaussian.weights(gaussian.border(precision, pull))
-    value = rest + half_log_determinant - 0.5 * fit
-    return jnp.where(jnp.isfinite(value), value, jnp.inf)
+class _FactoredBlock(NamedTuple):
+    phi: Float[Array, "b Q*M"]
+    root: Float[Array, "b ..."]  # Cholesky factor of Lambda, or its diagonal if that is all
+    penalty: Scalar  # log |Lambda| / 2, plus any variational penalty
 
 
-def condition(params: Prior, data: Data, sparse: Sparse) -> Posterior:
-    params = _convolved(params)
-    basis, precision, pull, _ = _gather(params, data, sparse)
-    lower = gaussian.cholesky(precision)
-    return Posterior(params, basis, lower, cho_solve((lower, True), pull))
+class _NormalEquations(NamedTuple):
+    """All that inference needs of the data. The whitened inducing values solve these equations."""
+
+    basis: InducingBasis
+    precision: Float[Array, "Q*R*M Q*R*M"]  # I + F^T Lambda^-1 F
+    right_side: Float[Array, "Q*R*M"]  # F^T Lambda^-1 y
+    other_energy: Scalar  # the terms of the energy that do not hold F
 
 
-def mean_at(params: Prior, data: Data, places: Data, sparse: Sparse) -> Array:
+def energy(params: Hyperparameters, data: Data, sparse: Sparse) -> Scalar:
+    """Return `nll` without its constant."""
+    equations = _normal_equations(_require_params(params), data, sparse)
+    precision, right_side = equations.precision, equations.right_side
+    half_log_determinant = gaussian.energy(gaussian.border(precision, jnp.zeros_like(right_side)))
+    fit = right_side @ gaussian.weights(gaussian.border(precision, right_side))
+    return gaussian.finite_or_inf(equations.other_energy + half_log_determinant - 0.5 * fit)
+
+
+def condition(params: Hyperparameters, data: Data, sparse: Sparse) -> SparsePosterior:
+    params = _require_params(params)
+    equations = _normal_equations(params, data, sparse)
+    lower = gaussian.cholesky(equations.precision)
+    weights = cho_solve((lower, True), equations.right_side)
+    return SparsePosterior(params, equations.basis, lower, weights)
+
+
+def mean_at(
+    params: Hyperparameters, data: Data, places: Data, sparse: Sparse
+) -> Float[Array, "places"]:
     posterior = condition(params, data, sparse)
-    basis, weights = posterior.basis, _weights_by_output(posterior)
+    weights = _weights_by_output(posterior)
 
     @jax.checkpoint
-    def mean(block: _Block) -> Array:
-        return (
-            basis.features(block.output, block.x).reshape(len(block.x), -1) @ weights[block.output]
-        )
+    def mean(block: _DataBlock) -> Float[Array, "b"]:
+        phi = posterior.basis.features(block.output, block.x)
+        return phi.reshape(len(block.x), -1) @ weights[block.output]
 
     blocks, real = _blocks(places, sparse.block)
     return lax.map(mean, blocks)[real]
 
 
-def solve(params: Prior, data: Data, sparse: Sparse) -> tuple[Array, Array]:
-    """(N,) K^-1 y and the diagonal of K^-1, by Woodbury's identity."""
+def solve(
+    params: Hyperparameters, data: Data, sparse: Sparse
+) -> tuple[Float[Array, "N"], Float[Array, "N"]]:
+    """Return K^-1 y and the diagonal of K^-1, by Woodbury's identity."""
     posterior = condition(params, data, sparse)
-    basis, weights = posterior.basis, _weights_by_output(posterior)
-    (m, Q, R), M = basis.nu.shape, basis.points.shape[1]
-    joint = gaussian.inverse(posterior.lower).reshape(Q, R, M, Q, R, M)
-    spread = jnp.einsum("dqr,qripsj,dps->dqipj", basis.nu, joint, basis.nu).reshape(m, Q * M, -1)
+    basis = posterior.basis
+    m, Q, R = basis.nu.shape
+    M = basis.points.shape[1]
+    weights = _weights_by_output(posterior)
+    joint = gaussian.inverse(jnp.asarray(posterior.lower)).reshape(Q, R, M, Q, R, M)
+    weight_covariances = jnp.einsum("dqr,qripsj,dps->dqipj", basis.nu, joint, basis.nu)
+    weight_covariances = weight_covariances.reshape(m, Q * M, -1)
 
     @jax.checkpoint
-    def within(block: _Block) -> tuple[Array, Array]:
+    def within(block: _DataBlock) -> tuple[Float[Array, "b"], Float[Array, "b"]]:
         phi, root, _ = _factor_block(posterior.params, basis, sparse.method, block)
         inverse = gaussian.inverse(root) if root.ndim == 2 else jnp.diag(root**-2)
         gain = inverse @ phi
-        lost = jnp.sum(gain @ spread[block.output] * gain, axis=1)
-        return inverse @ (block.y - phi @ weights[block.output]), jnp.diagonal(inverse) - lost
+        lost = jnp.sum(gain @ weight_covariances[block.output] * gain, axis=1)
+        residuals = block.y - phi @ weights[block.output]
+        return inverse @ residuals, jnp.diagonal(inverse) - lost
 
     blocks, real = _blocks(data, sparse.block)
     solved, diagonal = lax.map(within, blocks)
     return solved[real], diagonal[real]
 
 
-def make_basis(params: Params, inducing: Array) -> Basis:
-    nu, precision, *_ = general_form(params)
-    (m, Q, R), n, points = nu.shape, precision.shape[-1], jnp.asarray(inducing, jnp.float64)
+def make_basis(params: Params, inducing: Float[AnyArray, "... M n"]) -> InducingBasis:
+    general = general_form(params)
+    nu = general.nu
+    m, Q, R = nu.shape
+    n = general.precision.shape[-1]
+    points = jnp.asarray(inducing, jnp.float64)
     if points.ndim not in (2, 3) or points.shape[-1] != n or points.shape[:-2] not in ((), (Q,)):
         raise ValueError(
             f"expected inducing of shape (M, {n}) or ({Q}, M, {n}), got {points.shape}"
         )
-    points = jnp.broadcast_to(points, (Q, *points.shape[-2:]))
-    M = points.shape[1]
+    M = points.shape[-2]
+    points = jnp.broadcast_to(points, (Q, M, n))
 
-    def whiten(group: tuple[Gaussians, Array]) -> Array:
+    def whiten(group: tuple[Gaussians, Float[Array, "M n"]]) -> Float[Array, "M M"]:
         (amplitude, rate), z = group
         matrix = block_matrix(Gaussians(amplitude[None], rate[None]), z, (M,), z, (M,))
         lower = gaussian.cholesky(matrix + JITTER * jnp.sum(amplitude) * jnp.eye(M))
         return solve_triangular(lower, jnp.eye(M), lower=True)
 
     if m < R:  # only nu nu^T matters, and m latent functions can supply it
-        gram = jnp.einsum("dqr,eqr->qde", nu, nu) * (1 + 1e-14 * jnp.eye(m)[None])
-        nu = lax.map(gaussian.cholesky, gram + 1e-200 * jnp.eye(m)[None]).swapaxes(0, 1)
+        gram = jnp.einsum("dqr,eqr->qde", nu, nu) * (1 + _RELATIVE_JITTER * jnp.eye(m)[None])
+        nu = lax.map(gaussian.cholesky, gram + _ABSOLUTE_JITTER * jnp.eye(m)[None]).swapaxes(0, 1)
     whitening = lax.map(whiten, (convolved.latent_gaussians(params), points))
-    return Basis(points, whitening, convolved.smoothed_gaussians(params), nu)
+    return InducingBasis(points, whitening, convolved.smoothed_gaussians(params), nu)
 
 
-def _convolved(params: Prior) -> Params:
+def _require_params(params: Hyperparameters) -> Params:
     if isinstance(params, Kernel):
         raise TypeError(
             "sparse inference needs Params: its inducing points lie on latent functions, which a "
@@ -173,62 +205,74 @@ def _convolved(params: Prior) -> Params:
     return params
 
 
-def _gather(params: Params, data: Data, sparse: Sparse) -> tuple[Basis, Array, Array, Array]:
-    """The basis, I + F^T Lambda^-1 F, F^T Lambda^-1 y, and the terms of the energy without F."""
+def _normal_equations(params: Params, data: Data, sparse: Sparse) -> _NormalEquations:
+    """Sum the Gram matrix of Lambda^-1/2 [phi, y] over each output's blocks, then weigh by nu."""
     convolved.checked_gaussians(params, data)
     basis = make_basis(params, sparse.inducing)
-    (m, Q, R), M = basis.nu.shape, basis.points.shape[1]
+    m, Q, R = basis.nu.shape
+    M = basis.points.shape[1]
 
     @jax.checkpoint
-    def summarise(block: _Block) -> tuple[Array, Array]:
+    def summarise(block: _DataBlock) -> tuple[Array, Scalar]:
         phi, root, penalty = _factor_block(params, basis, sparse.method, block)
         both = jnp.column_stack([phi, block.y])
         both = solve_triangular(root, both, lower=True) if root.ndim == 2 else both / root[:, None]
         return both.T @ both, penalty
 
-    def add(grams: Array, block: _Block) -> tuple[Array, Array]:
+    def add(grams: Array, block: _DataBlock) -> tuple[Array, Scalar]:
         gram, penalty = summarise(block)
         return grams.at[block.output].add(gram), penalty
 
     empty = jnp.zeros((m, Q * M + 1, Q * M + 1))
-    grams, penalties = lax.scan(add, empty, _blocks(data, sparse.block)[0])
+    blocks, _ = _blocks(data, sparse.block)
+    grams, penalties = lax.scan(add, empty, blocks)
+
     pairs = basis.nu[:, :, :, None, None] * basis.nu[:, None, None]
-    precision = jnp.einsum("dqrps,dqipj->qripsj", pairs, grams[:, :-1, :-1].reshape(m, Q, M, Q, M))
-    pull = jnp.einsum("dqr,dqi->qri", basis.nu, grams[:, :-1, -1].reshape(m, Q, M)).ravel()
-    rest = jnp.sum(penalties) + 0.5 * jnp.sum(grams[:, -1, -1])
-    return basis, jnp.eye(Q * R * M) + precision.reshape(len(pull), -1), pull, rest
+    phi_with_phi = grams[:, :-1, :-1].reshape(m, Q, M, Q, M)
+    from_data = jnp.einsum("dqrps,dqipj->qripsj", pairs, phi_with_phi)
+    phi_with_y = grams[:, :-1, -1].reshape(m, Q, M)
+    right_side = jnp.einsum("dqr,dqi->qri", basis.nu, phi_with_y).ravel()
+    other_energy = jnp.sum(penalties) + 0.5 * jnp.sum(grams[:, -1, -1])
+    precision = jnp.eye(Q * R * M) + from_data.reshape(len(right_side), -1)
+    return _NormalEquations(basis, precision, right_side, other_energy)
 
 
 def _factor_block(
-    params: Params, basis: Basis, method: str, block: _Block
-) -> tuple[Array, Array, Array]:
-    """phi (b, Q M); Lambda's root (a vector if diagonal); log |Lambda| / 2 plus any penalty."""
-    d, x, _, seen, known = block
+    params: Params, basis: InducingBasis, method: str, block: _DataBlock
+) -> _FactoredBlock:
+    """Compute a block's features, and factor its part of Lambda as the method defines it."""
+    d, x, seen = block.output, block.x, block.seen
+    size = len(x)
     phi = basis.features(d, x) * seen[:, None, None]
     power = jnp.sum(basis.nu[d] ** 2, axis=-1)[None, :, None]
     own = Gaussians(*(table[d, d][None, None] for table in convolved.output_gaussians(params)))
     noise = general_form(params).noise[d]
-    noise = jnp.where(seen, noise if known is None else noise + known, 1)
-    phi, weighted = phi.reshape(len(x), -1), (power * phi).reshape(len(x), -1)
+    if block.known_noise is not None:
+        noise = noise + block.known_noise
+    noise = jnp.where(seen, noise, 1)
+    flat = phi.reshape(size, -1)
+    weighted = (power * phi).reshape(size, -1)  # so that F F^T = weighted @ flat.T
     if method == "pitc":
-        prior = block_matrix(own, x, (len(x),), x, (len(x),)) * jnp.outer(seen, seen)
-        root = gaussian.cholesky(prior - weighted @ phi.T + jnp.diag(noise))
-        return phi, root, jnp.sum(jnp.log(jnp.diagonal(root)))
-    missed = jnp.sum(own.amplitude) - jnp.sum(weighted * phi, axis=1)
+        prior = block_matrix(own, x, (size,), x, (size,)) * jnp.outer(seen, seen)
+        root = gaussian.cholesky(prior - weighted @ flat.T + jnp.diag(noise))
+        return _FactoredBlock(flat, root, jnp.sum(jnp.log(jnp.diagonal(root))))
+    missed = jnp.sum(own.amplitude) - jnp.sum(weighted * flat, axis=1)
     missed = seen * jnp.where(missed < 0, 0, missed)
     root = jnp.sqrt(noise + missed if method == "fitc" else noise)
-    return phi, root, jnp.sum(jnp.log(root) + (0.5 * missed / noise if method == "vfe" else 0))
+    log_root = jnp.log(root)
+    trace_penalty = 0.5 * missed / noise if method == "vfe" else 0
+    return _FactoredBlock(flat, root, jnp.sum(log_root + trace_penalty))
 
 
-def _weights_by_output(posterior: Posterior) -> Array:
-    """(m, Q M) weights of phi in the mean."""
+def _weights_by_output(posterior: SparsePosterior) -> Float[Array, "m Q*M"]:
+    """Return the weights of phi in each output's posterior mean."""
     m, Q, R = posterior.basis.nu.shape
     weights = posterior.weights.reshape(Q, R, -1)
     return jnp.einsum("dqr,qri->dqi", posterior.basis.nu, weights).reshape(m, -1)
 
 
-def _blocks(data: Data, limit: int) -> tuple[_Block, np.ndarray]:
-    """The data in blocks of one size, and which places in them are not padding."""
+def _blocks(data: Data, limit: int) -> tuple[_DataBlock, Bool[np.ndarray, "blocks b"]]:
+    """Cut the data into blocks of one size, and say which places in them are not padding."""
     size = max(1, min(limit, max(data.sizes)))
     spans = [
         (d, start, end)
@@ -237,7 +281,8 @@ def _blocks(data: Data, limit: int) -> tuple[_Block, np.ndarray]:
     ]
     output, start, end = np.array(spans, int).reshape(-1, 3).T
     rows = start[:, None] + np.arange(size)
-    real, rows = rows < end[:, None], np.minimum(rows, end[:, None] - 1)
+    real = rows < end[:, None]
+    rows = np.minimum(rows, end[:, None] - 1)
     seen = data.masked(jnp.ones(len(data.y)))[rows] * real > 0
     known = None if data.noise is None else data.noise[rows]
-    return _Block(jnp.asarray(output), data.x[rows], data.y[rows] * seen, seen, known), real
+    return _DataBlock(jnp.asarray(output), data.x[rows], data.y[rows] * seen, seen, known), real

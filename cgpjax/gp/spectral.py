@@ -1,7 +1,7 @@
 """The multi-output spectral mixture kernel of Parra and Tobar (NeurIPS 2017)."""
 
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Float, Scalar
 
 from cgpjax.gp.kernel import Kernel, Ranges
 
@@ -14,20 +14,20 @@ class SpectralKernel(Kernel):
     The signs are its authors': an output with a larger `delay` is ahead of the others.
 
     Attributes:
-        weight: (m, Q).
-        frequency: (m, Q, n) centres of the Gaussians, in radians for a unit of each input.
-        log_variance: (m, Q, n) natural logarithms of their variances.
-        delay: (m, Q, n).
-        phase: (m, Q), in radians.
+        weight: the height of each Gaussian.
+        frequency: the centres of the Gaussians, in radians for a unit of each input.
+        log_variance: the natural logarithms of their variances.
+        delay: the shift of each component along each input.
+        phase: the phase of each component, in radians.
     """
 
-    weight: Array
-    frequency: Array
-    log_variance: Array
-    delay: Array
-    phase: Array
+    weight: Float[Array, "m Q"]
+    frequency: Float[Array, "m Q n"]
+    log_variance: Float[Array, "m Q n"]
+    delay: Float[Array, "m Q n"]
+    phase: Float[Array, "m Q"]
 
-    def covariance(self, d: int, e: int, x: Array, z: Array) -> Array:
+    def covariance(self, d: int, e: int, x: Float[Array, "n"], z: Float[Array, "n"]) -> Scalar:
         if x.shape != self.frequency.shape[2:]:
             raise ValueError(f"the kernel is for {self.frequency.shape[2]} inputs, not {len(x)}")
         first, second = jnp.exp(self.log_variance[d]), jnp.exp(self.log_variance[e])
@@ -44,8 +44,9 @@ class SpectralKernel(Kernel):
 
     @staticmethod
     def ranges(outputs: int, inputs: int, components: int = 1) -> Ranges:
-        """For data of unit variance."""
-        each, along_inputs = (outputs, components), (outputs, components, inputs)
+        """These suit data of unit variance."""
+        each = (outputs, components)
+        along_inputs = (outputs, components, inputs)
         return {
             "weight": (0, 5, each),
             "frequency": (-15, 15, along_inputs),

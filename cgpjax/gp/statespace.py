@@ -8,88 +8,115 @@ An exponential kernel on such a process needs only one more state (Hartikainen a
 Each output has p = 1 + K + 2 C states: f itself, each u, and the two phases of each cycle.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Complex, Float, Scalar
+
+from cgpjax.arrays import AnyArray
+
+# A block-diagonal transition matrix, as one (p, p) block for each output.
+Transition: TypeAlias = Float[Array, "p p m"]
+_SERIES_BELOW = 1e-4  # where `_mean_decay` takes its Taylor series
 
 
 class StateSpace(NamedTuple):
-    """Hyperparameters, for m outputs, K time scales and C cycles. Rates are per unit of time."""
+    """Hyperparameters for m outputs, K time scales and C cycles. Rates are per unit of time.
 
-    rate: Array  # (K,) at which each latent process forgets
-    loading: Array  # (K, m, R): the covariance of u_k is loading[k] @ loading[k].T
-    smoothing: Array  # (m,) the rate a_d of each output's kernel
-    direct: Array  # (K, m) share of u_kd that reaches the output at once
-    frequency: Array  # (C,) in radians
-    damping: Array  # (C,) rate at which a cycle forgets its size and phase
-    cycle_loading: Array  # (C, 2, m, R) on cosines and sines, so that outputs may differ in phase
-    noise: Array  # (m,) variance
+    Attributes:
+        rate: the rate at which each latent process u_k forgets.
+        loading: the covariance of u_k across the outputs is loading[k] @ loading[k].T.
+        smoothing: the rate a_d of each output's kernel.
+        direct: the share of u_kd that reaches the output at once.
+        frequency: the frequency of each cycle, in radians.
+        damping: the rate at which a cycle forgets its size and phase.
+        cycle_loading: loadings on cosines and on sines, so that outputs may differ in phase.
+        noise: the noise variance of each output.
+    """
+
+    rate: Float[AnyArray, "K"]
+    loading: Float[AnyArray, "K m R"]
+    smoothing: Float[AnyArray, "m"]
+    direct: Float[AnyArray, "K m"]
+    frequency: Float[AnyArray, "C"]
+    damping: Float[AnyArray, "C"]
+    cycle_loading: Float[AnyArray, "C 2 m R"]
+    noise: Float[AnyArray, "m"]
 
     @property
     def states(self) -> int:
-        """p, for each output."""
+        """The number p of states that each output has."""
         return 1 + len(self.rate) + 2 * len(self.frequency)
 
 
-def stationary(params: StateSpace) -> Array:
-    """(p, m, p, m) covariance of the states at any one time."""
+def stationary(params: StateSpace) -> Float[Array, "p m p m"]:
+    """Return the covariance of the states at any one time."""
     m, p = len(params.noise), params.states
+
+    # The latent processes and the cycles, which drive the outputs, are independent of each other.
     latent = jnp.einsum("kdr,ker->kde", params.loading, params.loading)
     cosine, sine = params.cycle_loading[:, 0], params.cycle_loading[:, 1]
     rotating = jnp.stack([jnp.dstack([cosine, -sine]), jnp.dstack([sine, cosine])], axis=1)
     cycles = jnp.einsum("cidr,cjer->cidje", rotating, rotating)
     drivers = jax.scipy.linalg.block_diag(*latent, *cycles.reshape(-1, 2 * m, 2 * m))
 
-    a, direct = params.smoothing[None], params.direct
+    # The covariance of the outputs with those drivers.
+    a = params.smoothing[None]
+    direct = params.direct
     lagged = (1 - direct) * a / (a + params.rate[:, None])  # covariance of the smoothed part with u
     with_latent = (direct + lagged)[:, :, None] * latent
     with_cycles = cycles[:, 0].transpose(0, 2, 1, 3).reshape(-1, m, m)
     cross = jnp.concatenate([with_latent, with_cycles]).transpose(1, 0, 2).reshape(m, (p - 1) * m)
+
+    # The covariance of the outputs with each other, whose latent part is half + half^T.
     reach = direct[:, None] + (1 - direct[:, None]) * (a / (a + a.T))[None]
-    half = jnp.sum(
-        (direct[:, :, None] * direct[:, None] / 2 + lagged[:, :, None] * reach) * latent, 0
-    )
-    own = half + half.T + cycles[:, 0, :, 0].sum(axis=0)
-    return jnp.block([[own, cross], [cross.T, drivers]]).reshape(p, m, p, m)
+    share = direct[:, :, None] * direct[:, None] / 2 + lagged[:, :, None] * reach
+    half = jnp.sum(share * latent, axis=0)
+    outputs = half + half.T + cycles[:, 0, :, 0].sum(axis=0)
+    return jnp.block([[outputs, cross], [cross.T, drivers]]).reshape(p, m, p, m)
 
 
-def transition(params: StateSpace, step: Array) -> Array:
-    """(p, p, m): how each output's own states decay over a time `step` >= 0.
+def transition(params: StateSpace, step: Scalar) -> Transition:
+    """Return how each output's own states decay over a time `step` >= 0.
 
     Below the first row it is tridiagonal, on which `products.apply` relies.
     """
-    m, p, cycles = len(params.noise), params.states, len(params.frequency)
-    a, rate = params.smoothing[None], params.rate[:, None]
-    own, latent = jnp.exp(-a * step), jnp.exp(-rate * step)
-    slower, apart = jnp.where(a > rate, latent, own), jnp.where(a > rate, a - rate, rate - a)
+    m, p = len(params.noise), params.states
+    a = params.smoothing[None]
+    rate = params.rate[:, None]
+    own = jnp.exp(-a * step)
+    latent = jnp.exp(-rate * step)
+    # This is a (latent - own) / (a - rate), in a form that stays exact as the two rates meet.
+    slower = jnp.where(a > rate, latent, own)
+    apart = jnp.where(a > rate, a - rate, rate - a)
     smoothed = a * step * slower * _mean_decay(apart * step)
     from_latent = params.direct * (latent - own) + (1 - params.direct) * smoothed
 
-    kept, angle = jnp.exp(-params.damping * step), params.frequency * step
+    kept = jnp.exp(-params.damping * step)
+    angle = params.frequency * step
     cos, sin = kept * jnp.cos(angle), kept * jnp.sin(angle)
     rotations = jnp.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
     from_cycles = rotations[:, 0, :, None] - jnp.array([1.0, 0])[None, :, None] * own[None]
 
-    first = jnp.concatenate([own, from_latent, from_cycles.reshape(2 * cycles, m)])
+    first = jnp.concatenate([own, from_latent, from_cycles.reshape(2 * len(params.frequency), m)])
     rest = jax.scipy.linalg.block_diag(jnp.zeros((0, 1)), jnp.diag(latent[:, 0]), *rotations)
     return jnp.concatenate([first[None], jnp.broadcast_to(rest[:, :, None], (p - 1, p, m))])
 
 
 @jax.jit
-def lagged_covariance(params: StateSpace, lag: Array) -> Array:
-    """(m, m) covariance of f(t + lag) with f(t)."""
-    first = transition(params, jnp.abs(lag))[0]
-    forward = jnp.einsum("id,ide->de", first, stationary(params)[:, :, 0])
+def lagged_covariance(params: StateSpace, lag: Scalar | float) -> Float[Array, "m m"]:
+    """Return the covariance of f(t + lag) with f(t)."""
+    first_row = transition(params, jnp.abs(lag))[0]
+    forward = jnp.einsum("id,ide->de", first_row, stationary(params)[:, :, 0])
     return jnp.where(lag >= 0, forward, forward.T)
 
 
-def own_covariances(params: StateSpace, lag: float) -> Array:
-    """(K + C, m, m) the part of `lagged_covariance` that each time scale and cycle gives."""
+def own_covariances(params: StateSpace, lag: float) -> Float[Array, "K+C m m"]:
+    """Return the part of `lagged_covariance` that each time scale and each cycle gives."""
     scales = len(params.rate)
 
-    def alone(kept: Array) -> Array:
+    def alone(kept: Float[Array, "K+C"]) -> Float[Array, "m m"]:
         loading = params.loading * kept[:scales, None, None]
         cycles = params.cycle_loading * kept[scales:, None, None, None]
         return lagged_covariance(params._replace(loading=loading, cycle_loading=cycles), lag)
@@ -97,29 +124,36 @@ def own_covariances(params: StateSpace, lag: float) -> Array:
     return jax.lax.map(alone, jnp.eye(scales + len(params.frequency)))
 
 
-def spectrum(params: StateSpace, angles: Any) -> Array:
-    """(F, m, m) spectral density of readings one unit of time apart, noise included.
+def spectrum(params: StateSpace, angles: Float[AnyArray, "F"]) -> Complex[Array, "F m m"]:
+    """Return the spectral density of readings one unit of time apart, noise included.
 
     It is the sum over all lags of their covariance times exp(-i angle lag), a geometric series.
     """
-    shift, m = jnp.exp(-1j * angles)[:, None], len(params.noise)
-    first, covariance = transition(params, jnp.ones(()))[0], stationary(params)[:, :, 0]
-    scales = len(params.rate)
-    latent = first[None, 1 : 1 + scales] / (1 - jnp.exp(-params.rate)[None] * shift)[..., None]
+    m, scales = len(params.noise), len(params.rate)
+    shift = jnp.exp(-1j * angles)[:, None]
+    first_row = transition(params, jnp.ones(()))[0]
+    with_outputs = stationary(params)[:, :, 0]
+
+    # `gain` is the first row of (I - shift A)^-1, which sums the series over the lags from zero up.
+    from_latent = first_row[None, 1 : 1 + scales]
+    latent = from_latent / (1 - jnp.exp(-params.rate)[None] * shift)[..., None]
     pole = jnp.exp(-params.damping + 1j * params.frequency)[None]
-    weight = (first[1 + scales :: 2] - 1j * first[2 + scales :: 2])[None] / 2
+    from_cosines, from_sines = first_row[1 + scales :: 2], first_row[2 + scales :: 2]
+    weight = (from_cosines - 1j * from_sines)[None] / 2
     up = weight / (1 - pole * shift)[..., None]
     down = weight.conj() / (1 - pole.conj() * shift)[..., None]
     cycles = jnp.stack([up + down, 1j * (up - down)], axis=2).reshape(len(angles), -1, m)
     driven = shift[..., None] * jnp.concatenate([latent, cycles], axis=1)
     gain = jnp.concatenate([jnp.ones((len(angles), 1, m)), driven], axis=1)
-    gain = gain / (1 - first[:1] * shift)[:, None]
-    later = jnp.einsum("fid,ide->fde", gain, covariance)
-    return later + later.mT.conj() + (jnp.diag(params.noise) - covariance[0])[None]
+    gain = gain / (1 - first_row[:1] * shift)[:, None]
+
+    # The negative lags are the conjugate transpose, and lag zero would be counted twice.
+    one_sided = jnp.einsum("fid,ide->fde", gain, with_outputs)
+    return one_sided + one_sided.mT.conj() + (jnp.diag(params.noise) - with_outputs[0])[None]
 
 
-def _mean_decay(x: Array) -> Array:
-    """(1 - exp(-x)) / x, with its value and slope right at zero."""
-    small = x < 1e-4
+def _mean_decay(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Return (1 - exp(-x)) / x, with the right value and derivative at zero."""
+    small = x < _SERIES_BELOW
     safe = jnp.where(small, 1, x)
     return jnp.where(small, 1 - x / 2 + x**2 / 6, -jnp.expm1(-safe) / safe)

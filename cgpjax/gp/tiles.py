@@ -6,38 +6,51 @@ only the wanted triangle is computed, and each tile is one vectorised pass that 
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float
 
+from cgpjax.arrays import AnyArray
 from cgpjax.gp.decay import decay
 from cgpjax.gp.squared_exponential import Gaussians
 from cgpjax.gp.tiling import Tiling, tiling
+
+_State = TypeVar("_State")
+_Item = TypeVar("_Item")
+_Out = TypeVar("_Out")
 
 
 class _Tiles(NamedTuple):
     """What each tile is made from, with one tile on each index of the leading axis."""
 
-    x: Array  # (tiles, n, height)
-    z: Array  # (tiles, n, width)
-    amplitude: Array  # (tiles, terms)
-    rate: Array  # (tiles, terms, n)
+    x: Float[AnyArray, "*tiles n height"]
+    z: Float[AnyArray, "*tiles n width"]
+    amplitude: Float[AnyArray, "*tiles terms"]
+    rate: Float[AnyArray, "*tiles terms n"]
+
+
+class _Polynomial(NamedTuple):
+    """For each term, a polynomial in a tile's x whose coefficients depend on its z."""
+
+    powers: Float[Array, "*tiles p height"]
+    coefficients: Float[Array, "*tiles terms p width"]
 
 
 def block_matrix(
     gaussians: Gaussians,
-    row_x: Array,
+    row_x: Float[AnyArray, "rows n"],
     row_sizes: tuple[int, ...],
-    column_x: Array,
+    column_x: Float[AnyArray, "columns n"],
     column_sizes: tuple[int, ...],
     *,
     upper: bool = False,
     border: int = 0,
-) -> Array:
-    """The matrix between two sets of points, each sorted into blocks of the given sizes.
+) -> Float[Array, "rows+border columns+border"]:
+    """Return the matrix between two sets of points, each sorted into blocks of the given sizes.
 
     With `upper`, entries below the diagonal hold no meaning. `border` more rows and columns are
     left for the caller to fill, which spares a copy.
@@ -47,51 +60,64 @@ def block_matrix(
         return jnp.zeros(shape)
     plan = tiling(row_sizes, column_sizes, upper)
     rows, columns = plan
-    points = row_x[rows.points].mT, column_x[columns.points].mT
+    tiles = _Tiles(
+        x=row_x[rows.points].mT,
+        z=column_x[columns.points].mT,
+        amplitude=gaussians.amplitude[rows.block, columns.block],
+        rate=gaussians.rate[rows.block, columns.block],
+    )
     assemble = jax.custom_jvp(partial(_write, plan, shape, _sum_of_terms))
     assemble.defjvp(partial(_assemble_jvp, plan, shape), symbolic_zeros=True)
-    return assemble(_Tiles(*points, *(table[rows.block, columns.block] for table in gaussians)))
+    return assemble(tiles)
 
 
-def _bells(tile: _Tiles) -> Array:
-    """(terms, height, width) the Gaussians without their amplitudes."""
+def _exponentials(tile: _Tiles) -> Float[Array, "terms height width"]:
+    """Evaluate the Gaussians of one tile, without their amplitudes."""
 
-    def bell(_: None, rate: Array) -> tuple[None, Array]:
+    def exponential(_: None, rate: Float[AnyArray, "n"]) -> tuple[None, Array]:
         exponent = jnp.zeros(())
         for k in range(len(rate)):  # a sum over an axis would need a height x width x n tensor
             exponent += rate[k] * (tile.x[k][:, None] - tile.z[k][None]) ** 2
         return None, decay(exponent)
 
-    return _scan(bell, None, tile.rate)[1]
+    _, exponentials = _prefetching_scan(exponential, None, tile.rate)
+    return exponentials
 
 
-def _sum_of_terms(tile: _Tiles) -> Any:
-    return sum(
-        amplitude * bell for amplitude, bell in zip(tile.amplitude, _bells(tile), strict=True)
-    )
+def _sum_of_terms(tile: _Tiles) -> Float[Array, "height width"]:
+    terms = zip(tile.amplitude, _exponentials(tile), strict=True)
+    return jnp.asarray(sum(amplitude * exponential for amplitude, exponential in terms))
 
 
 def _write(
-    plan: Tiling, shape: tuple[int, int], make: Callable[[Any], Array], sources: Any
-) -> Array:
-    def put(matrix: Array, item: tuple[Array, Any]) -> tuple[Array, None]:
-        corner, tile = list(item[0]), make(item[1])
-        return lax.dynamic_update_slice(matrix, tile, corner, allow_negative_indices=False), None
+    plan: Tiling, shape: tuple[int, int], make: Callable[[_Item], AnyArray], sources: _Item
+) -> Float[Array, "rows columns"]:
+    """Make a tile from each index of the leading axis of `sources`, and put it in its place."""
+
+    def put(matrix: Array, item: tuple[Array, _Item]) -> tuple[Array, None]:
+        corner, source = item
+        start = list(corner)
+        tile = make(source)
+        return lax.dynamic_update_slice(matrix, tile, start, allow_negative_indices=False), None
 
     # A constant fill would be hoisted out of a swarm's loop and then copied, which is slower.
-    blank = jnp.full(shape, 0 * jax.tree.leaves(sources)[-1].ravel()[0])
-    return _scan(put, blank, (jnp.asarray(plan.corners), sources))[0]
+    varying_zero = 0 * jax.tree.leaves(sources)[-1].ravel()[0]
+    blank = jnp.full(shape, varying_zero)
+    matrix, _ = _prefetching_scan(put, blank, (jnp.asarray(plan.corners), sources))
+    return matrix
 
 
-def _scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, items: Any) -> tuple[Any, Any]:
-    """`lax.scan` that fetches each item a step early.
+def _prefetching_scan(
+    step: Callable[[_State, _Item], tuple[_State, _Out]], start: _State, items: _Item
+) -> tuple[_State, _Out]:
+    """Run `lax.scan`, but fetch each item a step early.
 
     XLA otherwise fuses the fetch into the arithmetic, which then runs unvectorised, 4 times slower.
     """
     first = jax.tree.map(lambda array: array[0], items)
     later = jax.tree.map(lambda array: jnp.roll(array, -1, axis=0), items)
 
-    def ahead(carry: tuple[Any, Any], following: Any) -> tuple[tuple[Any, Any], Any]:
+    def ahead(carry: tuple[_State, _Item], following: _Item) -> tuple[tuple[_State, _Item], _Out]:
         state, out = step(*carry)
         return (state, following), out
 
@@ -102,47 +128,62 @@ def _scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, items: Any) -
 def _assemble_jvp(
     plan: Tiling, shape: tuple[int, int], primals: tuple[_Tiles], tangents: tuple[_Tiles]
 ) -> tuple[Array, Array]:
-    """Each term's tangent is its bell times a quadratic in x: one matrix product in either mode.
+    """Each term's tangent is its exponential times a quadratic in x: one product in either mode.
 
-    Reverse mode keeps a single term's bells. With several it is quicker to compute them again.
+    Reverse mode keeps a single term's exponentials. With several it is quicker to recompute them.
     """
-    (tiles,), (change,) = primals, tangents
+    (tiles,), (d_tiles,) = primals, tangents
     quadratics = [
-        (powers * plan.rows.owned[:, None], weights * plan.columns.owned[:, None, None])
-        for powers, weights in _quadratic(tiles, change)
+        _Polynomial(powers * plan.rows.owned[:, None], weights * plan.columns.owned[:, None, None])
+        for powers, weights in _quadratics(tiles, d_tiles)
     ]
 
-    def tile_tangent(bells: Array, quadratics: list[tuple[Array, Array]]) -> Array:
-        return jnp.sum(bells * sum(jnp.einsum("ph,cpw->chw", *pair) for pair in quadratics), axis=0)
+    def tile_tangent(exponentials: Array, quadratics: list[_Polynomial]) -> Array:
+        factors = sum(jnp.einsum("ph,cpw->chw", *quadratic) for quadratic in quadratics)
+        return jnp.sum(exponentials * factors, axis=0)
+
+    def recomputed_tangent(tile: _Tiles, quadratics: list[_Polynomial]) -> Array:
+        return tile_tangent(_exponentials(tile), quadratics)
 
     if tiles.amplitude.shape[1] == 1:
-        _, bells = _scan(lambda _, tile: (None, _bells(tile)), None, tiles)
-        matrix = _write(plan, shape, lambda tile: tile, tiles.amplitude[:, None] * bells[:, 0])
-        parts = jax.vmap(tile_tangent)(bells, quadratics)
+        _, exponentials = _prefetching_scan(
+            lambda _, tile: (None, _exponentials(tile)), None, tiles
+        )
+        values = tiles.amplitude[:, None] * exponentials[:, 0]
+        matrix = _write(plan, shape, lambda tile: tile, values)
+        parts = jax.vmap(tile_tangent)(exponentials, quadratics)
     else:
-        again = jax.checkpoint(lambda tile, own: tile_tangent(_bells(tile), own), prevent_cse=False)
+        checkpointed = jax.checkpoint(recomputed_tangent, prevent_cse=False)
         matrix = _write(plan, shape, _sum_of_terms, tiles)
-        parts = lax.map(lambda item: again(*item), (tiles, quadratics))
-    windows = lax.ScatterDimensionNumbers((1, 2), (), (0, 1))
+        parts = lax.map(lambda item: checkpointed(*item), (tiles, quadratics))
+    windows = lax.ScatterDimensionNumbers(
+        update_window_dims=(1, 2), inserted_window_dims=(), scatter_dims_to_operand_dims=(0, 1)
+    )
     blank = jnp.zeros(shape)
     return matrix, lax.scatter_add(blank, plan.corners, parts, windows, mode="promise_in_bounds")
 
 
-def _quadratic(tiles: _Tiles, change: _Tiles) -> Iterator[tuple[Array, Array]]:
-    """d(amplitude bell) / bell: powers (tiles, p, height) and weights (tiles, terms, p, width)."""
-    d_amplitude, d_rate = (
-        jnp.zeros(part.shape) if isinstance(part, SymbolicZero) else part for part in change[2:]
-    )
+def _quadratics(tiles: _Tiles, d_tiles: _Tiles) -> Iterator[_Polynomial]:
+    """Yield polynomials in x whose sum is d(amplitude exponential) / exponential."""
+    d_amplitude, d_rate = _dense(d_tiles.amplitude), _dense(d_tiles.rate)
     origin = tiles.x[:, :, :1]  # expanding (x - z)^2 far from the origin would lose digits
-    x, z = tiles.x - origin, (tiles.z - origin)[:, None]
+    x = tiles.x - origin
+    z = (tiles.z - origin)[:, None]
     across = jnp.ones_like(z)
     square = -(tiles.amplitude[..., None] * d_rate)[..., None] * across
-    pull = 2 * (tiles.amplitude[..., None] * tiles.rate)[..., None] * across
-    linear, constant = -2 * square * z, square * z**2
-    if not isinstance(change.z, SymbolicZero):
-        linear += pull * change.z[:, None]
-        constant -= pull * change.z[:, None] * z
+    # Moving the points adds `shift` times (x - z) (dz - dx).
+    shift = 2 * (tiles.amplitude[..., None] * tiles.rate)[..., None] * across
+    linear = -2 * square * z
+    constant = square * z**2
+    if not isinstance(d_tiles.z, SymbolicZero):
+        linear += shift * d_tiles.z[:, None]
+        constant -= shift * d_tiles.z[:, None] * z
     constant = (d_amplitude[..., None] + jnp.sum(constant, axis=2))[:, :, None]
-    yield jnp.hstack([jnp.ones_like(x[:, :1]), x, x**2]), jnp.dstack([constant, linear, square])
-    if not isinstance(change.x, SymbolicZero):
-        yield jnp.hstack([change.x, change.x * x]), jnp.dstack([pull * z, -pull])
+    powers = jnp.hstack([jnp.ones_like(x[:, :1]), x, x**2])
+    yield _Polynomial(powers, jnp.dstack([constant, linear, square]))
+    if not isinstance(d_tiles.x, SymbolicZero):
+        yield _Polynomial(jnp.hstack([d_tiles.x, d_tiles.x * x]), jnp.dstack([shift * z, -shift]))
+
+
+def _dense(tangent: AnyArray | SymbolicZero) -> AnyArray:
+    return jnp.zeros(tangent.shape) if isinstance(tangent, SymbolicZero) else tangent

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cgpjax.gp.covariance import Prior
+from cgpjax.gp.covariance import Hyperparameters
 from cgpjax.gp.params import Params
 from cgpjax.optim.layout import Layout
 from cgpjax.optim.settings import Box
@@ -12,7 +12,7 @@ from cgpjax.optim.settings import Box
 Encoding = int | Layout  # the paper's model with so many latent functions, or a kernel's layout
 
 
-def decode(x: Array, outputs: int, inputs: int, encoding: Encoding) -> Prior:
+def decode(x: Array, outputs: int, inputs: int, encoding: Encoding) -> Hyperparameters:
     """The paper's holds nu, P_d, upsilon and P_q as they are, then log10 of the noise variances."""
     if isinstance(encoding, Layout):
         return encoding.unflatten(x)

@@ -35,14 +35,14 @@ def condition(params: Params, data: Data, sparse: Sparse | None) -> Posterior:
         lower = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     except np.linalg.LinAlgError:
         lower = np.full(matrix.shape, np.nan)
-    return exact.Posterior(params, data, lower, _whiten(lower, data.y))
+    return exact.ExactPosterior(params, data, lower, _whiten(lower, data.y))
 
 
 def marginals(posterior: Posterior, X: np.ndarray) -> np.ndarray:
     """(2, T, m) mean and variance in bounded memory. Chunks of 2^k rows share programs."""
     outputs = len(posterior.params.noise)
     most = max(_CHUNK_ENTRIES // (outputs * len(posterior.lower)), 1)
-    if isinstance(posterior, exact.Posterior) and len(X) <= most:
+    if isinstance(posterior, exact.ExactPosterior) and len(X) <= most:
         return _exact_marginals(posterior, X)
     size = 1 << (min(max(len(X), _LEAST_CHUNK), most) - 1).bit_length()
     moments = np.empty((2, len(X), outputs))
@@ -52,7 +52,7 @@ def marginals(posterior: Posterior, X: np.ndarray) -> np.ndarray:
     return moments
 
 
-def _exact_marginals(posterior: exact.Posterior, X: np.ndarray) -> np.ndarray:
+def _exact_marginals(posterior: exact.ExactPosterior, X: np.ndarray) -> np.ndarray:
     params: Any  # a model's are always `Params`
     params, data, lower, whitened = posterior
     outputs = len(data.sizes)

@@ -77,7 +77,7 @@ def test_blocks_change_nothing(monkeypatch):
 
     whole = results()
     monkeypatch.setattr(recursions, "KEPT_BYTES", 4000)
-    assert len(recursions.Rows.of(times, Y)[0].blocks(512).step) > 3
+    assert len(recursions.SortedRows.of(times, Y)[0].blocks(512).step) > 3
     jax.tree.map(lambda a, b: assert_allclose(a, b, atol=1e-10), results(), whole)
 
 
