@@ -5,14 +5,16 @@ values in all, T rows, n inputs, m outputs and Q latent functions. A search has 
 a plant has p inputs.
 """
 
+from collections.abc import Callable
 from types import ModuleType
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 AnyArray: TypeAlias = jax.Array | np.ndarray
+State = TypeVar("State")
 
 
 def is_traced(values: object) -> bool:
@@ -28,3 +30,19 @@ def namespace(*values: object) -> ModuleType:
     """
     in_jax = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
     return jnp if in_jax else np
+
+
+def map_rows(function: Callable[[AnyArray], AnyArray], rows: AnyArray) -> AnyArray:
+    """Stack the function's results for each row: by `lax.map` in JAX, and by a loop in NumPy."""
+    if namespace(rows) is jnp:
+        return jax.lax.map(function, rows)
+    return np.array([function(row) for row in rows])
+
+
+def iterate(step: Callable[[State], State], state: State, count: int) -> State:
+    """Apply `step` so many times: by `lax.fori_loop` in JAX, and by a loop in NumPy."""
+    if namespace(state) is jnp:
+        return jax.lax.fori_loop(0, count, lambda _, state: step(state), state)
+    for _ in range(count):
+        state = step(state)
+    return state

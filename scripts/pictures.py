@@ -3,6 +3,7 @@
 import argparse
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -63,7 +64,8 @@ def searches() -> Figure:
         f, seeds = FUNCTIONS[name], range(20)
         for style, (method, label) in enumerate(labels.items()):
             box = -f.reach, np.full(SIZE, f.reach)
-            runs = [cgpjax.minimize(f, *box, i, method, args=f.placed(i)).history for i in seeds]
+            search = partial(cgpjax.minimize, f.__call__, *box, method=method)
+            runs = [search(seed, args=f.placed(seed)).history for seed in seeds]
             least = np.clip(jax.device_get(runs), 1e-8, None)
             low, middle, high = np.quantile(least, [0.25, 0.5, 0.75], axis=0)
             drawing.band(panel, 20 * np.arange(1, len(middle) + 1), low, middle, high, style, label)

@@ -14,7 +14,7 @@ from cgpjax.prepare.checks import Columns
 from cgpjax.regression import holdout
 from cgpjax.regression.gaussian import fit_gaussian
 from cgpjax.regression.model import Model
-from cgpjax.regression.plan import Options
+from cgpjax.regression.options import Options
 from cgpjax.scoring.trial import Trial
 from cgpjax.series import choose, plan
 

@@ -1,17 +1,18 @@
 """Keeping real branches and unbatched linear algebra under `vmap`."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
+from jaxtyping import Bool, PyTree
 
-State = TypeVar("State")
+Value = TypeVar("Value")
 
 
-def sequentially(function: Callable[..., Any], *args: Any) -> Any:
-    """`function(*args)`, but `vmap` turns the call into a loop. It has no reverse mode."""
+def sequentially(function: Callable[..., Value], *args: PyTree) -> Value:
+    """Return `function(*args)`, as a call that `vmap` turns into a loop. It has no reverse mode."""
     # `sequential_vmap` cannot batch what a function closes over, so pass that in as well.
     closed, shape = jax.make_jaxpr(function, return_shape=True)(*args)
 
@@ -23,6 +24,14 @@ def sequentially(function: Callable[..., Any], *args: Any) -> Any:
     return jax.tree.unflatten(jax.tree.structure(shape), results)
 
 
-def when(condition: Array, action: Callable[[State], State], state: State) -> State:
-    """A `lax.cond` that `vmap` cannot turn into a `select`, which would always pay for `action`."""
-    return sequentially(lambda: lax.cond(condition, action, lambda same: same, state))
+def when(condition: Bool[Array, ""], action: Callable[[Value], Value], state: Value) -> Value:
+    """Apply `action` to the state if the condition holds.
+
+    `vmap` would turn a plain `lax.cond` into a `select`, which always pays for the action.
+    """
+    return sequentially(lambda: lax.cond(condition, action, unchanged, state))
+
+
+def unchanged(state: Value) -> Value:
+    """The branch of a `lax.cond` that does nothing."""
+    return state

@@ -6,39 +6,52 @@ imported on first use, since `fit` needs none of this and would wait for it.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float, Int, PyTree
+
+from cgpjax.optim.lbfgs import MEMORY
 
 if TYPE_CHECKING:
     import optax
 
 
-class Memory(NamedTuple):
-    """The last point and gradient, and the last direction (CG) or inverse Hessian (BFGS)."""
+class CGState(NamedTuple):
+    """The number of steps so far, and the last point, gradient and direction."""
 
-    steps: Array
-    x: Array
-    gradient: Array
-    model: Array
+    steps: Int[Array, ""]
+    x: Float[Array, "D"]
+    gradient: Float[Array, "D"]
+    direction: Float[Array, "D"]
+
+
+class BFGSState(NamedTuple):
+    """The number of steps so far, and the last point, gradient and inverse Hessian."""
+
+    steps: Int[Array, ""]
+    x: Float[Array, "D"]
+    gradient: Float[Array, "D"]
+    inverse_hessian: Float[Array, "D D"]
 
 
 def scale_by_cg() -> optax.GradientTransformation:
-    """Polak-Ribiere conjugate gradients: d = -g + max(0, g.(g - g') / g'.g') d'."""
+    """Polak and Ribiere's conjugate gradients: d = -g + max(0, g.(g - g') / g'.g') d'."""
     import optax
 
-    def init(x: Any) -> Memory:
-        return Memory(jnp.zeros((), int), x, jnp.zeros_like(x), jnp.zeros_like(x))
+    def init(x: PyTree) -> CGState:
+        return CGState(jnp.zeros((), int), x, jnp.zeros_like(x), jnp.zeros_like(x))
 
-    def update(gradient: Any, last: Any, params: Any = None) -> tuple[Array, Memory]:
+    def update(gradient: PyTree, last: PyTree, params: PyTree = None) -> tuple[Array, CGState]:
         beta = gradient @ (gradient - last.gradient) / (last.gradient @ last.gradient)
-        direction = jnp.where(last.steps > 0, jnp.maximum(beta, 0), 0) * last.model - gradient
+        beta = jnp.where(last.steps > 0, jnp.maximum(beta, 0), 0)
+        direction = beta * last.direction - gradient
         direction = jnp.where(direction @ gradient < 0, direction, -gradient)
         # Expect the first-order gain of the last step again.
         step = last.gradient @ (params - last.x) / (direction @ gradient)
         step = jnp.where(last.steps > 0, step, 1 / jnp.linalg.norm(direction))
-        return step * direction, Memory(last.steps + 1, params, gradient, direction)
+        return step * direction, CGState(last.steps + 1, params, gradient, direction)
 
     return optax.GradientTransformation(init, update)
 
@@ -47,18 +60,21 @@ def scale_by_bfgs() -> optax.GradientTransformation:
     """BFGS: d = -H g, with H <- (I - s y^T / s.y) H (I - y s^T / s.y) + s s^T / s.y."""
     import optax
 
-    def init(x: Any) -> Memory:
-        return Memory(jnp.zeros((), int), x, jnp.zeros_like(x), jnp.eye(len(x), dtype=x.dtype))
+    def init(x: PyTree) -> BFGSState:
+        return BFGSState(jnp.zeros((), int), x, jnp.zeros_like(x), jnp.eye(len(x), dtype=x.dtype))
 
-    def update(gradient: Any, last: Any, params: Any = None) -> tuple[Array, Memory]:
-        s, y, identity = params - last.x, gradient - last.gradient, jnp.eye(len(params))
-        curved = s @ y > 0
-        inverse = jnp.where(last.steps == 0, identity / jnp.linalg.norm(gradient), last.model)
-        inverse = jnp.where((last.steps == 1) & curved, identity * (s @ y) / (y @ y), inverse)
-        half = inverse - jnp.outer(s, y @ inverse) / (s @ y)
-        updated = half + jnp.outer(s - half @ y, s) / (s @ y)
-        inverse = jnp.where(curved, updated, inverse)
-        return -inverse @ gradient, Memory(last.steps + 1, params, gradient, inverse)
+    def update(gradient: PyTree, last: PyTree, params: PyTree = None) -> tuple[Array, BFGSState]:
+        s = params - last.x
+        y = gradient - last.gradient
+        identity = jnp.eye(len(params))
+        convex = s @ y > 0  # or the update would not be positive definite
+        # The first step has unit length, and the second has the scale that the first has shown.
+        H = jnp.where(last.steps == 0, identity / jnp.linalg.norm(gradient), last.inverse_hessian)
+        H = jnp.where((last.steps == 1) & convex, identity * (s @ y) / (y @ y), H)
+        left_product = H - jnp.outer(s, y @ H) / (s @ y)
+        updated = left_product + jnp.outer(s - left_product @ y, s) / (s @ y)
+        H = jnp.where(convex, updated, H)
+        return -H @ gradient, BFGSState(last.steps + 1, params, gradient, H)
 
     return optax.GradientTransformation(init, update)
 
@@ -67,7 +83,7 @@ def scale_by_lbfgs() -> optax.GradientTransformation:
     """optax's limited-memory BFGS."""
     import optax
 
-    return optax.chain(optax.scale_by_lbfgs(memory_size=30), optax.scale(-1))
+    return optax.chain(optax.scale_by_lbfgs(memory_size=MEMORY), optax.scale(-1))
 
 
 def line_search(method: str) -> optax.GradientTransformationExtraArgs:

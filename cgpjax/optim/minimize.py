@@ -1,30 +1,33 @@
 """A whole search in one call: compiled, or run from Python if JAX cannot trace the cost."""
 
-from typing import Any
-
 import jax
-from jax import Array
+from jaxtyping import PRNGKeyArray, PyTree
 
-from cgpjax.optim import host
-from cgpjax.optim.driver import search
-from cgpjax.optim.keys import as_key
+from cgpjax.arrays import is_traced
+from cgpjax.optim import driver, host
+from cgpjax.optim.keys import KeyOrSeed, as_key
 from cgpjax.optim.layout import restore
 from cgpjax.optim.result import Result, finish
-from cgpjax.optim.task import STALLS, Task, make_task
+from cgpjax.optim.task import STALLS, Option, Task, UserCost, make_task
+from cgpjax.optim.verify import verify_value
+from cgpjax.runtime.safe_jit import safe_jit
 
 
 def minimize(
-    f: Any,
-    lower: Any,
-    upper: Any,
-    key: Array | int = 0,
+    f: UserCost,
+    lower: PyTree,
+    upper: PyTree,
+    key: KeyOrSeed = 0,
     method: str | None = None,
     *,
-    args: tuple[Any, ...] = (),
-    start: Any = None,
-    **options: Any,
+    args: tuple[PyTree, ...] = (),
+    start: PyTree = None,
+    **options: Option,
 ) -> Result:
     """Minimise `f(x, *args)` over the box lower <= x <= upper. Works under `jit` and `vmap`.
+
+    Outside them, the value found is checked against a plain call of f, and a `FitWarning` says if
+    the two differ.
 
     Args:
         f: a scalar function of a (D,) vector. Where it is NaN or infinite it counts as worst.
@@ -51,15 +54,28 @@ def minimize(
         method = "hybrid" if STALLS & options.keys() else "memetic"
     key = as_key(key)
     task = make_task(f, lower, upper, method, args, start, options, key)
-    if task.is_compiled:
-        result = _run(task, key)
-    else:
-        result = host.search(method, task.cost, task.box, task.settings, key, task.starts)
+    result = solve(task, key)
+    if task.is_compiled and not is_traced(result):
+        verify_value(task, result)
     return result._replace(x=restore(task.layout, result.x))
 
 
-@jax.jit
-def _run(task: Task, key: Array) -> Result:
-    given = task.method, task.cost, task.box, task.settings, key, task.starts
-    progress, history = search(*given, watch=lambda progress: progress.value)
+def solve(task: Task, key: PRNGKeyArray) -> Result:
+    """Run the search. Its best point is a vector, and its value is not checked."""
+    return _compiled(task, key) if task.is_compiled else _from_python(task, key)
+
+
+@safe_jit
+def _compiled(task: Task, key: PRNGKeyArray) -> Result:
+    progress, history = driver.search(
+        task.method, task.cost, task.box, task.settings, key, task.starts, lambda now: now.value
+    )
+    return finish(progress, history, task.settings.target)
+
+
+def _from_python(task: Task, key: PRNGKeyArray) -> Result:
+    draws = map(task.draws, jax.random.split(key, task.settings.iterations + 1))
+    progress, history = host.search(
+        task.method, task.cost, task.box, task.settings, draws, task.starts
+    )
     return finish(progress, history, task.settings.target)

@@ -1,10 +1,15 @@
 """What a search has found and spent."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float, Int, PyTree, Scalar
+
+from cgpjax.arrays import AnyArray
+
+Count = Int[Array, ""]
 
 
 class Status(IntEnum):
@@ -23,32 +28,32 @@ _MESSAGES = {
 class Progress(NamedTuple):
     """The best point so far (the paper's G) and the counts that `Result` describes."""
 
-    x: Any  # in JAX or NumPy
-    value: Any
-    evaluations: Any
-    gradients: Any
-    restarts: Any
-    refinements: Any
+    x: Float[Array, "D"]
+    value: Scalar
+    evaluations: Count
+    gradients: Count
+    restarts: Count
+    refinements: Count
 
     @classmethod
-    def before(cls, x: Any) -> "Progress":
-        xp = x.__array_namespace__()
-        return cls(x, xp.array(xp.inf, x.dtype), *xp.zeros(4, int))
+    def before(cls, x: Float[Array, "D"]) -> Self:
+        """Return the progress of a search that has evaluated nothing yet."""
+        return cls(x, jnp.array(jnp.inf, x.dtype), *jnp.zeros(4, int))
 
-    def offer(self, x: Any, value: Any) -> "Progress":
+    def offer(self, x: Float[Array, "D"], value: Scalar) -> Self:
         """Keep the better point. NaN is never better."""
-        xp, better = x.__array_namespace__(), value <= self.value
+        better = value <= self.value
         return self._replace(
-            x=xp.where(better, x, self.x), value=xp.where(better, value, self.value)
+            x=jnp.where(better, x, self.x), value=jnp.where(better, value, self.value)
         )
 
-    def spend(self, evaluations: Array | int, gradients: Array | int = 0) -> "Progress":
+    def spend(self, evaluations: Count | int, gradients: Count | int = 0) -> Self:
         return self._replace(
             evaluations=self.evaluations + evaluations, gradients=self.gradients + gradients
         )
 
-    def cost(self, gradient_cost: float) -> Any:
-        """All that was spent, in plain evaluations."""
+    def cost(self, gradient_cost: float) -> Scalar:
+        """Return all that was spent, in plain evaluations."""
         return self.evaluations + (gradient_cost - 1) * self.gradients
 
 
@@ -56,24 +61,24 @@ class Result(NamedTuple):
     """The outcome of `minimize`. Under `vmap` every field gains a leading axis.
 
     Attributes:
-        x: (D,) the best point.
+        x: the best point: a vector, or a pytree like the bounds.
         value: the function there; inf if the search failed.
         evaluations: calls of the function.
         gradients: how many of those calls also took the gradient.
         restarts: how often the swarm was scattered, or a descent begun anew.
         refinements: how often the swarm's best point was refined by descent.
-        history: (iterations,) the best value after each iteration.
+        history: the best value after each iteration.
         status: a `Status`, as an integer.
     """
 
-    x: Array
-    value: Array
-    evaluations: Array
-    gradients: Array
-    restarts: Array
-    refinements: Array
-    history: Array
-    status: Array
+    x: PyTree[Array]
+    value: Scalar
+    evaluations: Count
+    gradients: Count
+    restarts: Count
+    refinements: Count
+    history: Float[Array, "iterations"]
+    status: Int[Array, ""]
 
     @property
     def message(self) -> str:
@@ -81,6 +86,7 @@ class Result(NamedTuple):
         return _MESSAGES[Status(int(self.status))]
 
 
-def finish(progress: Progress, history: Array, target: float) -> Result:
+def finish(progress: Progress, history: Float[AnyArray, "iterations"], target: float) -> Result:
     status = jnp.where(progress.value <= target, Status.TARGET_REACHED, Status.BUDGET_SPENT)
-    return Result(*progress, history, jnp.where(progress.value < jnp.inf, status, Status.FAILED))
+    status = jnp.where(progress.value < jnp.inf, status, Status.FAILED)
+    return Result._make(map(jnp.asarray, (*progress, history, status)))

@@ -1,52 +1,16 @@
 """Everything that tunes a search. Only sizes and names are static under `jit`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from math import inf
-from typing import Any, NamedTuple
 
 import jax
 from jax import Array
 
+from cgpjax.optim.box import Box as Box
+
 GRADIENT_COST = 4  # evaluations that one value-and-gradient counts as, in a budget
 _STATIC = {"static": True}
-
-
-class Box(NamedTuple):
-    lower: Any  # (D,), in JAX or NumPy
-    upper: Any
-
-    def uniform(self, key: Array, count: int) -> Array:
-        """(count, D) random points."""
-        shape = (count, len(self.lower))
-        return jax.random.uniform(key, shape, minval=self.lower[None], maxval=self.upper[None])
-
-    def clip(self, x: Any) -> Any:
-        xp = x.__array_namespace__()
-        return xp.clip(x, *(xp.broadcast_to(wall, x.shape) for wall in self))
-
-    def point(self, z: Any) -> Any:
-        """x = centre + radius sin(z / radius), which lets a descent move freely in the angle z.
-
-        Unlike a sigmoid, this reaches the walls at a finite z; unlike a projection, it leaves the
-        line search a smooth function.
-        """
-        xp, centre, radius = self._circle(z)
-        return self.clip(centre + (self.upper - centre) * xp.sin(z / radius))
-
-    def slope(self, z: Any) -> Any:
-        """Of `point`."""
-        xp, centre, radius = self._circle(z)
-        return (self.upper - centre) / radius * xp.cos(z / radius)
-
-    def angle(self, x: Any) -> Any:
-        """The inverse of `point`, but just inside a wall, where the slope would be zero."""
-        xp, centre, radius = self._circle(x)
-        sine = (x - centre) / radius
-        return radius * xp.arcsin(xp.where(xp.abs(sine) < 1, sine, 0.9999 * xp.sign(sine)))
-
-    def _circle(self, like: Any) -> tuple[Any, Any, Any]:
-        xp, radius = like.__array_namespace__(), (self.upper - self.lower) / 2
-        return xp, self.lower + radius, xp.where(radius > 0, radius, 1)
 
 
 @jax.tree_util.register_dataclass
@@ -88,7 +52,7 @@ class Settings:
     social: float = 1.5
     inertia_start: float = 0.9
     inertia_end: float = 0.4
-    inertia_shape: float = 3.0
+    inertia_shape: float | Array = 3.0
     stall_tolerance: float | None = None
     stall_iterations: int = 25
     switch: float = 0.5
@@ -103,7 +67,7 @@ class Settings:
         return jax.default_backend() != "cpu" if self.batched is None else self.batched
 
 
-def check_names(kind: Any, options: dict[str, Any]) -> None:
+def check_names(kind: type, options: Iterable[str]) -> None:
     """Refuse an option that the dataclass `kind` does not have, and list those that it has."""
     known = [each.name for each in fields(kind)]
     if unknown := sorted(set(options) - set(known)):

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 from jax import Array
+from jaxtyping import Float, PRNGKeyArray, PyTree, Scalar
 
-from cgpjax.optim import host, memetic, restarted
+from cgpjax.optim import host
+from cgpjax.optim.box import Box
 from cgpjax.optim.driver import algorithm, as_one_run
-from cgpjax.optim.keys import as_key
+from cgpjax.optim.keys import KeyOrSeed, as_key
 from cgpjax.optim.layout import Layout, restore
-from cgpjax.optim.settings import Box, Settings
-from cgpjax.optim.task import Task, make_task
+from cgpjax.optim.result import Count
+from cgpjax.optim.settings import Settings
+from cgpjax.optim.task import Option, Task, UserCost, make_task
+from cgpjax.runtime.safe_jit import safe_jit
 
 
 @jax.tree_util.register_dataclass
@@ -20,54 +24,54 @@ from cgpjax.optim.task import Task, make_task
 class SwarmState:
     """A search between two iterations. It is a pytree, so `scan` and `vmap` add leading axes."""
 
-    _own: Any  # the method's
-    _positions: Array
+    _own: PyTree  # the method's own state
+    _positions: Float[Array, "particles D"]
     _layout: Layout | None = field(metadata={"static": True})
 
     @property
-    def x(self) -> Any:
-        """(D,) the best point so far."""
+    def x(self) -> PyTree:
+        """The best point so far: a vector, or a pytree like the bounds."""
         return restore(self._layout, self._own.progress.x)
 
     @property
-    def value(self) -> Array:
+    def value(self) -> Scalar:
         """The cost there."""
         return self._own.progress.value
 
     @property
-    def positions(self) -> Any:
-        """(particles, D) where the particles are now. A restarted descent has one."""
+    def positions(self) -> PyTree:
+        """Where the particles are now, along the first axis. A restarted descent has one."""
         return restore(self._layout, self._positions)
 
     @property
-    def evaluations(self) -> Array:
+    def evaluations(self) -> Count:
         return self._own.progress.evaluations
 
     @property
-    def restarts(self) -> Array:
+    def restarts(self) -> Count:
         return self._own.progress.restarts
 
     @property
-    def refinements(self) -> Array:
+    def refinements(self) -> Count:
         return self._own.progress.refinements
 
 
 class Swarm(NamedTuple):
     """What `swarm` returns."""
 
-    init: Callable[[Array | int], SwarmState]
-    step: Callable[[Array | int, SwarmState], SwarmState]
+    init: Callable[[KeyOrSeed], SwarmState]
+    step: Callable[[KeyOrSeed, SwarmState], SwarmState]
 
 
 def swarm(
-    f: Any,
-    lower: Any,
-    upper: Any,
+    f: UserCost,
+    lower: PyTree,
+    upper: PyTree,
     method: str = "hybrid",
     *,
-    args: tuple[Any, ...] = (),
-    start: Any = None,
-    **options: Any,
+    args: tuple[PyTree, ...] = (),
+    start: PyTree = None,
+    **options: Option,
 ) -> Swarm:
     """The search of `minimize` as `init(key)` and `step(key, state)`, for `scan`, `vmap` and `jit`.
 
@@ -93,35 +97,30 @@ def swarm(
     )
 
 
-@jax.jit
-def _init(task: Task, key: Array) -> SwarmState:
-    def begin(box: Box, settings: Settings) -> Any:
-        init, _ = algorithm(task.method)
-        return init(task.cost, box, settings, key, task.starts)
+@safe_jit
+def _init(task: Task, key: PRNGKeyArray) -> SwarmState:
+    def begin(box: Box, settings: Settings) -> PyTree:
+        return algorithm(task.method).init(task.cost, box, settings, key, task.starts)
 
-    return _shown(task, as_one_run(begin, task.box, task.settings, key))
-
-
-@jax.jit
-def _step(task: Task, key: Array, state: SwarmState) -> SwarmState:
-    def advance(box: Box, settings: Settings) -> Any:
-        _, step = algorithm(task.method)
-        return step(task.cost, box, settings, key, state._own)
-
-    return _shown(task, as_one_run(advance, task.box, task.settings, key))
+    return _wrap(task, as_one_run(begin, task.box, task.settings, key))
 
 
-def _init_from_python(task: Task, key: Array) -> SwarmState:
-    return _shown(task, host.init(task.cost, task.box, task.settings, key, task.starts))
+@safe_jit
+def _step(task: Task, key: PRNGKeyArray, state: SwarmState) -> SwarmState:
+    def advance(box: Box, settings: Settings) -> PyTree:
+        return algorithm(task.method).step(task.cost, box, settings, key, state._own)
+
+    return _wrap(task, as_one_run(advance, task.box, task.settings, key))
 
 
-def _step_from_python(task: Task, key: Array, state: SwarmState) -> SwarmState:
-    return _shown(task, host.step(task.method, task.cost, task.box, task.settings, key, state._own))
+def _init_from_python(task: Task, key: PRNGKeyArray) -> SwarmState:
+    return _wrap(task, host.init(task.cost, task.box, task.settings, task.draws(key), task.starts))
 
 
-def _shown(task: Task, own: Any) -> SwarmState:
-    if isinstance(own, restarted.State):
-        positions = task.box.point(own.descent.z)[None]
-    else:
-        positions = (own.swarm if isinstance(own, memetic.State) else own).particles.position
-    return SwarmState(own, positions, task.layout)
+def _step_from_python(task: Task, key: PRNGKeyArray, state: SwarmState) -> SwarmState:
+    own = host.step(task.method, task.cost, task.box, task.settings, task.draws(key), state._own)
+    return _wrap(task, own)
+
+
+def _wrap(task: Task, own: PyTree) -> SwarmState:
+    return SwarmState(own, algorithm(task.method).positions(task.box, own), task.layout)

@@ -1,22 +1,26 @@
 """The arguments of `minimize` and `swarm`, checked and put in one form."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.tree_util import Partial
+from jaxtyping import ArrayLike, Float, PRNGKeyArray, PyTree, ScalarLike
 
-from cgpjax.arrays import is_traced
+from cgpjax.arrays import is_traced, namespace
 from cgpjax.optim import host, swarm
+from cgpjax.optim.box import Box, Points
 from cgpjax.optim.directions import DIRECTIONS
 from cgpjax.optim.layout import Layout, is_structured, restore
-from cgpjax.optim.settings import Box, Settings, check_names
+from cgpjax.optim.settings import Settings, check_names
 from cgpjax.runtime.fingerprint import fingerprint
+from cgpjax.runtime.guards import check_process
 
+UserCost = Callable[..., ScalarLike]
+Option = ArrayLike | str | None  # the value of a field of `Settings`
 METHODS = (*swarm.METHODS, *DIRECTIONS, "memetic")
 STALLS = {"stall_tolerance", "stall_iterations", "switch"}  # options of the paper's algorithms
 _MOST_DENSE = 200  # coordinates for which BFGS's matrix is cheap
@@ -30,9 +34,9 @@ class Task:
     """A cost, a box and a method, as one pytree. New arrays in it do not compile again."""
 
     function: Partial
-    args: tuple[Any, ...]
+    args: tuple[PyTree, ...]
     box: Box
-    starts: Array  # (k, D)
+    starts: Float[Array, "starts D"]
     settings: Settings
     method: str = field(metadata=_STATIC)
     layout: Layout | None = field(metadata=_STATIC)  # None if the points are vectors
@@ -42,36 +46,42 @@ class Task:
     def is_compiled(self) -> bool:
         return self.version is not None
 
-    def cost(self, x: Any) -> Any:
-        """At a (D,) vector, in JAX or NumPy as that is."""
+    def cost(self, x: Points) -> Points:
+        """Evaluate the cost at a vector, in JAX or NumPy as that is."""
         value = self.function(restore(self.layout, x), *self.args)
-        value = x.__array_namespace__().asarray(value, x.dtype)
+        value = namespace(x).asarray(value, x.dtype)
         if value.shape:
             raise ValueError(f"expected f to return a scalar, got shape {value.shape}")
         return value
 
+    def draws(self, key: PRNGKeyArray) -> host.Draws:
+        """Return the random numbers that a compiled swarm would take from this key."""
+        return jax.random.uniform(key, host.draws_shape(self.box, self.settings))
+
 
 def make_task(
-    f: Any,
-    lower: Any,
-    upper: Any,
+    f: UserCost,
+    lower: PyTree,
+    upper: PyTree,
     method: str,
-    args: tuple[Any, ...],
-    start: Any,
-    options: dict[str, Any],
-    key: Any = None,
+    args: tuple[PyTree, ...],
+    start: PyTree,
+    options: Mapping[str, Option],
+    key: PRNGKeyArray | None = None,
 ) -> Task:
-    """Only whether the `key` is traced matters here."""
+    """Check the arguments, and find out whether JAX can trace f. The `key` may show a trace."""
+    check_process()
     layout = Layout.of(lower) if is_structured(lower) else None
     if layout is not None:
-        lower, upper = layout.flatten(lower, "lower"), layout.flatten(upper, "upper")
+        lower = layout.flatten(lower, "lower")
+        upper = layout.flatten(upper, "upper")
         start = None if start is None else layout.flatten(start, "start")
     box, starts = _box_and_starts(lower, upper, start)
     settings = make_settings(method, len(box.lower), options)
     if method not in DIRECTIONS and len(starts) > settings.particles:
         raise ValueError(f"{len(starts)} starting points for {settings.particles} particles")
-    function, args = f if isinstance(f, Partial) else Partial(f), tuple(args)
-    task = Task(function, args, box, starts, settings, method, layout, version=None)
+    function = f if isinstance(f, Partial) else Partial(f)
+    task = Task(function, tuple(args), box, starts, settings, method, layout, version=None)
     try:
         version = fingerprint(lambda x, *args: f(restore(layout, x), *args), box.lower, *args)
     except Exception as error:  # NumPy, `if` and compiled libraries each fail in their own way
@@ -91,25 +101,18 @@ def make_task(
     ) from cause
 
 
-def make_settings(method: str, coordinates: int, options: dict[str, Any]) -> Settings:
+def make_settings(method: str, coordinates: int, options: Mapping[str, PyTree]) -> Settings:
+    """Complete the options with the defaults that depend on the method and the problem."""
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     check_names(Settings, options)
-    defaults: dict[str, Any] = {"polish": not STALLS & options.keys()}
-    if coordinates > _MOST_DENSE:
-        defaults["refiner"] = "lbfgs"
-    if method == "memetic":
-        defaults["descent_steps"] = _LONG_DESCENT
-    settings = Settings(**defaults | options)
-    if settings.refiner not in DIRECTIONS:
-        raise ValueError(f"unknown refiner {settings.refiner!r}; choose from {list(DIRECTIONS)}")
-    for name in ("particles", "iterations", "stall_iterations", "descent_steps", "descents"):
-        count = getattr(settings, name)
-        known_now = count is not None and not isinstance(count, jax.core.Tracer)
-        if known_now and (count != int(count) or count < 1):
-            raise ValueError(f"{name} must be a positive whole number, got {count!r}")
-    if not isinstance(cost := settings.gradient_cost, jax.core.Tracer) and not 1 <= cost < np.inf:
-        raise ValueError(f"gradient_cost must be finite and at least 1, got {cost!r}")
+    defaults = Settings(
+        polish=not STALLS & options.keys(),
+        refiner="lbfgs" if coordinates > _MOST_DENSE else Settings.refiner,
+        descent_steps=_LONG_DESCENT if method == "memetic" else Settings.descent_steps,
+    )
+    settings = replace(defaults, **options)
+    _check_settings(settings)
     if method in DIRECTIONS:
         return replace(settings, refiner=method)
     if settings.descents is not None:
@@ -117,16 +120,34 @@ def make_settings(method: str, coordinates: int, options: dict[str, Any]) -> Set
     return settings
 
 
-def _box_and_starts(lower: Any, upper: Any, start: Any) -> tuple[Box, Array]:
+def _check_settings(settings: Settings) -> None:
+    if settings.refiner not in DIRECTIONS:
+        raise ValueError(f"unknown refiner {settings.refiner!r}; choose from {list(DIRECTIONS)}")
+    for name in ("particles", "iterations", "stall_iterations", "descent_steps", "descents"):
+        count = getattr(settings, name)
+        is_known = count is not None and not is_traced(count)
+        if is_known and (count != int(count) or count < 1):
+            raise ValueError(f"{name} must be a positive whole number, got {count!r}")
+    cost = settings.gradient_cost
+    if not is_traced(cost) and not 1 <= cost < np.inf:
+        raise ValueError(f"gradient_cost must be finite and at least 1, got {cost!r}")
+
+
+def _box_and_starts(
+    lower: PyTree, upper: PyTree, start: PyTree
+) -> tuple[Box, Float[Array, "starts D"]]:
+    """Broadcast scalar bounds, and move the starting points into the box."""
     given = [lower, upper] if start is None else [lower, upper, start]
     traced = is_traced(given)
-    xp: Any = jnp if traced else np
-    lower, upper, *starts = (xp.atleast_1d(xp.asarray(part, float)) for part in given)
-    widths = {part.shape[-1] for part in (lower, upper, *starts)}
+    xp = jnp if traced else np
+    parts = [xp.atleast_1d(xp.asarray(part, float)) for part in given]
+    lower, upper, *starts = parts
+    widths = {part.shape[-1] for part in parts}
     if lower.ndim > 1 or upper.ndim > 1 or len(widths - {1}) > 1 or 0 in widths:
-        shapes = ", ".join(str(part.shape) for part in (lower, upper, *starts))
+        shapes = ", ".join(str(part.shape) for part in parts)
         raise ValueError(f"expected bounds and starting points of one length D, got {shapes}")
-    lower, upper = (xp.broadcast_to(wall, (max(widths),)) for wall in (lower, upper))
+    lower = xp.broadcast_to(lower, (max(widths),))
+    upper = xp.broadcast_to(upper, (max(widths),))
     points = xp.atleast_2d(starts[0]) if starts else xp.zeros((0, len(lower)))
     if not traced:
         if not np.isfinite([lower, upper, *points]).all():

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgpjax.optim import loops
+from cgpjax.arrays import iterate
 
 
 class Scale(NamedTuple):
@@ -55,4 +55,4 @@ def farthest_points(x: Any, count: int) -> Any:
         return xp.append(rows[1:], row), nearest
 
     start = xp.full(count, -1), xp.full(len(x), np.inf)
-    return loops.while_loop(lambda state: state[0][0] < 0, pick, start)[0]
+    return iterate(pick, start, count)[0]

@@ -4,37 +4,42 @@ Each of Q groups has its own length scales, and latent functions of two kinds: `
 outputs share, and one private to each output, so that unrelated outputs do not harm each other.
 """
 
+from functools import lru_cache
 from math import log, prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
+from cgpjax.arrays import AnyArray, namespace
 from cgpjax.gp.params import Params
-from cgpjax.optim.settings import Box
+from cgpjax.optim.box import Box
 
+Parts = dict[str, AnyArray]  # a vector's coordinates, by the names of `RANGES`
 MOST_INPUTS = 64  # beyond this the normalising volumes of the Gaussians can leave float64
 WIDTH_RATIO = 4  # between one Gaussian of a latent covariance and the next
 
 
-class Range(NamedTuple):
-    """A coordinate's walls, the part where a search begins, and its weak Gaussian prior."""
+class Ranges(NamedTuple):
+    """Each coordinate's bounds, the part where a search begins, and its weak Gaussian prior."""
 
-    lowest: float
-    low: float
-    high: float
-    highest: float
-    centre: float
-    spread: float
+    lowest: Float[np.ndarray, "D"]
+    low: Float[np.ndarray, "D"]
+    high: Float[np.ndarray, "D"]
+    highest: Float[np.ndarray, "D"]
+    centre: Float[np.ndarray, "D"]
+    std: Float[np.ndarray, "D"]
 
 
-# All are natural logarithms, but `loading`, which has a sign and is an inverse hyperbolic sine.
+# The fields of `Ranges` for each kind of coordinate. All are natural logarithms, but `loading`,
+# which has a sign and is an inverse hyperbolic sine.
 RANGES = {
-    "length": Range(-7, -2.5, 2.5, 7, 0.5, 2),  # of the widest Gaussian of a latent covariance
-    "roughness": Range(-30, -8, 0, 2, -2, 10),  # weight of each narrower one over the last
-    "smoothing": Range(-8, -4, 0, 6, -2, 2),  # width of an output's kernel over `length`
-    "amplitude": Range(-16, -3, 2, 8, -0.5, 3),  # standard deviation a group gives an output
-    "loading": Range(-12, -2.5, 2.5, 12, 0, 2),  # weight of a shared function over the private one
-    "noise": Range(-16, -6, 0, 1, -2, 5),  # standard deviation
+    "length": (-7, -2.5, 2.5, 7, 0.5, 2),  # of the widest Gaussian of a latent covariance
+    "roughness": (-30, -8, 0, 2, -2, 10),  # weight of each narrower one over the last
+    "smoothing": (-8, -4, 0, 6, -2, 2),  # width of an output's kernel over `length`
+    "amplitude": (-16, -3, 2, 8, -0.5, 3),  # standard deviation that a group gives an output
+    "loading": (-12, -2.5, 2.5, 12, 0, 2),  # weight of a shared function over the private one
+    "noise": (-16, -6, 0, 1, -2, 5),  # standard deviation
 }
 
 
@@ -49,52 +54,83 @@ class Family(NamedTuple):
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         m, n, Q = self.outputs, self.inputs, self.groups
-        return dict(
-            zip(RANGES, [(Q, n), (Q,), (m, n), (m, Q), (m, Q, self.rank), (m,)], strict=True)
-        )
+        return {
+            "length": (Q, n),
+            "roughness": (Q,),
+            "smoothing": (m, n),
+            "amplitude": (m, Q),
+            "loading": (m, Q, self.rank),
+            "noise": (m,),
+        }
 
     @property
     def size(self) -> int:
-        return sum(prod(shape) for shape in self.shapes.values())
+        return sum(map(prod, self.shapes.values()))
 
     @property
-    def ranges(self) -> dict[str, np.ndarray]:
-        """Each field of `Range`, for every coordinate."""
-        rows = np.repeat(list(RANGES.values()), [prod(s) for s in self.shapes.values()], axis=0)
-        return dict(zip(Range._fields, rows.T.astype(float), strict=True))
+    def ranges(self) -> Ranges:
+        return _ranges(self)
 
-    def box(self, wide: bool) -> Box:
-        walls = ("lowest", "highest") if wide else ("low", "high")
-        return Box(*(self.ranges[wall] for wall in walls))
+    @property
+    def box(self) -> Box:
+        return Box(self.ranges.lowest, self.ranges.highest)
 
-    def unpack(self, x: Any) -> dict[str, Any]:
-        ends = np.cumsum([prod(shape) for shape in self.shapes.values()])
-        parts = zip(self.shapes.items(), x.__array_namespace__().split(x, ends[:-1]), strict=True)
-        return {name: part.reshape(shape) for (name, shape), part in parts}
+    @property
+    def starting_box(self) -> Box:
+        return Box(self.ranges.low, self.ranges.high)
 
-    def penalty(self, x: Any) -> Any:
-        """Minus the log prior. It only matters where the data leaves a coordinate free."""
-        return 0.5 * (((x - self.ranges["centre"]) / self.ranges["spread"]) ** 2).sum()
+    def unpack(self, x: Float[AnyArray, "D"]) -> Parts:
+        ends = np.cumsum(list(map(prod, self.shapes.values())))
+        pieces = namespace(x).split(x, ends[:-1])
+        return {
+            name: piece.reshape(shape)
+            for (name, shape), piece in zip(self.shapes.items(), pieces, strict=True)
+        }
 
-    def penalty_gradient(self, x: Any) -> Any:
-        return (x - self.ranges["centre"]) / self.ranges["spread"] ** 2
+    def penalty(self, x: Float[AnyArray, "D"]) -> Float[AnyArray, ""]:
+        """Return minus the log prior. It only matters where the data leaves a coordinate free."""
+        ranges = self.ranges
+        return 0.5 * (((x - ranges.centre) / ranges.std) ** 2).sum()
 
-    def decode(self, x: Any) -> Params:
-        """Amplitudes are normalised, so that changing a length scale leaves them as they are."""
-        xp = x.__array_namespace__()
-        part, m, narrower = self.unpack(x), self.outputs, xp.arange(self.widths)[None]
-        latent = xp.exp(2 * (part["length"][:, None] - log(WIDTH_RATIO) * narrower[..., None]))
-        kernel = xp.exp(2 * (part["length"][None] + part["smoothing"][:, None]))
-        weight = xp.exp(part["roughness"][:, None] * narrower)
-        kept = xp.exp(-0.5 * xp.log1p(2 * kernel[:, :, None] / latent[None]).sum(axis=-1))
+    def penalty_gradient(self, x: Float[AnyArray, "D"]) -> Float[AnyArray, "D"]:
+        ranges = self.ranges
+        return (x - ranges.centre) / ranges.std**2
+
+    def decode(self, x: Float[AnyArray, "D"]) -> Params:
+        """Return the model at x, normalised so that a length scale does not move its amplitudes."""
+        xp = namespace(x)
+        parts = self.unpack(x)
+        m = self.outputs
+
+        # Each latent covariance is a sum of ever narrower Gaussians: (Q, widths, n).
+        narrowings = xp.arange(self.widths)[None]
+        log_width = parts["length"][:, None] - log(WIDTH_RATIO) * narrowings[..., None]
+        latent_variance = xp.exp(2 * log_width)
+        weight = xp.exp(parts["roughness"][:, None] * narrowings)
+
+        # Smoothing by an output's kernel, (m, Q, n), lowers the peak of each Gaussian.
+        kernel_variance = xp.exp(2 * (parts["length"][None] + parts["smoothing"][:, None]))
+        broadening = 2 * kernel_variance[:, :, None] / latent_variance[None]
+        attenuation = xp.exp(-0.5 * xp.log1p(broadening).sum(axis=-1))
+
         private = xp.broadcast_to(xp.eye(m)[:, None], (m, self.groups, m))
-        mixing = xp.concatenate([xp.sinh(part["loading"]), private], axis=-1)
-        variance = xp.sum(mixing**2, axis=-1) * xp.sum(weight[None] * kept, axis=-1)
-        signal = xp.exp(2 * part["amplitude"])
+        mixing = xp.concatenate([xp.sinh(parts["loading"]), private], axis=-1)
+        unnormalised = xp.sum(mixing**2, axis=-1) * xp.sum(weight[None] * attenuation, axis=-1)
+        signal = xp.exp(2 * parts["amplitude"])
         return Params(
-            nu=mixing * xp.sqrt(signal / variance)[..., None],
-            precision=1 / kernel,
-            upsilon=weight * xp.exp(0.5 * xp.log(2 * xp.pi * latent).sum(axis=-1)),
-            latent_precision=1 / latent,
-            noise=xp.exp(2 * part["noise"]) + self.floor * xp.sum(signal, axis=1),
+            nu=mixing * xp.sqrt(signal / unnormalised)[..., None],
+            precision=1 / kernel_variance,
+            upsilon=weight * xp.exp(0.5 * xp.log(2 * xp.pi * latent_variance).sum(axis=-1)),
+            latent_precision=1 / latent_variance,
+            noise=xp.exp(2 * parts["noise"]) + self.floor * xp.sum(signal, axis=1),
         )
+
+
+@lru_cache(maxsize=16)
+def _ranges(family: Family) -> Ranges:
+    """A search from Python asks for these at every step."""
+    rows = np.array([RANGES[name] for name in family.shapes], float)
+    counts = list(map(prod, family.shapes.values()))
+    table = np.repeat(rows, counts, axis=0).T
+    table.flags.writeable = False
+    return Ranges(*table)

@@ -1,30 +1,34 @@
 """What `fit` minimises, as a function of a family's coordinates."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Float, Scalar
 
+from cgpjax.arrays import AnyArray
 from cgpjax.gp.data import Data
 from cgpjax.gp.inference import nll
 from cgpjax.gp.objectives import leave_one_out, loo_mse, mean_square, mse
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
 from cgpjax.regression.family import Family
+from cgpjax.regression.stage import Vector
 from cgpjax.runtime.programs import program
 
 
 class Problem(NamedTuple):
+    """What the loss of one stage depends on, beside the coordinates."""
+
     data: Data
     validation: Data | None  # for the objective "mse"
     sparse: Sparse | None
-    least_noise: Any = 0.0  # (m,) variances
+    least_noise: Float[AnyArray, "m"] | float = 0.0  # variances
 
 
-def decode(family: Family, x: Any, problem: Problem) -> tuple[Params, Sparse | None]:
-    """After the family's coordinates, x holds the moves of any inducing points."""
+def decode(family: Family, x: Vector, problem: Problem) -> tuple[Params, Sparse | None]:
+    """Return the model at x: the family's coordinates, then the moves of any inducing points."""
     size, sparse = family.size, problem.sparse
     if sparse is not None:
         spacing = sparse.inducing.shape[1] ** (-1 / family.inputs)
@@ -34,7 +38,7 @@ def decode(family: Family, x: Any, problem: Problem) -> tuple[Params, Sparse | N
     return params._replace(noise=params.noise + problem.least_noise), sparse
 
 
-def loss(family: Family, objective: str, x: Array, problem: Problem) -> Array:
+def loss(family: Family, objective: str, x: Vector, problem: Problem) -> Scalar:
     data, validation = problem.data, problem.validation
     params, sparse = decode(family, x, problem)
     penalty = family.penalty(x[: family.size])
@@ -48,13 +52,15 @@ def loss(family: Family, objective: str, x: Array, problem: Problem) -> Array:
 
 
 @program(static=2)
-def loss_and_gradient(family: Family, objective: str, x: Array, problem: Problem) -> Any:
+def loss_and_gradient(
+    family: Family, objective: str, x: Vector, problem: Problem
+) -> tuple[Scalar, Vector]:
     return jax.value_and_grad(loss, argnums=2)(family, objective, x, problem)
 
 
 @program()
 def calibrated(params: Params, data: Data, sparse: Sparse | None) -> Params:
-    """An output error leaves the scale of K free. Set it so that the error bars are honest."""
+    """Scale K, which an MSE leaves free, so that the leave-one-out errors have their variance."""
     errors, variances = leave_one_out(params, data, sparse)
     scale = jnp.maximum(mean_square(errors / jnp.sqrt(variances), data), 1e-12)
     return params._replace(upsilon=scale * params.upsilon, noise=scale * params.noise)

@@ -1,4 +1,4 @@
-"""Place holders that bring each output's values up to a bucket, and change no result."""
+"""Padding each output's values up to a bucket, so that similar data shares a compiled program."""
 
 from itertools import accumulate, pairwise
 
@@ -11,16 +11,20 @@ _CHEAP = 640  # values, up to which half as many again cost less time than compi
 
 
 def bucket_sizes(sizes: tuple[int, ...], rows: int) -> tuple[int, ...]:
-    """While it is cheap, all outputs are padded as if they had no gaps in their `rows`."""
-    outputs, own = len(sizes), tuple(bucket(size, len(sizes)) for size in sizes)
-    if outputs * bucket(rows, outputs) <= max(min(1.5 * sum(own), _CHEAP), 1.1 * sum(sizes)):
-        return (bucket(rows, outputs),) * outputs
-    return own
+    """Return the padded sizes. While it is cheap, they are as if the `rows` had no gaps."""
+    outputs = len(sizes)
+    separate = tuple(bucket(size, outputs) for size in sizes)
+    common = (bucket(rows, outputs),) * outputs
+    is_cheap = sum(common) <= min(1.5 * sum(separate), _CHEAP)
+    adds_little = sum(common) <= 1.1 * sum(sizes)
+    return common if is_cheap or adds_little else separate
 
 
 def padded(data: Data, sizes: tuple[int, ...]) -> Data:
-    """NumPy data with no place holders, brought to `sizes`. The new ones repeat real inputs."""
-    blocks = list(zip(pairwise(accumulate(data.sizes, initial=0)), sizes, strict=True))
-    rows = np.concatenate([np.resize(np.arange(*block), size) for block, size in blocks])
-    real = np.concatenate([np.arange(size) < end - start for (start, end), size in blocks])
-    return Data(data.x[rows], data.y[rows] * real, sizes, real)  # type: ignore[arg-type]
+    """Pad NumPy data that has no padding yet. The padding repeats inputs, and changes no result."""
+    rows, is_real = [], []
+    for (start, end), size in zip(pairwise(accumulate(data.sizes, initial=0)), sizes, strict=True):
+        rows.append(np.resize(np.arange(start, end), size))
+        is_real.append(np.arange(size) < end - start)
+    chosen, observed = np.concatenate(rows), np.concatenate(is_real)
+    return Data(data.x[chosen], data.y[chosen] * observed, sizes, observed)

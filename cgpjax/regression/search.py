@@ -1,36 +1,39 @@
-"""The search inside `fit`, as a pure function of the data and a key."""
+"""The search inside `fit`, as a function of the data and a key."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array, lax
+from jax import Array
+from jaxtyping import ArrayLike, Float, Int, UInt32
 
+from cgpjax.arrays import AnyArray, map_rows, namespace
+from cgpjax.display.progress import bar
 from cgpjax.gp.data import Data, as_matrix
 from cgpjax.gp.inference import predict
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
-from cgpjax.optim import brief, lbfgs, loops
 from cgpjax.optim.batching import sequentially
-from cgpjax.optim.keys import from_bits, key_bits
+from cgpjax.optim.box import Box
+from cgpjax.optim.keys import KeyBits, KeyOrSeed, as_key, from_bits
 from cgpjax.optim.minimize import minimize
-from cgpjax.optim.result import Progress
-from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
+from cgpjax.optim.settings import GRADIENT_COST, Settings
 from cgpjax.prepare.scaling import Scale, farthest_points
 from cgpjax.regression import tying
+from cgpjax.regression.backends import SWARM_EVALUATIONS, PythonBackend, TracedBackend
 from cgpjax.regression.family import Family
 from cgpjax.regression.loss import Problem, calibrated, decode, loss, loss_and_gradient
-from cgpjax.regression.plan import Options, Plan, Stage, make_plan
+from cgpjax.regression.options import Options
+from cgpjax.regression.padding import bucket_sizes
+from cgpjax.regression.plan import Plan, make_plan
 from cgpjax.regression.scaling import hold_back, least_noise, sample, standardise
+from cgpjax.regression.stage import Backend, Cost, Incumbent, Index, Stage, Vector
 from cgpjax.runtime.programs import program
 
-ROUNDS = 4  # independent searches; the best is then taken further
+_ROUNDS = 4  # independent searches; the best is then taken further
 _LAST_SHARE = 0.4  # of the first stage's gradients, for that
-_REACH = 10.0  # of an inducing point, in spacings
+_LONGEST_MOVE = 10.0  # of an inducing point, in spacings
 
 
 class Learnt(NamedTuple):
@@ -41,128 +44,154 @@ class Learnt(NamedTuple):
     sparse: Sparse | None
     inputs: Scale
     outputs: Scale
-    value: Array  # of the objective, with the prior
-    evaluations: Array
-    gradients: Array
+    value: Float[AnyArray, ""]  # of the objective, with the prior
+    evaluations: Int[AnyArray, ""]
+    gradients: Int[AnyArray, ""]
 
-    def predict(self, X_new: Any) -> tuple[Array, Array]:
-        """(T, m) mean and variance of f in the data's units."""
+    def predict(self, X_new: ArrayLike) -> tuple[Float[Array, "T m"], Float[Array, "T m"]]:
+        """Return the mean and the variance of the noise-free outputs, in the data's units."""
         X = self.inputs.apply(as_matrix(X_new, "X_new"))
         mean, variance = predict(self.params, self.data, X, self.sparse)
         return self.outputs.undo(mean), variance * self.outputs.std[None] ** 2
 
 
-class Driver(NamedTuple):
-    """How a plan is carried out. By default, for tracing."""
+def learn(data: Data, key: KeyOrSeed = 0, **options: int | str | None) -> Learnt:
+    """Scale the data and learn a model by the plan of `fit`, under `jit` and `vmap` if need be.
 
-    map: Callable[..., Any] = lax.map  # over the rounds, and the ties
-    pad: Callable[[Data], Data] = lambda data: data
-    during: Callable[[Stage, Any], AbstractContextManager[Any]] = lambda _, cost: nullcontext(cost)
-
-
-def learn(data: Data, key: Array | int = 0, **options: Any) -> Learnt:
-    """Scale the data and learn a model as `fit` does. Works under `jit` and `vmap`; checks nothing.
-
-    The options are those of `Options`.
+    The data is not checked. The options are those of `Options`.
     """
-    return _learn(make_plan(data.sizes, data.x.shape[1], Options.of(options)), data, key_bits(key))
+    plan = make_plan(data.sizes, data.x.shape[1], Options.of(options))
+    return _learn(plan, data, jax.random.key_data(as_key(key))[-2:])
 
 
 @partial(jax.jit, static_argnums=0)
-def _learn(plan: Plan, data: Data, key: Array) -> Learnt:
-    return sequentially(partial(follow, plan, Driver()), data, key)
+def _learn(plan: Plan, data: Data, key: UInt32[Array, "2"]) -> Learnt:
+    return sequentially(lambda: _follow(plan, TracedBackend(key), data))
 
 
-def follow(plan: Plan, driver: Driver, data: Data, key: Any) -> Learnt:
-    """Carry out a plan, in JAX or NumPy as the data and the `key_bits` are."""
-    xp: Any = key.__array_namespace__()
-    family, objective, method = plan.family, plan.options.objective, plan.options.method
-    data, inputs, outputs = standardise(data)
-    whole, (directions, draws) = driver.pad(data), _draw(family, key)
-    best, tie = Progress.before(xp.zeros(family.size)), None
-    x = best.x  # in the family's coordinates; under a tie, `best` holds the free ones
-    for place, stage in enumerate(plan.stages):
-        problem, gradients = (
-            _problem(plan, stage, whole, directions, x),
-            stage.budget // GRADIENT_COST,
+def learn_from_python(
+    data: Data, rows: int, key: KeyBits, options: Options, progress: bool | None
+) -> Learnt:
+    """Do as `learn` does, but compile only the cost. The data comes from so many `rows`."""
+    plan = make_plan(data.sizes, data.x.shape[1], options)
+    effort = sum(map(plan.effort, plan.stages))
+    with bar(effort, f"fit ({plan.inference})", progress) as shown, np.errstate(all="ignore"):
+        backend = PythonBackend(key, plan, bucket_sizes(data.sizes, rows), shown)
+        learnt = _follow(plan, backend, jax.device_get(data))
+    if not np.isfinite(learnt.value):
+        raise ValueError(
+            f"the search failed: {options.objective} was not finite at any point tried"
         )
-        with driver.during(stage, partial(_cost, family, objective, problem)) as cost:
+    return jax.tree.map(np.asarray, learnt)
+
+
+def _follow(plan: Plan, backend: Backend, data: Data) -> Learnt:
+    """Search globally in the first stage, and descend from the best point in each later one."""
+    family, objective = plan.family, plan.options.objective
+    data, inputs, outputs = standardise(data)
+    whole = backend.pad(data)
+    directions = backend.uniform((2, family.inputs))
+    first, *later = plan.stages
+
+    problem = _problem(plan, first, whole, directions)
+    best = _search_globally(plan, backend, first, problem)
+    tie = None  # once there is one, `best` holds the free coordinates, and x the family's
+    x = best.x
+    for stage in later:
+        problem = _problem(plan, stage, whole, directions)
+        if stage.sparse:
+            problem = problem._replace(sparse=_inducing_points(plan, problem.data, x))
+        gradients = stage.budget // GRADIENT_COST
+        with backend.during(stage, _cost(plan, problem)) as cost:
             if stage.tying:
-                tie, best = tying.choose(driver.map, cost, family, best, gradients)
-            elif place:
-                tied = tie.cost(family, cost) if tie else cost
-                best = _descend(tied, family, problem, best, gradients)
-            elif method == "hybrid":
-                best = _hybrid(driver, cost, family, stage.budget, draws)
+                tie, found = tying.choose(backend, cost, family, best.x, gradients)
             else:
-                best = _other_method(family, objective, method, stage.budget, problem, key)
+                tied = tie.cost(family, cost) if tie else cost
+                found = _descend(backend, tied, family, problem, best.x, gradients)
+        best = found.after(best)
         x = tie.point(family, best.x) if tie else best.x
+
     params, sparse = decode(family, x, problem)
     if objective != "nll":
         params = calibrated(params, problem.data, sparse)
-    return Learnt(params, data, sparse, inputs, outputs, *best[1:4])
+    counts = best.evaluations, best.gradients
+    return Learnt(params, data, sparse, inputs, outputs, best.value, *counts)
 
 
-def _cost(family: Family, objective: str, problem: Problem, x: Any) -> Any:
-    return loss_and_gradient(family, objective, x, problem)
+def _cost(plan: Plan, problem: Problem) -> Cost:
+    return lambda x: loss_and_gradient(plan.family, plan.options.objective, x, problem)
 
 
-@program(static=1)
-def _draw(family: Family, key: Array) -> tuple[Array, Array]:
-    """Every random number of a search: two directions among the inputs, and the swarms' draws."""
-    shape, count = (ROUNDS, *brief.DRAWS, family.size), 2 * family.inputs
-    numbers = jax.random.uniform(from_bits(key), (count + prod(shape),))
-    return numbers[:count].reshape(2, -1), numbers[count:].reshape(shape)
-
-
-def _problem(plan: Plan, stage: Stage, data: Data, directions: Any, x: Any) -> Problem:
-    """The values that a stage conditions on, those on which it takes the MSE, and inducing points.
-
-    Those are inputs that lie far apart in each group's own length scales.
-    """
+def _problem(plan: Plan, stage: Stage, data: Data, directions: Float[AnyArray, "2 n"]) -> Problem:
+    """Choose the values that a stage conditions on, and any on which it takes the MSE."""
     floor = least_noise(data)
     if stage.values < plan.values:
         data = sample(data, stage.values / len(data.y), directions[0])
-    held = plan.options.objective == "mse"
-    part, validation = hold_back(data, directions[1]) if held else (data, None)
-    if not stage.sparse:
-        return Problem(part, validation, None, floor)
-
-    def chosen(length: Any) -> Any:
-        return part.x[farthest_points(part.x / length[None], plan.inducing)]
-
-    lengths = x.__array_namespace__().exp(plan.family.unpack(x)["length"])
-    sparse = Sparse(loops.map_rows(chosen, lengths), plan.inference)
-    return Problem(part, validation, sparse, floor)
+    validation = None
+    if plan.options.objective == "mse":
+        data, validation = hold_back(data, directions[1])
+    return Problem(data, validation, None, floor)
 
 
-def _hybrid(driver: Driver, cost: Any, family: Family, budget: int, draws: Any) -> Progress:
-    """Brief hybrids where a search may begin, and a descent from their best within the walls."""
-    gradients = max(budget - ROUNDS * brief.EVALUATIONS, 0) // GRADIENT_COST
-    last, box = int(_LAST_SHARE * gradients), family.box(wide=False)
-    found = driver.map(
-        lambda own: brief.search(cost, box, own, (gradients - last) // ROUNDS), draws
-    )
-    leader = found.value.argmin()
-    best = Progress(found.x[leader], found.value[leader], *(count.sum() for count in found[2:]))
-    return lbfgs.descend(cost, family.box(wide=True), best, last)
+def _inducing_points(plan: Plan, data: Data, x: Vector) -> Sparse:
+    """Choose inputs that lie far apart in each group's own length scales."""
+
+    def for_group(length: Float[AnyArray, "n"]) -> Float[AnyArray, "inducing n"]:
+        return data.x[farthest_points(data.x / length[None], plan.inducing)]
+
+    lengths = namespace(x).exp(plan.family.unpack(x)["length"])
+    return Sparse(map_rows(for_group, lengths), plan.inference)
+
+
+def _search_globally(plan: Plan, backend: Backend, stage: Stage, problem: Problem) -> Incumbent:
+    objective, method = plan.options.objective, plan.options.method
+    with backend.during(stage, _cost(plan, problem)) as cost:
+        if method == "hybrid":
+            return _hybrid(backend, cost, plan.family, stage.budget)
+        return _other_method(plan.family, objective, method, stage.budget, problem, backend.key)
+
+
+def _hybrid(backend: Backend, cost: Cost, family: Family, budget: int) -> Incumbent:
+    """Run several brief swarms and refine each; then take the best further, in wider bounds."""
+    gradients = max(budget - _ROUNDS * SWARM_EVALUATIONS, 0) // GRADIENT_COST
+    for_last = int(_LAST_SHARE * gradients)
+    for_each = (gradients - for_last) // _ROUNDS
+
+    def one_round(index: Index) -> Incumbent:
+        flown = backend.fly(cost, family.starting_box, index)
+        return backend.descend(cost, family.starting_box, flown.x, for_each).after(flown)
+
+    rounds = backend.map(one_round, _ROUNDS)
+    best = rounds.select(rounds.value.argmin())
+    return backend.descend(cost, family.box, best.x, for_last).after(best)
 
 
 @program(static=4)
 def _other_method(
-    family: Family, objective: str, method: str, budget: int, problem: Problem, key: Array
-) -> Progress:
-    iterations, cost = max(budget // Settings.particles, 1), partial(loss, family, objective)
-    given = *family.box(wide=False), from_bits(key), method
-    return Progress(*minimize(cost, *given, args=(problem,), iterations=iterations)[:6])
+    family: Family,
+    objective: str,
+    method: str,
+    budget: int,
+    problem: Problem,
+    key: UInt32[AnyArray, "2"],
+) -> Incumbent:
+    result = minimize(
+        partial(loss, family, objective),
+        *family.starting_box,
+        from_bits(key),
+        method,
+        args=(problem,),
+        iterations=max(budget // Settings.particles, 1),
+    )
+    return Incumbent(result.x, result.value, result.evaluations, result.gradients)
 
 
 def _descend(
-    cost: Any, family: Family, problem: Problem, best: Progress, gradients: int
-) -> Progress:
-    """On a new problem, for which the old value means nothing."""
-    xp, (lower, upper) = best.x.__array_namespace__(), family.box(wide=True)
-    reach = np.full(0 if problem.sparse is None else problem.sparse.inducing.size, _REACH)
-    start = Progress.before(xp.append(best.x, 0 * reach)).spend(best.evaluations, best.gradients)
-    box = Box(np.append(lower, -reach), np.append(upper, reach))
-    return lbfgs.descend(cost, box, start, gradients)
+    backend: Backend, cost: Cost, family: Family, problem: Problem, x: Vector, gradients: int
+) -> Incumbent:
+    """Descend in the family's coordinates, and in the moves of any inducing points."""
+    moves = 0 if problem.sparse is None else problem.sparse.inducing.size
+    longest = np.full(moves, _LONGEST_MOVE)
+    box = Box(np.append(family.box.lower, -longest), np.append(family.box.upper, longest))
+    start = namespace(x).append(x, np.zeros(moves))
+    return backend.descend(cost, box, start, gradients)

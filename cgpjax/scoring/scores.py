@@ -1,9 +1,13 @@
 """Scores of predictions against measurements, for each column. Gaps are left out."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from jaxtyping import Bool
 
+from cgpjax.arrays import AnyArray, namespace
+
+Errors = TypeVar("Errors", bound=AnyArray)
 Z95 = 1.959963984540054  # standard deviations on each side of a 95% band
 
 
@@ -33,3 +37,16 @@ def score(measured: Any, mean: Any, variance: Any) -> Scores:
             coverage=100 * average(np.abs(error) <= Z95 * np.sqrt(variance)),
             nlpd=average(0.5 * (error**2 / variance + np.log(2 * np.pi * variance))),
         )
+
+
+def band_95(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lower and the upper end of a Gaussian's 95% band."""
+    half_width = Z95 * np.sqrt(variance)
+    return mean - half_width, mean + half_width
+
+
+def mean_square(errors: Errors, counted: Bool[AnyArray, "T m"]) -> Errors:
+    """Average each column's squares where they are `counted`, in JAX or NumPy; zero if nowhere."""
+    xp = namespace(errors, counted)
+    total = xp.sum(xp.where(counted, errors, 0) ** 2, axis=0)
+    return total / counted.sum(axis=0).clip(1)

@@ -11,7 +11,8 @@ from cgpjax.prepare.checks import Columns
 from cgpjax.regression import holdout
 from cgpjax.regression.gaussian import fit_gaussian
 from cgpjax.regression.model import Model
-from cgpjax.regression.plan import MOST_EXACT, Options
+from cgpjax.regression.options import Options
+from cgpjax.regression.plan import MOST_EXACT
 from cgpjax.scoring import stretches
 from cgpjax.scoring.trial import Trial, varies
 from cgpjax.series import plan

@@ -8,7 +8,7 @@ import numpy as np
 from cgpjax.display.progress import bar
 from cgpjax.prepare import transform
 from cgpjax.prepare.scaling import Scale
-from cgpjax.regression.plan import Options
+from cgpjax.regression.options import Options
 from cgpjax.runtime.threads import map_cores, one_blas_thread
 from cgpjax.scoring.scores import Z95
 from cgpjax.scoring.trial import Trial, varies

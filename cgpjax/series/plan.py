@@ -4,7 +4,7 @@ from math import log10
 from typing import NamedTuple
 
 from cgpjax.optim.settings import GRADIENT_COST
-from cgpjax.regression.plan import Options
+from cgpjax.regression.options import Options
 
 MOST_OUTPUTS, MOST_CELLS = 200, 20_000_000
 MOST_WORK = 10**11  # rows x outputs^3, which is about an hour

@@ -5,13 +5,13 @@ from typing import Any
 
 import jax
 import numpy as np
-import scipy
 from jax import Array
 from numpy.random import Generator
 
 from cgpjax.gp.kalman import kalman_nll
 from cgpjax.gp.statespace import StateSpace
-from cgpjax.regression.plan import Options
+from cgpjax.optim import lbfgs
+from cgpjax.regression.options import Options
 from cgpjax.runtime.programs import program
 from cgpjax.runtime.threads import map_cores
 from cgpjax.series import passes, periodogram, whittle
@@ -23,7 +23,6 @@ from cgpjax.series.start import first_guess
 _DRAWS = 2  # of the gaps, in each round
 _FLAT = 0.02  # nats per standard error, the slope at which a descent ends
 _MARGIN = 15.0  # by which a tighter prior must win, since half of a record always favours it
-_MEMORY = 30  # of L-BFGS
 
 
 class Search:
@@ -120,24 +119,16 @@ class Search:
     ) -> Coordinates:
         """L-BFGS in units of standard errors. SciPy drives it, so only the cost is compiled."""
         start = x.flat()
-        best: list[Any] = [np.inf, x]
 
         def scaled(z: np.ndarray) -> tuple[float, np.ndarray]:
-            point = x.shaped(start + units * z)
-            value, slope = cost(point)
-            value, slope = float(value), slope.flat() * units
-            if not np.isfinite(value + slope.sum()):
-                return best[0] + 1e3, 0 * z  # so that the line search backs off
-            if value < best[0]:
-                best[:] = value, point
-            return value, slope
+            value, gradient = cost(x.shaped(start + units * z))
+            return value, gradient.flat() * units
 
-        limits = {"maxfun": steps, "maxcor": _MEMORY, "ftol": 1e-12, "gtol": _FLAT}
-        found = scipy.optimize.minimize(
-            scaled, 0 * start, jac=True, method="L-BFGS-B", options=limits
+        found = lbfgs.descend(
+            scaled, np.zeros_like(start), steps, value_tolerance=1e-12, gradient_tolerance=_FLAT
         )
-        self.gradients.append(found.nfev)
-        return best[1]
+        self.gradients.append(found.gradients)
+        return x.shaped(start + units * found.x)
 
 
 @program()

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from cgpjax.optim.box import Box
 from cgpjax.optim.keys import from_bits
 from cgpjax.optim.minimize import minimize
-from cgpjax.optim.settings import Box
 from cgpjax.prepare.scaling import correlation
 from cgpjax.runtime.programs import program
 from cgpjax.series.family import Coordinates, Prior

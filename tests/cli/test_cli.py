@@ -133,7 +133,7 @@ def test_an_interrupted_fit_leaves_the_earlier_model(command, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("cgpjax.regression.gaussian.search", interrupt)
+    monkeypatch.setattr("cgpjax.regression.gaussian.learn_from_python", interrupt)
     assert command(f"{FIT} -o exact.npz")[0] == 130
     assert Path("exact.npz").read_bytes() == (DATA / "exact-v1.npz").read_bytes()
 

@@ -13,11 +13,13 @@ from reference import random_record, random_state_space
 
 import cgpjax
 from cgpjax.optim import descent
+from cgpjax.optim.box import Box
 from cgpjax.optim.result import Progress
-from cgpjax.optim.settings import Box, Settings
+from cgpjax.optim.settings import Settings
 from cgpjax.paper import plants
 from cgpjax.regression import loss
-from cgpjax.regression.plan import Options, make_plan
+from cgpjax.regression.options import Options
+from cgpjax.regression.plan import make_plan
 
 SETTINGS = Settings(refiner="bfgs")
 
@@ -104,7 +106,7 @@ def test_the_loss_of_fit(shape):
     family = make_plan(data.sizes, shape[2], Options.of({})).family
     check_slopes(
         lambda x: loss.loss(family, "nll", x, loss.Problem(data, None, None)),
-        family.box(wide=False),
+        family.starting_box,
     )
 
 

@@ -1,12 +1,13 @@
+"""The two L-BFGS descents that `fit` and `learn` make, SciPy's and optax's, in a box."""
+
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize, rosen, rosen_der
 
-from cgpjax.optim import lbfgs
-from cgpjax.optim.result import Progress
-from cgpjax.optim.settings import Box
+from cgpjax.optim.box import Box
+from cgpjax.regression.backends import PythonBackend, TracedBackend
 
 START = np.array([-1.2, 0.3, 0.4, -0.5, 0.1])
 
@@ -15,40 +16,35 @@ def valley(x):
     return (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()
 
 
-@pytest.mark.parametrize("top", [3.0, 0.6], ids=["inside", "on a wall"])
-@pytest.mark.parametrize("compiled", [False, True], ids=["numpy", "jax"])
-def test_it_ends_where_scipy_does_for_a_like_cost(top, compiled):
+@pytest.fixture(params=["python", "traced"])
+def descend(request):
+    def run(f, box, start, gradients):
+        cost = jax.jit(jax.value_and_grad(f))
+        if request.param == "python":
+            return PythonBackend(None, None, None, None).descend(cost, box, start, gradients)
+        return jax.jit(lambda x: TracedBackend(None).descend(cost, box, x, gradients))(start)
+
+    return run
+
+
+@pytest.mark.parametrize("top", [3.0, 0.6], ids=["inside", "on a bound"])
+def test_it_ends_where_a_projected_descent_does_for_a_like_cost(descend, top):
     box = Box(np.full(5, -2.0), np.full(5, top))
     peer = minimize(rosen, START, jac=rosen_der, bounds=np.transpose(box), tol=1e-12)
-    f = jax.value_and_grad(valley) if compiled else lambda x: (rosen(x), rosen_der(x))
-
-    def descend(x):
-        return lbfgs.descend(f, box, Progress.before(x), 3 * peer.nfev)
-
-    with np.errstate(all="ignore"):
-        found = (jax.jit(descend) if compiled else descend)(START)
+    found = descend(valley, box, START, 3 * peer.nfev)
     assert_allclose(found.x, peer.x, atol=1e-3)
     assert found.gradients <= 3 * peer.nfev
 
 
-def test_the_direction_is_that_of_dense_bfgs_updates():
-    random = np.random.default_rng(0)
-    root, gradient, moves = (random.normal(size=shape) for shape in [(6, 6), 6, (4, 6)])
-    changes = moves @ root @ root.T
-    inverse = np.eye(6) * (moves[-1] @ changes[-1]) / (changes[-1] @ changes[-1])
-    for s, y in zip(moves, changes, strict=True):
-        left = np.eye(6) - np.outer(s, y) / (s @ y)
-        inverse = left @ inverse @ left.T + np.outer(s, s) / (s @ y)
-    kept = (np.vstack([np.zeros((3, 6)), each]) for each in (moves, changes))
-    assert_allclose(lbfgs._direction(*kept, gradient), -inverse @ gradient, rtol=1e-9)
+def test_it_ends_soon_after_its_budget(descend):
+    found = descend(valley, Box(np.full(5, -2.0), np.full(5, 3.0)), START, 10)
+    assert 10 <= found.gradients <= 13
+    assert_allclose(found.value, valley(found.x))
 
 
-def test_it_backs_away_from_where_the_cost_is_not_a_number():
+def test_it_backs_away_from_where_the_cost_is_not_a_number(descend):
     def f(x):
-        return np.sum(x - np.log(x - 0.9)), 1 - 1 / (x - 0.9)
+        return (x - jax.numpy.log(x - 0.9)).sum()
 
-    with np.errstate(all="ignore"):
-        found = lbfgs.descend(
-            f, Box(-np.full(2, 9.0), np.full(2, 9.0)), Progress.before(START[1:3] + 8), 60
-        )
+    found = descend(f, Box(-np.full(2, 9.0), np.full(2, 9.0)), START[1:3] + 8, 60)
     assert_allclose(found.x, 1.9, atol=1e-2)

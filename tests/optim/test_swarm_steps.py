@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cgpjax.optim import swarm
-from cgpjax.optim.settings import Box, Settings
+from cgpjax.optim.box import Box
+from cgpjax.optim.settings import Settings
 
 pytestmark = pytest.mark.quick_compile
 BOX = Box(jnp.zeros(2), jnp.ones(2))

@@ -9,8 +9,9 @@ from reference import random_record, random_state_space
 
 import cgpjax
 from cgpjax.regression import loss, posterior
+from cgpjax.regression.options import Options
 from cgpjax.regression.padding import bucket_sizes, padded
-from cgpjax.regression.plan import Options, make_plan
+from cgpjax.regression.plan import make_plan
 from cgpjax.runtime.buckets import bucket
 from cgpjax.runtime.programs import Program
 from cgpjax.series import passes
@@ -39,7 +40,7 @@ def test_buckets_are_few_and_waste_little_once_large():
 def test_place_holders_change_neither_the_loss_nor_its_gradient(objective, method):
     data = jax.device_get(cgpjax.Data.from_arrays(*gappy(21, 2)))
     family = make_plan(data.sizes, 2, Options.of({})).family
-    x, sparse = np.random.default_rng(0).uniform(*family.box(wide=False)), None
+    x, sparse = np.random.default_rng(0).uniform(*family.starting_box), None
     if method:
         sparse = cgpjax.Sparse(np.stack([data.x[:6]] * len(family.unpack(x)["length"])), method)
         x = np.append(x, np.zeros(sparse.inducing.size))
@@ -86,6 +87,6 @@ def test_the_posterior_in_numpy_is_the_compiled_one():
     X, Y = gappy(150, 2)
     data = jax.device_get(cgpjax.Data.from_arrays(X, Y))
     family = make_plan(data.sizes, 2, Options.of({})).family
-    params = family.decode(np.random.default_rng(0).uniform(*family.box(wide=False)))
+    params = family.decode(np.random.default_rng(0).uniform(*family.starting_box))
     found = posterior.marginals(posterior.condition(params, data, None), X[:9] + 0.1)
     assert_allclose(found, cgpjax.predict(params, data, X[:9] + 0.1), rtol=1e-7)

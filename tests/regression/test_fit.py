@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cgpjax
 from cgpjax.regression import holdout
-from cgpjax.regression.plan import Options, make_plan
+from cgpjax.regression.options import Options
+from cgpjax.regression.plan import make_plan
 from cgpjax.scoring.scores import score
 from cgpjax.storage import archive
 

@@ -12,7 +12,8 @@ from sklearn.linear_model import RidgeCV
 import cgpjax
 from cgpjax.regression import plan, scaling, tying
 from cgpjax.regression.family import WIDTH_RATIO, Family
-from cgpjax.regression.plan import Options, make_plan
+from cgpjax.regression.options import Options
+from cgpjax.regression.plan import make_plan
 from cgpjax.regression.scaling import least_noise
 from cgpjax.regression.tying import TIES, Tie
 from scripts.accuracy import generated, wide
@@ -55,7 +56,7 @@ def test_the_first_tie_changes_nothing_and_the_tightest_leaves_one_length_in_eac
 @pytest.mark.parametrize(("inputs", "within"), [(5, 1e-6), (40, 0.1)])
 def test_the_occam_factor_is_that_of_a_gaussian_integral(inputs, within):
     family, random = FAMILY._replace(inputs=inputs), np.random.default_rng(2)
-    root, spread = random.normal(size=(family.size, 4)), family.ranges["spread"]
+    root, spread = random.normal(size=(family.size, 4)), family.ranges.std
     curvature = root @ root.T + np.diag(random.uniform(0, 3, family.size))
     exact = np.linalg.slogdet(np.eye(family.size) + curvature * np.outer(spread, spread))[1] / 2
     found = tying.occam_factor(with_prior(family, curvature), family, np.zeros(family.size))
@@ -111,7 +112,7 @@ def test_under_the_rough_tie_a_model_can_be_nearly_brownian():
     """Over a tenth of the distance, the variogram falls 100 times if smooth and 10 if Brownian."""
 
     def fall(tie):
-        part = FAMILY.unpack(tie.point(FAMILY, FAMILY.ranges["centre"]))
+        part = FAMILY.unpack(tie.point(FAMILY, FAMILY.ranges.centre))
         part["roughness"] = np.full(2, -np.log(WIDTH_RATIO))
         params = FAMILY.decode(np.concatenate([each.ravel() for each in part.values()]))
         along = np.outer([0, 0.03, 0.3], np.exp(part["length"][0])) / np.sqrt(FAMILY.inputs)

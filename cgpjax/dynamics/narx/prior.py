@@ -14,8 +14,8 @@ from cgpjax.gp.convolved import output_gaussians
 from cgpjax.gp.data import Data
 from cgpjax.gp.squared_exponential import Gaussians
 from cgpjax.prepare.scaling import farthest_points
-from cgpjax.regression.gaussian import search
-from cgpjax.regression.plan import Options
+from cgpjax.regression.options import Options
+from cgpjax.regression.search import learn_from_python
 
 MOST_VIEWED = 24  # regressors that the GP sees, the newest of each channel first
 _MOST_LEARNT = 500  # values on which the likelihood is taken
@@ -57,7 +57,9 @@ def _convolved(
 ) -> Gaussians:
     """The covariance of `fit`, in which the outputs share latent functions."""
     options = Options(Q=2, widths=1, rank=rank, budget=2000)
-    learnt = search(Data.from_outputs(x, errors), max(map(len, x)), key, options, progress=False)
+    learnt = learn_from_python(
+        Data.from_outputs(x, errors), max(map(len, x)), key, options, progress=False
+    )
     heights, rate = map(np.asarray, output_gaussians(learnt.params))
     sizes = [10 * np.sqrt(np.mean(each**2)) + 1e-6 for each in errors]
     spread = np.minimum(learnt.outputs.std, sizes)  # a constant's is arbitrary

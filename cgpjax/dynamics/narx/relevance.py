@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
 
 from cgpjax.gp.squared_exponential import Gaussians
+from cgpjax.optim import lbfgs
+from cgpjax.optim.box import Box
 
 _MOST_ROWS = 300
 _STEPS = 50
@@ -35,8 +36,16 @@ def _most_probable(x: np.ndarray, errors: np.ndarray) -> tuple[float, np.ndarray
             logs - start
         ) / _PRIOR**2
 
-    bounds = [(-12, 4)] * len(start)
-    found = minimize(loss, start, jac=True, bounds=bounds, options={"maxfun": _STEPS})
+    bounds = Box(np.full(len(start), -12.0), np.full(len(start), 4.0))
+    found = lbfgs.descend(
+        loss,
+        start,
+        _STEPS,
+        value_tolerance=2.2e-9,
+        gradient_tolerance=1e-5,
+        memory=10,
+        bounds=bounds,
+    )
     return size * np.exp(found.x[0]), np.exp(found.x[2:])
 
 

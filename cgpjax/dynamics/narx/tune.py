@@ -15,10 +15,12 @@ from cgpjax.dynamics.narx.simulate import Narx, fitness, held_back_runs
 from cgpjax.dynamics.narx.train import Space, train
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.squared_exponential import Gaussians
-from cgpjax.optim import swarm
+from cgpjax.optim import host
+from cgpjax.optim.box import Box
 from cgpjax.optim.keys import from_bits
-from cgpjax.optim.minimize import minimize
-from cgpjax.optim.settings import Box, Settings
+from cgpjax.optim.minimize import solve
+from cgpjax.optim.settings import Settings
+from cgpjax.optim.task import make_task
 from cgpjax.runtime.programs import program
 
 # A particle's coordinates, all log10:
@@ -89,20 +91,17 @@ def fly(cost: Callable[[np.ndarray], float], random: Generator, budget: int, mem
     new data better. The cost is called from Python, so that it is compiled only once.
     """
     box, settings = Box(LOWER, UPPER), Settings(PARTICLES, budget // PARTICLES - 1)
-    points, values = [], []
+    points: list[np.ndarray] = []
+    values: list[float] = []
 
-    def evaluate(particles: swarm.Particles) -> np.ndarray:
-        points.append(particles.position)
-        values.append(np.nan_to_num(list(map(cost, points[-1])), nan=np.inf, posinf=np.inf))
+    def recorded(x: np.ndarray) -> float:
+        points.append(x)
+        values.append(np.nan_to_num(cost(x), nan=np.inf, posinf=np.inf))
         return values[-1]
 
-    particles = swarm.scatter(random.uniform(LOWER, UPPER, (2 * PARTICLES, len(LOWER))), STARTS)
-    state = swarm.begin(settings, evaluate(particles), particles)
-    for t in range(settings.iterations):
-        particles = swarm.fly(box, settings, random.random((PARTICLES, 2, len(LOWER))), state)
-        particles, progress = swarm.remember(evaluate(particles), particles, state.progress)
-        state = swarm.State(particles, progress, state.stalls, t + 1)
-    history = np.minimum.accumulate(np.min(values, axis=1))
+    draws = random.random((settings.iterations + 1, *host.draws_shape(box, settings)))
+    host.search("standard", recorded, box, settings, draws, STARTS)
+    history = np.minimum.accumulate(values)[PARTICLES - 1 :: PARTICLES]
     best, first = np.unique(values, return_index=True)
     shares = np.exp(np.nan_to_num(best[0]) - np.nan_to_num(best[:members]))
     shares = shares[shares >= 1 / 3]
@@ -116,9 +115,9 @@ def descend(
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *folds)
     # In so short a search one stalled flight must do, and a descent must leave room for others.
     options: dict[str, Any] = {"stall_iterations": 1, "descent_steps": 3, "particles": PARTICLES}
-    options |= {"iterations": budget // PARTICLES, "start": STARTS}
+    options |= {"iterations": budget // PARTICLES}
     args = prior, record, stacked
-    best = minimize(_fitness, LOWER, UPPER, from_bits(key), method, args=args, **options)
+    best = solve(make_task(_fitness, LOWER, UPPER, method, args, STARTS, options), from_bits(key))
     return Found(np.array([best.x]), np.ones(1), np.asarray(best.history))
 
 
