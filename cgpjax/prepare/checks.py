@@ -132,7 +132,7 @@ def _floats(array: Any, label: str) -> tuple[np.ndarray, bool]:
             raise ValueError("it is complex")
         if values.dtype.kind in "biuf" or values.ndim > 2 or not values.size:
             return np.where(np.ma.getmask(array), np.nan, np.asarray(values, float)), False
-        from cgpjax.times.dates import as_numbers  # pandas is slow to import
+        from cgpjax.prepare.conversion import as_numbers  # pandas is slow to import
 
         columns = values.T if values.ndim == 2 else [values if values.ndim else values[None]]
         numbers, dated = zip(*map(as_numbers, columns), strict=True)

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cgpjax.tables.switches import switch_levels
-
 DAY = 86_400.0
 _ISO = r"\d{4}(?:[-/]\d\d?(?:[-/]\d|$)|\d{4}T\d)"  # day-first and month-first cannot be told apart
 _ZONED = r"(?::\d\d|T\d{4,6})(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
@@ -50,28 +48,3 @@ def seconds(times: Any) -> np.ndarray:
 def from_seconds(values: np.ndarray, kind: str = "M") -> pd.Index:
     """Dates, or for the kind "m" durations, to the microsecond."""
     return pd.Index(np.round(values * 1e6).astype(f"{kind}8[us]"))
-
-
-def as_numbers(column: Any) -> tuple[np.ndarray, bool]:
-    """One column in float64 with NaN for a gap, and whether it held dates."""
-    if (dates := as_dates(column)) is not None:
-        return seconds(dates), dates.dtype.kind == "M"
-    values = np.asarray(column, dtype=object)
-    values = np.where(pd.isna(values), np.nan, values)
-    words = dict.fromkeys(value for value in values if isinstance(value, str))
-    if levels := switch_levels(words):
-        values = np.array([levels.get(value, value) for value in values], object)
-    elif text := [word for word in words if not _is_number(word)]:
-        raise ValueError(
-            f"it has the text {str(text[0])!r}. Give each category its own column of 0 and 1, as "
-            "pandas.get_dummies and OneHotEncoder do; read dates with pandas.to_datetime"
-        )
-    return values.astype(float), False
-
-
-def _is_number(word: str) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return True
