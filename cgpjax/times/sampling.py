@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from cgpjax.times.dates import DAY, from_seconds, seconds
+from cgpjax.times.steps import JITTER, direction, distinct, heading, on_grid, usual_step
+from cgpjax.times.steps import evenness as evenness
+from cgpjax.times.steps import restarts as restarts
 
-JITTER = 0.25  # of the usual step; a lost sample is a whole step
 MOST_ABSENT = 1_000_000  # rows whose times are listed
-_ON_GRID = 0.9  # share of the steps that are whole multiples of the usual one
 _HOUR, _MONTH = 3600.0, 30.436875 * DAY
 # One for each rule by which many people's clocks change.
 _ZONES = ["Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York"]
@@ -29,55 +30,9 @@ class Holes(NamedTuple):
         return Holes(self.starts[kept], self.counts[kept], listed)
 
 
-def usual_step(times: np.ndarray) -> float:
-    """Between distinct times, even if many rows are absent; NaN if there are not two."""
-    steps = np.diff(_distinct(times))
-    if not len(steps):
-        return np.nan
-    short = steps[steps <= 1.7 * np.quantile(steps, 0.3, method="lower")]
-    return float(np.quantile(short, 0.5, method="lower"))
-
-
-def evenness(times: np.ndarray) -> float:
-    """The share of the steps between distinct times that are about the usual one."""
-    steps = np.diff(_distinct(times)) / usual_step(times)
-    return float(np.mean(np.abs(steps - 1) <= JITTER)) if len(steps) else 0.0
-
-
-def on_grid(times: np.ndarray) -> bool:
-    """Whether the times are evenly spaced but for absent rows."""
-    steps = np.diff(_distinct(times)) / usual_step(times)
-    whole = np.abs(steps - np.maximum(np.rint(steps), 1)) <= JITTER
-    return len(steps) > 1 and bool(whole.mean() >= _ON_GRID)
-
-
-def direction(times: np.ndarray) -> float:
-    """From 1 if the times only rise to -1 if they only fall."""
-    signs = np.sign(np.diff(times[~np.isnan(times)]))
-    return float(signs[signs != 0].mean()) if signs.any() else 0.0
-
-
-def heading(times: np.ndarray) -> int:
-    """-1 if the times mostly fall, else 1: the step of a slice that puts the oldest first."""
-    return -1 if direction(times) < 0 else 1
-
-
-def restarts(times: np.ndarray) -> np.ndarray:
-    """The rows at which a clock starts again and then runs on, unlike a row out of place."""
-    backs = np.flatnonzero(np.diff(times) < 0) + 1
-    if len(backs) > len(times) / 4:
-        return backs[:0]
-    found, start = [], 0
-    for row, end in zip(backs, [*backs[1:], len(times)], strict=False):
-        middle = (times[start] + times[row - 1]) / 2
-        if times[row] < middle and row - start > 2 and (times[row:end] <= times[row - 1]).sum() > 2:
-            found.append(start := int(row))
-    return np.array(found, int)
-
-
 def find_holes(times: np.ndarray, calendar: bool) -> Holes:
     """With `calendar`, months differ in length, and nights or weekends may be meant to be empty."""
-    known, step = _distinct(times), usual_step(times)
+    known, step = distinct(times), usual_step(times)
     counts = np.maximum(np.rint(np.diff(known) / step) - 1, 0) * on_grid(times)
     starts, spans = known[:-1][counts > 0], np.diff(known)[counts > 0]
     counts = counts[counts > 0].astype(int)
@@ -120,10 +75,6 @@ def past_midnight(clock: np.ndarray) -> np.ndarray:
         days = sign * np.cumsum(sign * steps < -DAY / 2)
         carried[known] += DAY * (days - days.min())
     return carried
-
-
-def _distinct(times: np.ndarray) -> np.ndarray:
-    return np.unique(times[~np.isnan(times)])
 
 
 def _months_later(times: np.ndarray, months: np.ndarray) -> np.ndarray:
