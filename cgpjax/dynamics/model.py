@@ -1,7 +1,7 @@
 """An identified model, in the data's own units and names."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -26,6 +26,7 @@ from cgpjax.optim.keys import from_bits, key_bits
 from cgpjax.prepare import checks
 from cgpjax.runtime.buckets import bucketed
 from cgpjax.storage import archive
+from cgpjax.storage.model import FittedModel
 from cgpjax.times.gaps import runs
 
 Moments = tuple[np.ndarray, np.ndarray]
@@ -33,19 +34,23 @@ _DIVERGED = 1e12  # standard deviations of the training record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DynamicModel:
+class DynamicModel(FittedModel):
     """What `identify` returns. Print it for a summary."""
+
+    kind = "plant"
+    format_version = 3
+    is_dynamic = True
 
     channels: Channels
     ensemble: ensemble.Ensemble
     bands: Any
     outcome: Outcome
 
-    @property
+    @cached_property
     def input_names(self) -> tuple[str, ...]:
         return self.channels.input_names
 
-    @property
+    @cached_property
     def output_names(self) -> tuple[str, ...]:
         return self.channels.output_names
 
@@ -148,9 +153,8 @@ class DynamicModel:
         pairs = read_experiments(u, y, start + 1, (self.input_names, self.output_names))
         return Report.join([self._report(*pair, start) for pair in pairs])
 
-    def save(self, path: archive.Path) -> None:
-        """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
-        archive.write(path, *stored.pack(self.channels, self.ensemble, self.bands, self.outcome))
+    def pack(self) -> tuple[archive.Header, archive.Arrays]:
+        return stored.pack(self.channels, self.ensemble, self.bands, self.outcome)
 
     @classmethod
     def restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> "DynamicModel":
@@ -172,9 +176,6 @@ class DynamicModel:
         return "\n\n".join(
             ["\n".join(lines), *tables, text.table(["input", "delay"], list(delays))]
         )
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def _report(self, inputs: checks.Columns, measured: checks.Columns, start: int) -> Report:
         if len(inputs.values) <= start:

@@ -22,7 +22,7 @@ def pack(
     channels: Channels, ensemble: Ensemble, bands: Bands, outcome: Outcome
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     header, arrays = pack_channels(channels)
-    header |= {"kind": "plant", "version": 3, "delays": channels.delays}
+    header |= {"delays": channels.delays}
     header |= {"outcome": outcome._asdict(), "groups": []}
     arrays |= {"shares": ensemble.shares, "tolerance": ensemble.tolerance} | flatten("bands", bands)
     for place, group in enumerate(ensemble.groups):

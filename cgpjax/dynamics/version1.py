@@ -19,6 +19,9 @@ from cgpjax.storage import archive
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Version1Model(DynamicModel):
+    kind = "dynamic"
+    format_version = 1
+
     committee: Committee
     noise: Noise
 
@@ -39,14 +42,14 @@ class Version1Model(DynamicModel):
         model._check_shapes()
         return model
 
-    def save(self, path: archive.Path) -> None:
+    def pack(self) -> tuple[archive.Header, archive.Arrays]:
         (members, explaining, shares), outcome = self.committee, self.outcome
         header, arrays = stored.pack_channels(self.channels)
-        header |= {"kind": "dynamic", "lags": members.lags._asdict()}
+        header |= {"lags": members.lags._asdict()}
         header |= {"objective": outcome.objective, "inference": outcome.inference}
         arrays |= stored.pack_narx(members) | archive.flatten("noise", self.noise)
         arrays |= {"explaining": explaining, "shares": shares, "history": self.history}
-        archive.write(path, header, arrays | {"held_back": np.array(outcome.errors)})
+        return header, arrays | {"held_back": np.array(outcome.errors)}
 
     def _free_run(self, record: Record, known: int, paths: int, key: Any) -> Moments:
         return moments(
