@@ -1,7 +1,7 @@
 """An identified model, in the data's own units and names."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -46,12 +46,12 @@ class DynamicModel(FittedModel):
     bands: Any
     outcome: Outcome
 
-    @cached_property
-    def input_names(self) -> tuple[str, ...]:
+    @property
+    def input_names(self) -> tuple[str, ...]:  # type: ignore[override]
         return self.channels.input_names
 
-    @cached_property
-    def output_names(self) -> tuple[str, ...]:
+    @property
+    def output_names(self) -> tuple[str, ...]:  # type: ignore[override]
         return self.channels.output_names
 
     @property
