@@ -57,8 +57,9 @@ def finite_difference(f, x, step=1e-6):
     """The derivative of f by central differences, with x's axes last."""
     x = np.asarray(x, float)
     shifts = step * np.eye(x.size).reshape(x.size, *x.shape)
-    slopes = np.array([(np.asarray(f(x + h)) - np.asarray(f(x - h))) / (2 * step) for h in shifts])
-    return np.moveaxis(slopes, 0, -1).reshape(slopes.shape[1:] + x.shape)
+    differences = np.array([np.asarray(f(x + h)) - np.asarray(f(x - h)) for h in shifts])
+    derivatives = differences / (2 * step)
+    return np.moveaxis(derivatives, 0, -1).reshape(derivatives.shape[1:] + x.shape)
 
 
 def random_state_space(seed, outputs, scales, cycles):

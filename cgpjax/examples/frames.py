@@ -1,13 +1,12 @@
 """Generated data frames, for the manual and `cgpjax example`."""
 
 from itertools import product
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
+from jaxtyping import Array, Float, PRNGKeyArray
 from scipy.signal import lfilter
 
 from cgpjax.examples import plants
@@ -15,37 +14,49 @@ from cgpjax.examples import plants
 TIME = np.arange(100.0)
 GAP = (TIME >= 40) & (TIME < 65)
 _NOISE = 0.05  # as a share of each signal's standard deviation
+_WAVES = 6  # in the smooth input
+_SETTLING_STEPS = 50  # of the plant, before its first reading
+_BURN_IN = 500  # hours, after which a drift has forgotten that it began at zero
+_GAP_HOURS = (3, 20, 72)
 
 
-def readings(key: Array) -> Array:
-    """(T, 2) noisy readings of y and exp(y), from the single-output plant under a smooth input."""
+def readings(key: PRNGKeyArray) -> Float[Array, "T 2"]:
+    """Return noisy readings of y and exp(y), from the single-output plant under a smooth input."""
     wave_key, noise_key = jax.random.split(key)
-    rate, phase = jax.random.uniform(wave_key, (2, 1, 6))
-    k = jnp.arange(50 + len(TIME))[:, None]  # the first 50 steps settle the plant
-    y = plants.narx(0.5 * jnp.sin((0.08 + 0.4 * rate) * k + 2 * jnp.pi * phase).sum(axis=1))[50:]
+    rate, phase = jax.random.uniform(wave_key, (2, 1, _WAVES))
+    k = jnp.arange(_SETTLING_STEPS + len(TIME))[:, None]
+    waves = jnp.sin((0.08 + 0.4 * rate) * k + 2 * jnp.pi * phase)
+    y = plants.narx(0.5 * waves.sum(axis=1))[_SETTLING_STEPS:]
     Y = jnp.stack([y, jnp.exp(y)], axis=1)
     return Y + _NOISE * Y.std(axis=0, keepdims=True) * jax.random.normal(noise_key, Y.shape)
 
 
-def sensors(seed: int = 0) -> Any:
-    """Columns time, a and b: two related sensors, of which b fails for a while."""
+def sensors(seed: int = 0) -> pd.DataFrame:
+    """Return the columns time, a and b: two related sensors, of which b fails for a while."""
     a, b = np.asarray(readings(jax.random.key(seed))).T
     return pd.DataFrame({"time": TIME, "a": a, "b": np.where(GAP, np.nan, b)}).round(4)
 
 
-def station(days: int = 60, seed: int = 0, gaps: bool = True) -> Any:
-    """Hourly time and four sensors that share the day and the weather. Each fails a few times."""
-    random, rows = np.random.default_rng(seed), 24 * days
+def station(days: int = 60, seed: int = 0, gaps: bool = True) -> pd.DataFrame:
+    """Return hourly times and four sensors that share the day and the weather, with a few gaps."""
+    random = np.random.default_rng(seed)
+    rows = 24 * days
     hours = np.arange(rows)
 
-    def drift(memory: float) -> np.ndarray:
+    def drift(memory: float) -> Float[np.ndarray, "T"]:
+        """Draw an AR(1) process of unit variance, with a time constant of so many hours."""
         kept = np.exp(-1 / memory)
-        return lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.normal(size=rows + 500))[500:]
+        shocks = random.normal(size=rows + _BURN_IN)
+        return lfilter([np.sqrt(1 - kept**2)], [1, -kept], shocks)[_BURN_IN:]
 
-    def lagged(values: np.ndarray, lag: float) -> np.ndarray:
-        return lfilter([1 / lag], [1, 1 / lag - 1], values, zi=[values[0] * (1 - 1 / lag)])[0]
+    def lagged(values: Float[np.ndarray, "T"], lag: float) -> Float[np.ndarray, "T"]:
+        """Smooth exponentially, starting from the first value."""
+        start = [values[0] * (1 - 1 / lag)]
+        smoothed, _ = lfilter([1 / lag], [1, 1 / lag - 1], values, zi=start)
+        return smoothed
 
-    sun, front = (1 + 0.4 * drift(40)) * np.cos(2 * np.pi * (hours - 14) / 24), drift(60)
+    sun = (1 + 0.4 * drift(40)) * np.cos(2 * np.pi * (hours - 14) / 24)
+    front = drift(60)
     air = 12 + 4 * sun + 3 * front + 0.6 * drift(4)
     true = {
         "air": lagged(air, 1.3),
@@ -54,22 +65,23 @@ def station(days: int = 60, seed: int = 0, gaps: bool = True) -> Any:
         "dust": 20 * np.exp(0.45 * front - 0.3 * sun + 0.25 * drift(8)),
     }
     frame = pd.DataFrame(true) + random.normal(size=(rows, 4)) * [0.15, 0.1, 0.6, 0.3]
-    for d, length in product(range(4 * gaps), (3, 20, 72)):
-        start = random.integers(rows)
-        frame.iloc[start : start + length, d] = np.nan
+    if gaps:
+        for sensor, length in product(range(len(true)), _GAP_HOURS):
+            start = random.integers(rows)
+            frame.iloc[start : start + length, sensor] = np.nan
     frame.insert(0, "time", pd.date_range("2024-04-01", periods=rows, freq="h"))
     return frame.round(dict.fromkeys(true, 2))
 
 
-def plant(rows: int = 300, seed: int = 0, size: float = 2) -> Any:
-    """Columns time, u1, u2, y1 and y2: the nonlinear plant under rich excitation.
+def plant(rows: int = 300, seed: int = 0, size: float = 2) -> pd.DataFrame:
+    """Return the columns time, u1, u2, y1 and y2 of the nonlinear plant under rich excitation.
 
     Each input is uniform within `size`, and is held for two steps on average.
     """
     random = np.random.default_rng(seed)
     levels = random.uniform(-size, size, (rows + 1, 2)).round(3)
-    u = np.take_along_axis(levels, np.cumsum(random.random((rows, 2)) < 0.5, axis=0), axis=0)
-    record = np.column_stack(
-        [np.arange(rows), u, plants.nltv(jnp.asarray(u), jax.random.key(seed))]
-    )
+    switches = random.random((rows, 2)) < 0.5
+    u = np.take_along_axis(levels, np.cumsum(switches, axis=0), axis=0)
+    y = plants.nltv(u, jax.random.key(seed))
+    record = np.column_stack([np.arange(rows), u, y])
     return pd.DataFrame(record, columns=["time", "u1", "u2", "y1", "y2"]).round(4)

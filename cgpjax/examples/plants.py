@@ -2,32 +2,39 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
+from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
+
+from cgpjax.arrays import AnyArray
 
 NLTV_START = (0.5, 0.0, 0.5, 0.0)
 
 
-def narx(u: Array) -> Array:
-    """The single-output plant from rest: y (T,) for u (T,), where y[k] answers u[k - 1]."""
+def narx(u: Float[AnyArray, "T"]) -> Float[Array, "T"]:
+    """Simulate the single-output plant from rest. Its y[k] answers u[k - 1]."""
 
-    def step(past: tuple[Array, Array], u: Array) -> tuple[tuple[Array, Array], Array]:
+    def step(past: tuple[Scalar, Scalar], u: Scalar) -> tuple[tuple[Scalar, Scalar], Scalar]:
         y, before = past
-        return (0.893 * y + 0.037 * y**2 - 0.05 * before + 0.157 * u - 0.05 * u * y, y), y
+        following = 0.893 * y + 0.037 * y**2 - 0.05 * before + 0.157 * u - 0.05 * u * y
+        return (following, y), y
 
-    return lax.scan(step, (jnp.zeros(()), jnp.zeros(())), jnp.asarray(u))[1]
+    _, y = lax.scan(step, (jnp.zeros(()), jnp.zeros(())), jnp.asarray(u))
+    return y
 
 
-def ltv(samples: int = 200, interval: float = 0.05) -> tuple[Array, Array, Array]:
-    """The LTV plant from rest: u (T, 2), x (T, 3) and y (T, 2) at t = interval k."""
+def ltv(
+    samples: int = 200, interval: float = 0.05
+) -> tuple[Float[Array, "T 2"], Float[Array, "T 3"], Float[Array, "T 2"]]:
+    """Simulate the LTV plant from rest, and return u, x and y at t = interval k."""
     B = jnp.array([[1.0, 0], [1, -1], [0, 1]])
     C = jnp.array([[1.0, 0, 1], [1, -1, 0]])
     substeps = 50  # Runge-Kutta steps per sample; good to nine digits
     h = interval / substeps
 
-    def control(t: Array) -> Array:
+    def control(t: Float[Array, "*T"]) -> Float[Array, "*T 2"]:
         return jnp.stack([0.5 * jnp.sin(12 * t), jnp.cos(7 * t)], axis=-1)
 
-    def slope(t: Array, x: Array) -> Array:
+    def derivative(t: Scalar, x: Float[Array, "3"]) -> Float[Array, "3"]:
         s, c = jnp.sin(10 * t), jnp.cos(10 * t)
         A = [
             [0.3 - 0.9 * s, 0.1, 0.7 * c],
@@ -37,19 +44,22 @@ def ltv(samples: int = 200, interval: float = 0.05) -> tuple[Array, Array, Array
         return jnp.array(A) @ x + B @ control(t)
 
     def step(x: Array, t: Array) -> tuple[Array, Array]:
-        k1 = slope(t, x)
-        k2 = slope(t + h / 2, x + h / 2 * k1)
-        k3 = slope(t + h / 2, x + h / 2 * k2)
-        k4 = slope(t + h, x + h * k3)
+        k1 = derivative(t, x)
+        k2 = derivative(t + h / 2, x + h / 2 * k1)
+        k3 = derivative(t + h / 2, x + h / 2 * k2)
+        k4 = derivative(t + h, x + h * k3)
         return x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4), x
 
-    x = lax.scan(step, jnp.zeros(3), h * jnp.arange(samples * substeps))[1][::substeps]
+    _, path = lax.scan(step, jnp.zeros(3), h * jnp.arange(samples * substeps))
+    x = path[::substeps]
     u = control(interval * jnp.arange(samples))
     return u, x, x @ C.T + 0.1 * u
 
 
-def nltv_step(x: Array, u: Array, k: Array | int) -> Array:
-    """The nonlinear time-varying plant: x(k + 1) from x(k) = (x11, x12, x21, x22) and u(k)."""
+def nltv_step(
+    x: Float[Array, "4"], u: Float[Array, "2"], k: Int[Array, ""] | int
+) -> Float[Array, "4"]:
+    """Advance the nonlinear time-varying plant from x(k) = (x11, x12, x21, x22) under u(k)."""
     x11, x12, x21, x22 = x
     phase = 2 * jnp.pi * k / 1500
     return jnp.stack(
@@ -62,13 +72,13 @@ def nltv_step(x: Array, u: Array, k: Array | int) -> Array:
     )
 
 
-def nltv_noise(key: Array, steps: int) -> Array:
-    """(steps, 2) measurement noise, 0.005 U[0, 1)."""
+def nltv_noise(key: PRNGKeyArray, steps: int) -> Float[Array, "steps 2"]:
+    """Draw the measurement noise, 0.005 U[0, 1)."""
     return 0.005 * jax.random.uniform(key, (steps, 2))
 
 
-def nltv(u: Array, key: Array) -> Array:
-    """The nonlinear plant in open loop: measured y (T, 2) for u (T, 2), from k = 1."""
+def nltv(u: Float[AnyArray, "T 2"], key: PRNGKeyArray) -> Float[Array, "T 2"]:
+    """Simulate the nonlinear plant in open loop from k = 1, and return the measured y."""
 
     def step(x: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
         return nltv_step(x, *now), x[::2]

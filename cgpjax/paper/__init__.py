@@ -4,7 +4,7 @@ Names load on first use, so that an entry point can lay out devices before JAX s
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 __all__ = ["Race", "compare", "control", "examples", "plants"]
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from cgpjax.paper.race import Race, compare
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in ("Race", "compare"):
         return getattr(importlib.import_module("cgpjax.paper.race"), name)
     if name in __all__:

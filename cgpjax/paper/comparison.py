@@ -5,11 +5,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.stats import binom
 
 from cgpjax.display import text
 
 MARGIN = 1.05  # a ratio within this factor of 1 is a tie
+_TAIL = 0.025  # of the probability, on each side of a 95% interval
+TextRow = list[str | float | None]  # a row of `text.table`
+
+
+class MedianRatio(NamedTuple):
+    """A median of ratios, and the ends of its 95% interval."""
+
+    median: float
+    low: float
+    high: float
 
 
 class Comparison(NamedTuple):
@@ -17,34 +28,43 @@ class Comparison(NamedTuple):
 
     row: str
     column: str
-    first: np.ndarray
-    second: np.ndarray
+    first: Float[np.ndarray, "runs"]
+    second: Float[np.ndarray, "runs"]
     alike: float | None = None
 
-    def interval(self) -> tuple[float, float, float]:
-        """The median ratio and its 95% interval. Fewer than six runs bound nothing."""
+    def interval(self) -> MedianRatio:
+        """Bound the median ratio by order statistics. Fewer than six runs bound nothing."""
         with np.errstate(all="ignore"):
             ratios = np.sort(np.where(self.first == self.second, 1, self.first / self.second))
-        rank = int(binom.ppf(0.025, len(ratios), 0.5))
+        rank = int(binom.ppf(_TAIL, len(ratios), 0.5))
         low, high = (ratios[rank - 1], ratios[-rank]) if rank else (0, np.inf)
-        return float(np.median(ratios)), low, high
+        return MedianRatio(float(np.median(ratios)), low, high)
 
     def mark(self) -> str:
-        """One of "yes", "no" and "tie", or "?" where the runs do not decide."""
-        (_, low, high), factor = self.interval(), self.alike or MARGIN
-        below, above, within = high < 1 / factor, low > factor, 1 / factor <= low <= high <= factor
-        if self.alike:
-            return "yes" if within else "no" if below or above else "?"
-        return "yes" if below else "no" if above else "tie" if within else "?"
+        """Return "yes", "no" or "tie", or "?" where the runs do not decide."""
+        _, low, high = self.interval()
+        factor = self.alike or MARGIN
+        if 1 / factor <= low <= high <= factor:
+            return "yes" if self.alike else "tie"
+        if high < 1 / factor:
+            return "no" if self.alike else "yes"
+        return "no" if low > factor else "?"
 
     def ratio(self) -> str:
-        """The median and its interval, as text."""
-        median, low, high = (f"{float(f'{x:.{2 + (0.9 < x < 1.2)}g}'):g}" for x in self.interval())
+        """Return the median and its interval as text."""
+        median, low, high = map(_ratio_text, self.interval())
         return f"{median} [{low}, {high}]"
 
     def __str__(self) -> str:
         mark = self.mark()
         return f"{self.ratio()} " + (f"**{mark}**" if mark in ("yes", "no") else mark)
+
+
+def _ratio_text(ratio: float) -> str:
+    """Keep two significant digits, or three near 1, where they decide a tie."""
+    digits = 3 if 0.9 < ratio < 1.2 else 2
+    rounded = float(f"{ratio:.{digits}g}")
+    return f"{rounded:g}"
 
 
 class AllOf(NamedTuple):
@@ -69,7 +89,9 @@ def verdict(comparisons: Sequence[Marked]) -> str:
     marks = {each.mark() for each in comparisons}
     if "yes" not in marks:
         return "Fails" if marks & {"no", "tie"} else "Not shown"
-    return "Mixed" if "no" in marks else "Holds" if marks == {"yes"} else "Holds in part"
+    if "no" in marks:
+        return "Mixed"
+    return "Holds" if marks == {"yes"} else "Holds in part"
 
 
 def tally(comparisons: Sequence[Marked]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from jaxtyping import Float, Real
 from matplotlib.axes import Axes
 
 from cgpjax.display import drawing
@@ -10,9 +11,17 @@ from cgpjax.paper.saved import Outcome
 from cgpjax.paper.standings import or_worst
 
 
-def quartiles(axes: Axes, x: np.ndarray, runs: np.ndarray, style: int, label: str) -> None:
-    marks = np.quantile(or_worst(runs), [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
-    drawing.band(axes, x, marks[0], marks[1], marks[2], style % len(drawing.COLOURS), label)
+def quartiles(
+    axes: Axes,
+    x: Real[np.ndarray, "points"],
+    runs: Float[np.ndarray, "runs points"],
+    style: int,
+    label: str,
+) -> None:
+    low, median, high = np.quantile(
+        or_worst(runs), [0.25, 0.5, 0.75], axis=0, method="inverted_cdf"
+    )
+    drawing.band(axes, x, low, median, high, style % len(drawing.COLOURS), label)
 
 
 def histories(axes: Axes, fitness: str, outcomes: Mapping[str, Outcome]) -> None:
@@ -28,7 +37,9 @@ def histories(axes: Axes, fitness: str, outcomes: Mapping[str, Outcome]) -> None
 def _skip_the_start(axes: Axes, histories: list[np.ndarray]) -> None:
     """The first NLLs are so large that they would flatten the rest."""
     later = np.array([history[:, history.shape[1] // 10 :] for history in histories])
-    marks = np.quantile(later, [0.25, 0.75], axis=1, method="inverted_cdf")
-    low, high = marks[0].min(), marks[1].max()
+    lower_quartiles, upper_quartiles = np.quantile(
+        later, [0.25, 0.75], axis=1, method="inverted_cdf"
+    )
+    low, high = lower_quartiles.min(), upper_quartiles.max()
     if np.isfinite(high) and low < high:
         axes.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))

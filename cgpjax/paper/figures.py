@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,7 +16,7 @@ from cgpjax.gp.inference import predict_mean
 from cgpjax.paper import control
 from cgpjax.paper.convergence import histories, quartiles
 from cgpjax.paper.experiment import COSTS, Experiment, draw_run
-from cgpjax.paper.problems import reference
+from cgpjax.paper.problems import TRAJECTORY_STEPS, reference
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.run import training_data
 from cgpjax.paper.saved import Outcomes
@@ -23,6 +24,7 @@ from cgpjax.paper.space import decode
 from cgpjax.paper.tables import INERTIAS, SIX, TABLES, THREE
 
 Methods = dict[str, Experiment]
+_NEARLY = 0.99  # a search that passes one of the costs by a little still ends there
 
 
 class Drawing(NamedTuple):
@@ -39,7 +41,9 @@ class _Panel(NamedTuple):
 
 def _panel(title: str, table: int, row: str, columns: dict[str, str]) -> _Panel:
     cells = [c for c in TABLES[f"table-{table}"].cells if c.row == row and c.column in columns]
-    return _Panel(title, {c.column: c.experiment for c in cells}, int(cells[0].measure[1:]) - 1)
+    first = cells[0]
+    output = first.experiment.problem.names.index(first.measure)
+    return _Panel(title, {cell.column: cell.experiment for cell in cells}, output)
 
 
 def _drawing(title: str, draw: Callable[..., Figure], *panels: _Panel) -> Drawing:
@@ -48,7 +52,7 @@ def _drawing(title: str, draw: Callable[..., Figure], *panels: _Panel) -> Drawin
 
 
 def _predictions(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes) -> Figure:
-    """The first run's fit, which hides every difference, beside all runs' errors, which show it."""
+    """Draw the first run's fit, which hides any difference, and all runs' errors, which show it."""
     figure, axes = drawing.panels(len(panels), 2, height=2.9)
     for (title, methods, output), (left, right) in zip(panels, axes, strict=True):
         for style, (label, experiment) in enumerate(methods.items()):
@@ -66,19 +70,21 @@ def _predictions(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outco
     return figure
 
 
-def _test_records(experiment: Experiment, protocol: Protocol, outcomes: Outcomes) -> np.ndarray:
-    """(2, runs, records, m) desired outputs, and those that each saved model predicts."""
+def _test_records(
+    experiment: Experiment, protocol: Protocol, outcomes: Outcomes
+) -> Float[np.ndarray, "2 runs records m"]:
+    """Return the desired outputs, and those that each saved model predicts."""
     pairs = []
     for index, x in enumerate(outcomes[experiment]["x"]):
-        _, split = draw_run(experiment.problem, protocol, index)
-        params = decode(x, split.Y.shape[1], split.X.shape[1], protocol.latents)
+        split = draw_run(experiment.problem, protocol, index).split
+        params = decode(x, split.outputs, split.inputs, protocol.latents)
         mean = predict_mean(params, training_data(split), split.X[split.test])
         pairs.append([split.Y[split.test], mean])
     return np.swapaxes(np.array(pairs), 0, 1)
 
 
 def _convergence(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes) -> Figure:
-    """A row for each inertia."""
+    """Draw how the fitness falls, with a row of panels for each inertia."""
     figure, axes = drawing.panels(len(INERTIAS), len(panels) // len(INERTIAS), height=3.4)
     for (title, methods, _), panel in zip(panels, axes.flat, strict=True):
         fitness = methods["Standard"].fitness
@@ -93,13 +99,15 @@ def _legend(figure: Figure, axes: Axes) -> None:
 
 
 def _by_cost(panels: tuple[_Panel, ...], protocol: Protocol, outcomes: Outcomes) -> Figure:
-    """Each line ends where its median run does."""
+    """Draw the test error against the cost. Each line ends where its median run does."""
     figure, axes = drawing.panels(4, len(panels) // 4, height=2.7, width=4)
     for (title, methods, _), panel in zip(panels, axes.flat, strict=True):
         for style, (label, experiment) in enumerate(methods.items()):
-            outcome, extra = outcomes[experiment], protocol.gradient_cost(experiment.fitness) - 1
+            outcome = outcomes[experiment]
+            extra = protocol.gradient_cost(experiment.fitness) - 1  # a gradient's value is counted
             spent = np.median(outcome["evaluations"] + extra * outcome["gradients"])
-            last = np.searchsorted(COSTS, 0.99 * spent / (protocol.particles * protocol.iterations))
+            budget = protocol.particles * protocol.iterations
+            last = np.searchsorted(COSTS, _NEARLY * spent / budget)
             errors = outcome["test_mse_by_cost"].mean(axis=-1)[:, : last + 1]
             quartiles(panel, COSTS[: last + 1], errors, style, label)
         panel.axvline(1, color="black", linewidth=0.6)
@@ -140,7 +148,7 @@ def _controlled(protocol: Protocol, _: Outcomes) -> Figure:
     figure, axes = drawing.panels(len(plants), 2, height=2.8)
     keys = jax.random.split(jax.random.key(protocol.seed), protocol.runs)
     for (plant, title), (left, right) in zip(plants.items(), axes, strict=True):
-        wanted = reference(plant, 1500 if plant == "step" else 200)
+        wanted = reference(plant, TRAJECTORY_STEPS[plant])
         u, y = map(np.asarray, jax.vmap(partial(control.track, wanted))(keys))
         k = 1 + np.arange(len(wanted))
         left.plot(k, wanted, color="black", linewidth=0.6, label=["Reference", None])

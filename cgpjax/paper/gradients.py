@@ -3,12 +3,14 @@
 from scipy.stats import gmean
 
 from cgpjax.display import text
+from cgpjax.paper.comparison import TextRow
 from cgpjax.paper.experiment import Experiment
-from cgpjax.paper.problems import Problem
+from cgpjax.paper.problems import PlantProblem
 from cgpjax.paper.protocol import Protocol
+from cgpjax.paper.saved import Outcome
 from cgpjax.paper.tuning import PROBLEMS, SEED, Runner
 
-_TIMED = PROBLEMS | {"Two outputs MSE": Experiment(Problem("narx-exp", 200), fitness="mse")}
+_TIMED = PROBLEMS | {"Two outputs MSE": Experiment(PlantProblem("narx-exp", 200), fitness="mse")}
 _GUESSED = ("seed", SEED), ("nll_gradient_cost", 3.0), ("mse_gradient_cost", 2.0)
 _PAIRS = {
     title: [
@@ -19,16 +21,21 @@ _PAIRS = {
 }
 
 
+def _microseconds(outcome: Outcome) -> float:
+    """Return the time of one evaluation."""
+    return 1e6 * outcome["seconds"].sum() / outcome["evaluations"].sum()
+
+
 def page(protocol: Protocol, run: Runner) -> str:
     outcomes = run([each for pair in _PAIRS.values() for each in pair])
-    rows, ratios = [], {"nll": [], "mse": []}  # type: ignore[var-annotated]
+    rows: list[TextRow] = []
+    ratios: dict[str, list[float]] = {"nll": [], "mse": []}
     for title, pair in _PAIRS.items():
-        plain, gradient = (
-            1e6 * outcomes[each]["seconds"].sum() / outcomes[each]["evaluations"].sum()
-            for each in pair
-        )
+        swarm, descent = pair
+        plain = _microseconds(outcomes[swarm])
+        gradient = _microseconds(outcomes[descent])
         rows.append([title, round(plain), round(gradient), round(gradient / plain, 1)])
-        ratios[pair[0].fitness].append(gradient / plain)
+        ratios[swarm.fitness].append(gradient / plain)
     means = [
         [name.upper(), round(gmean(each), 1), protocol.gradient_cost(name)]
         for name, each in ratios.items()

@@ -2,9 +2,9 @@
 
 from cgpjax.display import text
 from cgpjax.paper import screen
-from cgpjax.paper.claims import Claim, Runs, headline_of
+from cgpjax.paper.claims import Claim, SavedRuns, headline_of
 from cgpjax.paper.saved import Outcomes
-from cgpjax.paper.tables import TABLES, Reading
+from cgpjax.paper.tables import TABLES, Interpretation
 from cgpjax.paper.tuning import share_that_did
 
 _VERBS = {
@@ -24,8 +24,8 @@ def claim(name: str) -> str:
     return f"**{source}:** {headline_of(name).words}."
 
 
-def verdict(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
-    """Whether the table's claim holds, and which methods have the lowest median errors."""
+def verdict(name: str, inertias: dict[str, Interpretation], outcomes: Outcomes) -> str:
+    """Say whether the table's claim holds, and which methods have the lowest median errors."""
     winners = {}
     for inertia, reading in inertias.items():
         found = screen.ranked(TABLES[name], reading, outcomes)
@@ -37,22 +37,22 @@ def verdict(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
 
 
 def whether_it_holds(
-    claim: Claim, tables: tuple[str, ...], inertias: dict[str, Reading], outcomes: Outcomes
+    claim: Claim, tables: tuple[str, ...], inertias: dict[str, Interpretation], outcomes: Outcomes
 ) -> str:
-    """Such as "fails under both inertias"."""
+    """Return a phrase such as "fails under both inertias"."""
     verbs = {
-        inertia: _VERBS[claim.verdict(Runs(outcomes, reading), tables)]
+        inertia: _VERBS[claim.verdict(SavedRuns(outcomes, reading), tables)]
         for inertia, reading in inertias.items()
     }
     return _under(verbs, " under both inertias")
 
 
-def idle_methods(name: str, inertias: dict[str, Reading], outcomes: Outcomes) -> str:
-    """A sentence on the enhanced swarms that seldom stall, which explains their equal figures."""
+def idle_methods(name: str, inertias: dict[str, Interpretation], outcomes: Outcomes) -> str:
+    """Name the enhanced swarms that seldom stall, which explains their equal figures."""
     idle = []
     for inertia, reading in inertias.items():
         for cell in TABLES[name].under(reading):
-            action = _ACTIONS.get(cell.experiment.method)
+            action = _ACTIONS.get(str(cell.experiment.method))
             if action and share_that_did((action,), outcomes[cell.experiment]) < _SELDOM:
                 trajectory = cell.row.removesuffix(cell.measure).strip()
                 where = ", ".join(filter(None, [trajectory, inertia]))
@@ -66,7 +66,7 @@ def idle_methods(name: str, inertias: dict[str, Reading], outcomes: Outcomes) ->
 
 
 def _under(phrases: dict[str, str], if_alike: str) -> str:
-    """One phrase for each inertia, said once if they are the same."""
+    """Join one phrase for each inertia, or say it once if they are the same."""
     first, *others = phrases.values()
     if not others:
         return first

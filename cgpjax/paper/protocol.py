@@ -1,20 +1,23 @@
 """The settings of a reproduction: by default the paper's, or our reading where it is silent."""
 
-from dataclasses import asdict, dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
 from math import inf
 from numbers import Integral
-from typing import Any
+from typing import TypeVar
+
+_Number = TypeVar("_Number", int, float)
 
 # The settings that the paper leaves open. First the one choice that serves all methods best, which
 # `make study-shared` uses; then each method's own, as `make study-readings` chooses them.
-SHARED: dict[str, Any] = {
+SHARED: dict[str, float] = {
     "stall_iterations": 25,
     "switch": 0.25,
     "refine_steps": 50,
     "descent_steps": 3000,
     "descent_tolerance": 1e-12,
 }
-CHOSEN: dict[str, dict[str, Any]] = {
+CHOSEN: dict[str, dict[str, float]] = {
     "hybrid, rising": {"stall_iterations": 3, "switch": 0.5, "refine_steps": 50},
     "hybrid, falling": {"stall_iterations": 5, "switch": 0.25, "refine_steps": 50},
     "gradient, rising": {"stall_iterations": 10, "refine_steps": 50},
@@ -26,13 +29,21 @@ CHOSEN: dict[str, dict[str, Any]] = {
 }
 
 
-def _setting(default: Any, meaning: str, paper: Any = None, allowed: tuple = (1, inf)) -> Any:
+def _setting(
+    default: _Number,
+    meaning: str,
+    paper: float | None = None,
+    allowed: tuple[float, float] = (1, inf),
+) -> _Number:
+    """Declare a setting, with any value that the paper gives it."""
     described = {"meaning": meaning, "paper": paper, "allowed": allowed, "type": type(default)}
     return field(default=default, metadata=described)
 
 
-def _open(kind: type, meaning: str, allowed: tuple = (1, inf)) -> Any:
-    """A setting for which None stands for each method's own choice."""
+def _open(
+    kind: type[_Number], meaning: str, allowed: tuple[float, float] = (1, inf)
+) -> _Number | None:
+    """Declare a setting for which None stands for each method's own choice."""
     described = {"meaning": meaning, "paper": None, "allowed": allowed, "type": kind}
     return field(default=None, metadata=described)
 
@@ -67,7 +78,8 @@ class Protocol:
 
     def __post_init__(self) -> None:
         for setting in fields(self):
-            value, (least, most) = getattr(self, setting.name), setting.metadata["allowed"]
+            value = getattr(self, setting.name)
+            least, most = setting.metadata["allowed"]
             if value is None and setting.default is None:
                 continue
             if setting.metadata["type"] is int and not isinstance(value, Integral):
@@ -79,17 +91,23 @@ class Protocol:
     def inertia(self) -> str:
         return "falling" if self.inertia_start > self.inertia_end else "rising"
 
+    def changed(self, settings: Mapping[str, float | None]) -> "Protocol":
+        """Return a copy with these settings, checked as those of a new protocol are."""
+        values = asdict(self)
+        values.update(settings)
+        return Protocol(**values)
+
     def for_method(self, method: str) -> "Protocol":
-        """The same protocol, with the method's own choice of each setting that is still open."""
+        """Return a copy with the method's own choice of each setting that is still open."""
         chosen = SHARED | CHOSEN.get(method, {}) | CHOSEN.get(f"{method}, {self.inertia}", {})
         still_open = {name: value for name, value in chosen.items() if getattr(self, name) is None}
-        return replace(self, **still_open)
+        return self.changed(still_open)
 
     def gradient_cost(self, fitness: str) -> float:
         return self.nll_gradient_cost if fitness == "nll" else self.mse_gradient_cost
 
     @property
-    def changes(self) -> dict[str, Any]:
+    def changes(self) -> dict[str, float]:
         """The settings that differ from the defaults. A run with any is a reduced run."""
         defaults = asdict(Protocol())
         return {name: value for name, value in asdict(self).items() if value != defaults[name]}

@@ -3,16 +3,19 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from cgpjax.display import text
 from cgpjax.gp.kernel import Kernel
 from cgpjax.optim.settings import check_names
 from cgpjax.optim.task import METHODS
-from cgpjax.paper.experiment import BASELINES, Experiment
-from cgpjax.paper.problems import PLANTS, Problem
+from cgpjax.paper.comparison import TextRow
+from cgpjax.paper.experiment import BASELINES, Experiment, KernelBounds, Optimiser
+from cgpjax.paper.problems import PLANTS, PlantProblem
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.records import Records
 from cgpjax.paper.runner import run_all
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _VALIDATED = 5  # at most one row in so many of a user's
+GivenMethods = Mapping[str, str | Optimiser] | Iterable[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,28 +39,28 @@ class Race:
     _protocol: Protocol
 
     @property
-    def values(self) -> dict[str, np.ndarray]:
-        """(runs, m) test MSE of each output, in the data's units; inf for a failed run."""
+    def values(self) -> dict[str, Float[np.ndarray, "runs m"]]:
+        """The test MSE of each output, in the data's units; inf for a failed run."""
         return {label: or_worst(runs) for label, runs in self._field("test_mse").items()}
 
     @property
-    def fitness(self) -> dict[str, np.ndarray]:
-        """(runs,) that each search reached."""
+    def fitness(self) -> dict[str, Float[np.ndarray, "runs"]]:
+        """The fitness that each search reached."""
         found = self._field("fitness").items()
         return {label: or_worst(runs) for label, runs in found if label in self.x}
 
     @property
-    def x(self) -> dict[str, np.ndarray]:
-        """(runs, D) best points of each search."""
+    def x(self) -> dict[str, Float[np.ndarray, "runs D"]]:
+        """The best point of each search."""
         return self._field("x")
 
     @property
-    def seconds(self) -> dict[str, np.ndarray]:
-        """(runs,) of processor time. Those of a function include any compiling."""
+    def seconds(self) -> dict[str, Float[np.ndarray, "runs"]]:
+        """The processor time of each run. That of a function includes any compiling."""
         return self._field("seconds")
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The convergence of the methods that have a history, also saved if a path is given."""
+        """Draw the convergence of the methods that have a history, and save it to any path."""
         from cgpjax.display import drawing
         from cgpjax.paper import convergence
 
@@ -72,7 +76,8 @@ class Race:
         return figure
 
     def __repr__(self) -> str:
-        errors, rows = self.values, []
+        errors = self.values
+        rows = []
         for d, name in enumerate(self._first.problem.names):
             rows += _rows(f"Test MSE of {name}", {k: runs[:, d] for k, runs in errors.items()})
         rows += _rows("Fitness", self.fitness, self._first.as_error)
@@ -85,7 +90,8 @@ class Race:
 
     @property
     def _scope(self) -> str:
-        protocol, experiment = self._protocol, self._first
+        protocol = self._protocol
+        experiment = self._first
         return (
             f"{protocol.runs} runs on {experiment.problem.plant}, with "
             f"{experiment.fitness.upper()} fitness and a {protocol.inertia} inertia"
@@ -96,15 +102,15 @@ class Race:
 
 
 def compare(
-    problem: str | tuple[Any, Any],
-    methods: Mapping[str, str | Callable[..., Any]] | Iterable[str],
+    problem: str | tuple[ArrayLike, ArrayLike],
+    methods: GivenMethods,
     *,
     fitness: str = "mse",
     kernel: type[Kernel] | tuple[Kernel, Kernel] | None = None,
     training: int | None = None,
     upper: float | None = None,
     progress: bool | None = None,
-    **settings: Any,
+    **settings: float | None,
 ) -> Race:
     """Race methods as the paper's tables do: run i of every method has the same data and split.
 
@@ -130,33 +136,32 @@ def compare(
             raise ValueError(f"upper must be positive, and is for the paper's kernel; got {upper}")
         base = base._replace(upper=upper)
     if isinstance(base.problem, Records):
-        settings.setdefault(
-            "validation", min(Protocol.validation, len(base.problem.X) // _VALIDATED)
-        )
-    protocol = Protocol(**settings)
+        most_validated = len(base.problem.X) // _VALIDATED
+        settings.setdefault("validation", min(Protocol.validation, most_validated))
+    protocol = Protocol().changed(settings)
     experiments = {label: base._replace(method=each) for label, each in _labelled(methods).items()}
     distinct = list(dict.fromkeys(experiments.values()))
     outcomes = run_all(distinct, protocol, work=None, title="compare", show=progress)
-    return Race(
-        experiments, {label: outcomes[each] for label, each in experiments.items()}, protocol
-    )
+    by_label = {label: outcomes[each] for label, each in experiments.items()}
+    return Race(experiments, by_label, protocol)
 
 
-def _experiment(problem: Any, training: int | None) -> Experiment:
-    """Outputs that move against each other need weights of either sign."""
+def _experiment(problem: str | tuple[ArrayLike, ArrayLike], training: int | None) -> Experiment:
+    """Check the problem. Outputs that may move against each other get weights of either sign."""
     if training is not None:
         check_count("training", training, 1)
     if isinstance(problem, str):
         check_choice("plant", problem, tuple(PLANTS))
         usual, upper = PLANTS[problem]
         signed = problem == "narx-negated"
-        return Experiment(Problem(problem, training or usual), upper=upper, signed=signed)
+        return Experiment(PlantProblem(problem, training or usual), upper=upper, signed=signed)
     if not isinstance(problem, tuple | list) or len(problem) != 2:
         raise TypeError(f"expected a plant's name or a pair (X, Y), got {type(problem).__name__}")
-    return Experiment(Records.of(problem[0], problem[1], training), signed=True)
+    X, Y = problem
+    return Experiment(Records.of(X, Y, training), signed=True)
 
 
-def _bounds(kernel: Any) -> Callable[[int, int], Any] | None:
+def _bounds(kernel: type[Kernel] | tuple[Kernel, Kernel] | None) -> KernelBounds | None:
     if kernel is None:
         return None
     if isinstance(kernel, type) and issubclass(kernel, Kernel):
@@ -166,10 +171,15 @@ def _bounds(kernel: Any) -> Callable[[int, int], Any] | None:
     raise TypeError("expected kernel to be a subclass of Kernel, or a pair (lower, upper) of one")
 
 
-def _labelled(methods: Any) -> dict[str, Any]:
-    """A name with no label is its own."""
-    methods = [methods] if isinstance(methods, str) else methods
-    labelled = dict(methods) if isinstance(methods, Mapping) else {name: name for name in methods}
+def _labelled(methods: GivenMethods) -> dict[str, str | Optimiser]:
+    """Check the methods, and return them by label. A name with no label is its own."""
+    labelled: dict[str, str | Optimiser]
+    if isinstance(methods, Mapping):
+        labelled = dict(methods)
+    elif isinstance(methods, str):
+        labelled = {methods: methods}
+    else:
+        labelled = {name: name for name in methods}
     if not labelled:
         raise ValueError("there are no methods to compare")
     for method in labelled.values():
@@ -179,10 +189,12 @@ def _labelled(methods: Any) -> dict[str, Any]:
 
 
 def _rows(
-    title: str, values: dict[str, np.ndarray], as_error: Callable[..., np.ndarray] = np.asarray
-) -> list[list[Any]]:
+    title: str,
+    values: dict[str, np.ndarray],
+    as_error: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> list[TextRow]:
     found = standings({label: as_error(runs) for label, runs in values.items()})
     return [
-        [title, label, *median_and_mean(values[label], mark), over_best and over_best.ratio()]
-        for label, (mark, over_best) in found.items()
+        [title, label, *median_and_mean(values[label], standing.mark), standing.ratio]
+        for label, standing in found.items()
     ]

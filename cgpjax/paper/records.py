@@ -1,11 +1,11 @@
 """A user's own table in the place of a plant."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
+from jaxtyping import Float, PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from cgpjax.paper.problems import Split
 from cgpjax.prepare import checks
@@ -17,15 +17,17 @@ _LEAST_ROWS = 8
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    X: np.ndarray  # (T, n)
-    Y: np.ndarray  # (T, m), NaN for a gap
+    """The rows of a user's data, with a size of training set."""
+
+    X: Float[np.ndarray, "T n"]
+    Y: Float[np.ndarray, "T m"]  # NaN for a gap
     names: tuple[str, ...]  # of the outputs
     training: int
     plant = "your data"
 
     @classmethod
-    def of(cls, X: Any, Y: Any, training: int | None) -> "Records":
-        """By default half of the rows train."""
+    def of(cls, X: ArrayLike, Y: ArrayLike, training: int | None) -> "Records":
+        """Check the data. By default half of the rows train."""
         inputs, outputs = checks.placed_rows(checks.read(X, "X"), checks.read(Y, "Y"))
         outputs.require_values(_LEAST_ROWS)
         training = training or min(len(inputs.values) // 2, _MOST_TRAINING)
@@ -33,11 +35,11 @@ class Records:
 
     @property
     def values(self) -> int:
-        """That a run trains on, as a rule."""
+        """The number of values that a run trains on, on average."""
         return max(round(self.training * np.sum(~np.isnan(self.Y)) / len(self.Y)), 1)
 
-    def draw(self, validation: int, key: Array) -> Split:
-        """Disjoint random rows, standardised by those that train: the box assumes that scale."""
+    def draw(self, validation: int, key: PRNGKeyArray) -> Split:
+        """Draw disjoint rows, and standardise by those that train: the box assumes that scale."""
         used = validation + self.training
         if used >= len(self.X):
             raise ValueError(
@@ -45,8 +47,16 @@ class Records:
                 "validation leave none to test on"
             )
         order = np.asarray(jax.random.permutation(key, len(self.X)))
-        rows, seen = order[validation:used], ~np.isnan(self.Y)
-        inputs, outputs = Scale.of_columns(self.X[rows]), Scale.of_columns(self.Y[rows])
-        X, Y = inputs.apply(self.X), np.where(seen, outputs.apply(self.Y), 0)
-        parts = np.tile(rows, (len(self.names), 1)), order[:validation], order[used:]
-        return Split._make([X, Y, *parts, None if seen.all() else seen, outputs.std])
+        rows = order[validation:used]
+        seen = ~np.isnan(self.Y)
+        inputs = Scale.of_columns(self.X[rows])
+        outputs = Scale.of_columns(self.Y[rows])
+        return Split(
+            X=inputs.apply(self.X),
+            Y=np.where(seen, outputs.apply(self.Y), 0),
+            training=np.tile(rows, (len(self.names), 1)),
+            validation=order[:validation],
+            test=order[used:],
+            seen=None if seen.all() else seen,
+            std=outputs.std,
+        )

@@ -4,25 +4,31 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
 from cgpjax.display import text
 from cgpjax.paper import headline, screen, settings_table
+from cgpjax.paper.comparison import TextRow
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.saved import Outcomes
 from cgpjax.paper.standings import LEGEND
-from cgpjax.paper.tables import INERTIAS, PRINTED, TABLES, Cell, Reading, Table, title
+from cgpjax.paper.tables import INERTIAS, PRINTED, TABLES, Cell, Interpretation, PaperTable, title
 from cgpjax.runtime import machine
 
 _COUNTS = ("evaluations", "gradients", "restarts", "refinements", "seconds")
-_MOST_BASELINES = 5  # lines; more do not fit the screen, and go with the detail
-_READINGS = {  # a heading, and a key of the JSON
-    PRINTED: ("Rising inertia, as printed", "cells"),
-    Reading(True): ("Falling inertia", "cells_falling"),
-    Reading(False, True): ("Rising inertia, at equal cost", "cells_at_equal_cost"),
-    Reading(True, True): ("Falling inertia, at equal cost", "cells_falling_at_equal_cost"),
+_MOST_BASELINES = 6  # lines with the header; more do not fit the screen, and go with the detail
+_HEADINGS = {
+    PRINTED: "Rising inertia, as printed",
+    Interpretation(falling=True): "Falling inertia",
+    Interpretation(equal_cost=True): "Rising inertia, at equal cost",
+    Interpretation(falling=True, equal_cost=True): "Falling inertia, at equal cost",
+}
+_JSON_KEYS = {
+    PRINTED: "cells",
+    Interpretation(falling=True): "cells_falling",
+    Interpretation(equal_cost=True): "cells_at_equal_cost",
+    Interpretation(falling=True, equal_cost=True): "cells_falling_at_equal_cost",
 }
 
 
@@ -31,18 +37,20 @@ def footer(target: str) -> str:
 
 
 @dataclass(frozen=True)
-class Report:
+class TableReport:
+    """One table with its runs, ready to be written in each format."""
+
     name: str  # a key of TABLES
     protocol: Protocol
     outcomes: Outcomes
     published: Outcomes | None = None  # the saved runs of the full protocol, beside a reduced run
 
     @property
-    def table(self) -> Table:
+    def table(self) -> PaperTable:
         return TABLES[self.name]
 
     @property
-    def parts(self) -> dict[Reading, list[Cell]]:
+    def parts(self) -> dict[Interpretation, list[Cell]]:
         return {reading: self.table.under(reading) for reading in self.table.readings}
 
     @property
@@ -50,14 +58,14 @@ class Report:
         return f"{title(self.name)}: {self.table.title}"
 
     def overview(self) -> str:
-        """The claim, the verdict and one screen of figures."""
+        """Write the claim, the verdict and one screen of figures."""
         if not self.table.cells:
             figures = text.table(settings_table.HEADER, settings_table.rows(self.protocol))
             return f"# {self.title}\n\n{self._reduced}{settings_table.SCOPE}\n\n{figures}\n"
         parts = [f"# {self.title}", self._opening(), self._screen(equal_cost=False)]
         baselines = screen.baselines(self.table, self.outcomes)
-        if 0 < len(baselines) <= _MOST_BASELINES:
-            parts.append(text.table(baselines[0], baselines[1:]))
+        if 0 < len(baselines.splitlines()) <= _MOST_BASELINES:
+            parts.append(baselines)
         idle = headline.idle_methods(self.name, self._inertias(self.protocol), self.outcomes)
         if remarks := " ".join(filter(None, [self.table.remark, idle])):
             parts.append(remarks)
@@ -65,18 +73,19 @@ class Report:
         return "\n\n".join(parts) + "\n"
 
     def markdown(self) -> str:
-        """The overview, and then the detail."""
+        """Write the overview, and then the detail."""
         if not self.table.cells:
             return self.overview()
         parts = []
-        if len(baselines := screen.baselines(self.table, self.outcomes)) > _MOST_BASELINES:
-            parts += ["## Simpler tools", text.table(baselines[0], baselines[1:])]
+        baselines = screen.baselines(self.table, self.outcomes)
+        if len(baselines.splitlines()) > _MOST_BASELINES:
+            parts += ["## Simpler tools", baselines]
         if any(reading.equal_cost for reading in self.table.readings):
             parts += ["## At equal cost", self._screen(equal_cost=True)]
         parts += [
             "## Spread",
             "The ratio is the median over paired runs, with its 95% interval.",
-            self._spread(),
+            self._quartiles(),
             "## Fitness and cost",
             "Means for one run. Seconds are those of one core, without compiling.",
             self._costs(),
@@ -85,19 +94,8 @@ class Report:
         return f"{self.overview()}\n" + "\n\n".join(parts)
 
     def json(self) -> str:
-        """One cell or experiment to a line. A failed run is null."""
-        parts = {
-            _READINGS[reading][1]: [
-                {"row": c.row, "column": c.column, "paper": c.paper}
-                | {"experiment": c.experiment.name, "runs": _plain(c.values(self.outcomes))}
-                for c in cells
-            ]
-            or [
-                {"row": name, "column": "In use", "paper": paper, "runs": [value]}
-                for name, _, value, paper in settings_table.rows(self.protocol)
-            ]
-            for reading, cells in self.parts.items()
-        }
+        """Write JSON with one cell or experiment to a line. A failed run is null."""
+        parts = {_JSON_KEYS[reading]: self._entries(cells) for reading, cells in self.parts.items()}
         kept = ("fitness", "all_records_mse", "hash", *_COUNTS)
         experiments = [
             {"name": each.name} | {name: _plain(outcome[name]) for name in kept if name in outcome}
@@ -117,22 +115,22 @@ class Report:
 
     def latex(self) -> str:
         header, rows = self._grid(self.table.cells)
-        lines = list(map(_tex_row, [header, *rows]))
-        for reading, cells in list(self.parts.items())[1:]:
+        lines = [_tex_row(row) for row in rows]
+        for reading, cells in self.parts.items():
+            if reading == PRINTED:
+                continue
+            lines.append(rf"\hline \multicolumn{{{len(header)}}}{{l}}{{{_HEADINGS[reading]}}} \\")
             columns, rows = self._grid(cells)
-            lines.append(
-                rf"\hline \multicolumn{{{len(header)}}}{{l}}{{{_READINGS[reading][0]}}} \\"
-            )
-            lines += [
-                _tex_row(map(dict(zip(columns, row, strict=True)).get, header)) for row in rows
-            ]
+            for row in rows:
+                by_column = dict(zip(columns, row, strict=True))
+                lines.append(_tex_row(by_column.get(column) for column in header))
         return "\n".join(
             [
                 r"\begin{table*}",
                 rf"\caption{{{_tex(self.table.title)}. {_tex(self._caption)}}}",
                 rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
-                lines[0] + r" \hline",
-                *lines[1:],
+                _tex_row(header) + r" \hline",
+                *lines,
                 r"\end{tabular}",
                 "\\end{table*}\n",
             ]
@@ -146,13 +144,34 @@ class Report:
     def _caption(self) -> str:
         if not self.table.cells:
             return f"{self._reduced}A blank means that the paper does not say."
-        return (
+        caption = (
             f"{self._reduced}Means of {_count(self.outcomes)} runs, with any figure of the paper "
             "in brackets. Our verdicts rest on medians."
-        ) + " The inertia first rises, as in its Table 2." * (len(self.parts) > 1)
+        )
+        if len(self.parts) > 1:
+            caption += " The inertia first rises, as in its Table 2."
+        return caption
 
-    def _inertias(self, protocol: Protocol) -> dict[str, Reading]:
-        """By name. A study that sets the inertia in its own columns has one, with no name."""
+    def _entries(self, cells: list[Cell]) -> list[dict[str, object]]:
+        """Describe each cell for JSON. The table of settings has no cells, and lists those."""
+        if not cells:
+            return [
+                {"row": name, "column": "In use", "paper": paper, "runs": [value]}
+                for name, _, value, paper in settings_table.rows(self.protocol)
+            ]
+        return [
+            {
+                "row": cell.row,
+                "column": cell.column,
+                "paper": cell.paper,
+                "experiment": cell.experiment.name,
+                "runs": _plain(cell.values(self.outcomes)),
+            }
+            for cell in cells
+        ]
+
+    def _inertias(self, protocol: Protocol) -> dict[str, Interpretation]:
+        """Name the inertias. A study that sets them in its own columns has one, with no name."""
         if len(self.table.readings) == 1:
             return {"": PRINTED}
         is_printed = not {"inertia_start", "inertia_end"} & protocol.changes.keys()
@@ -176,7 +195,7 @@ class Report:
         }
         return screen.searches(self.table, readings, self.outcomes)
 
-    def _grid(self, cells: list[Cell]) -> tuple[list[str], list[list[Any]]]:
+    def _grid(self, cells: list[Cell]) -> tuple[list[str], list[TextRow]]:
         if not cells:
             return settings_table.HEADER, settings_table.rows(self.protocol)
         shown: dict[str, dict[str, str]] = {}
@@ -188,18 +207,19 @@ class Report:
             shown.setdefault(cell.row, {})[cell.column] = mean + paper
         return text.grid(shown)
 
-    def _spread(self) -> str:
+    def _quartiles(self) -> str:
         rows = []
         for reading, cells in self.parts.items():
-            ranked = screen.ranked(self.table, reading, self.outcomes).items()
-            ratios = {place: ratio.ratio() for place, (_, ratio) in ranked if ratio}
-            suffix = ", falling" * reading.falling + ", equal cost" * reading.equal_cost
+            ranked = screen.ranked(self.table, reading, self.outcomes)
+            ratios = {place: standing.ratio for place, standing in ranked.items()}
             for cell in cells:
                 runs = cell.values(self.outcomes)
-                marks = np.quantile(runs, [0, 0.25, 0.75, 1], method="inverted_cdf")
-                middle = cell.paper, runs.mean(), np.median(runs)
-                ends = sum(runs == np.inf), ratios.get((cell.row, cell.column))
-                rows.append([cell.row, cell.column + suffix, *middle, *marks, *ends])
+                labels = [cell.row, cell.column + _suffix(reading)]
+                averages = [runs.mean(), np.median(runs)]
+                quantiles = np.quantile(runs, [0, 0.25, 0.75, 1], method="inverted_cdf")
+                failed = np.isinf(runs).sum()
+                ratio = ratios.get((cell.row, cell.column))
+                rows.append([*labels, cell.paper, *averages, *quantiles, failed, ratio])
         names = ["Paper", "Mean", "Median", "Least", "25%", "75%", "Most", "Failed"]
         return text.table(["Row", "Column", *names, "Over the best"], rows)
 
@@ -217,20 +237,26 @@ class Report:
         return text.table([*names, *map(str.capitalize, _COUNTS)], rows)
 
 
+def _suffix(reading: Interpretation) -> str:
+    falling = ", falling" if reading.falling else ""
+    return f"{falling}, equal cost" if reading.equal_cost else falling
+
+
 def _count(outcomes: Outcomes) -> str:
     counts = sorted({len(outcome["seconds"]) for outcome in outcomes.values()})
     return " or ".join(map(str, counts))
 
 
-def _plain(array: np.ndarray) -> Any:
+def _plain(array: np.ndarray) -> object:
+    """Convert to lists for JSON, with None for a number that is not finite."""
     if array.dtype.kind == "f":
         return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
     return array.tolist()
 
 
-def _tex_row(cells: Iterable[Any]) -> str:
+def _tex_row(cells: Iterable[str | float | None]) -> str:
     return " & ".join(f"{{{_tex(cell)}}}" for cell in cells) + r" \\"
 
 
-def _tex(cell: Any) -> str:
+def _tex(cell: str | float | None) -> str:
     return re.sub(r"([_%&#])", r"\\\1", text.number(cell)).replace(">=", r"$\geq$")

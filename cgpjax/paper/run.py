@@ -1,119 +1,137 @@
 """What one run of one method computes, as a pure function of the run's key and data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import combinations_with_replacement
-from typing import Any
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
+from jaxtyping import Array, Float, Scalar
 
+from cgpjax.arrays import AnyArray
 from cgpjax.gp.data import Data
 from cgpjax.gp.inference import nll, predict_mean
 from cgpjax.gp.objectives import mse
 from cgpjax.optim.batching import sequentially
 from cgpjax.optim.driver import search
 from cgpjax.optim.settings import Box, Settings
-from cgpjax.paper.experiment import COSTS, DEGREES, FIT, Experiment, Run
+from cgpjax.paper.experiment import COSTS, DEGREES, FIT, Experiment, RunInputs, search_settings
 from cgpjax.paper.problems import Split
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.space import Encoding, decode
 from cgpjax.regression.search import learn
 
+Measures = dict[str, AnyArray]  # what a run finds, under the names that a saved experiment has
+RunFunction = Callable[..., Measures]  # of a run's inputs, and then of what all the runs share
+
 
 def program(
-    experiment: Experiment, protocol: Protocol, split: Split
-) -> tuple[Callable[..., dict[str, Array]], tuple[Any, ...]]:
-    """A function of one run, and its other arguments. Experiments alike in shape share it."""
-    if experiment.method == FIT:
+    method: str, experiment: Experiment, protocol: Protocol, split: Split
+) -> tuple[RunFunction, tuple[Box | Settings, ...]]:
+    """Return a function of one run, which similar experiments share, and its other arguments."""
+    if method == FIT:
         return _fit_run, ()
-    if experiment.method in DEGREES:
-        return _shared(_least_squares_run, DEGREES[experiment.method]), ()
+    if method in DEGREES:
+        return _shared(_least_squares_run, DEGREES[method]), ()
     box, encoding = experiment.space(protocol, split)
-    function = _shared(_search_run, experiment.method, experiment.fitness, encoding)
-    return function, (box, experiment.settings(protocol, len(box.lower)))
+    settings = search_settings(method, experiment.fitness, protocol, len(box.lower))
+    return _shared(_search_run, method, experiment.fitness, encoding), (box, settings)
 
 
 def training_data(split: Split) -> Data:
     outputs, size = split.training.shape
     values = jnp.take_along_axis(split.Y.T, split.training, axis=1)
-    data = Data(split.X[split.training.ravel()], values.ravel(), (size,) * outputs)
+    data = Data(jnp.asarray(split.X[split.training.ravel()]), values.ravel(), (size,) * outputs)
     if split.seen is None:
         return data
     return replace(data, observed=jnp.take_along_axis(split.seen.T, split.training, axis=1).ravel())
 
 
-def fitness_at(fitness: str, encoding: Encoding, split: Split, x: Array) -> Array:
-    data, outputs = training_data(split), split.Y.shape[1]
-    params = decode(x, outputs, split.X.shape[1], encoding)
+def fitness_at(fitness: str, encoding: Encoding, split: Split, x: Float[Array, "D"]) -> Scalar:
+    """Return a particle's NLL of the training records, or its MSE on the validation records."""
+    data = training_data(split)
+    params = decode(x, split.outputs, split.inputs, encoding)
     if fitness == "nll":
         return nll(params, data)
-    validation = Data.grid(split.X[split.validation], outputs)
+    validation = Data.grid(split.X[split.validation], split.outputs)
     seen = None if split.seen is None else split.seen[split.validation].T.ravel()
-    validation = replace(validation, y=split.Y[split.validation].T.ravel(), observed=seen)
-    return mse(params, data, validation)
+    values = jnp.asarray(split.Y[split.validation].T.ravel())
+    return mse(params, data, replace(validation, y=values, observed=seen))
 
 
-def errors_at(encoding: Encoding, split: Split, x: Array) -> dict[str, Array]:
-    params = decode(x, split.Y.shape[1], split.X.shape[1], encoding)
+def errors_at(encoding: Encoding, split: Split, x: Float[Array, "D"]) -> Measures:
+    params = decode(x, split.outputs, split.inputs, encoding)
     return _errors(predict_mean(params, training_data(split), split.X), split)
 
 
 @cache
-def _shared(function: Callable[..., Any], *static: Any) -> Callable[..., dict[str, Array]]:
+def _shared(function: RunFunction, *static: Hashable) -> RunFunction:
+    """Return the same object for the same arguments, so that it is compiled only once."""
     return partial(function, *static)
 
 
 def _search_run(
-    method: str, fitness: str, encoding: Encoding, run: Run, box: Box, settings: Settings
-) -> dict[str, Array]:
-    key, split = jax.random.wrap_key_data(run[0]), run[1]
-    f, starts = partial(fitness_at, fitness, encoding, split), jnp.zeros((0, len(box.lower)))
-    end, course = search(method, f, box, settings, key, starts, lambda progress: progress)
+    method: str, fitness: str, encoding: Encoding, run: RunInputs, box: Box, settings: Settings
+) -> Measures:
+    """Search, and score the best point at the end and after each of the `COSTS`."""
+    key = run.key
+    f = partial(fitness_at, fitness, encoding, run.split)
+    no_starts = jnp.zeros((0, len(box.lower)))
+    end, course = search(method, f, box, settings, key, no_starts, lambda progress: progress)
 
-    allowed = COSTS * settings.particles * (settings.iterations + 1)
-    paid_for = jnp.searchsorted(course.cost(settings.gradient_cost), allowed, side="right")
-    last = jnp.maximum(paid_for - 1, 0)
-    points = jnp.vstack([course.x[last], end.x])
-    found = sequentially(lambda: lax.map(partial(errors_at, encoding, split), points))
-    outcome = end._asdict() | {name: each[-1] for name, each in found.items()}
-    outcome |= {"fitness": outcome.pop("value"), "history": course.value}
-    return outcome | {
-        "fitness_by_cost": course.value[last],
-        "test_mse_by_cost": found["test_mse"][:-1],
-    }
+    budgets = COSTS * settings.particles * (settings.iterations + 1)
+    paid_for = jnp.searchsorted(course.cost(settings.gradient_cost), budgets, side="right")
+    last_paid_for = jnp.maximum(paid_for - 1, 0)
+    points = jnp.vstack([course.x[last_paid_for], end.x])
+    errors = sequentially(lambda: lax.map(partial(errors_at, encoding, run.split), points))
+
+    measures: Measures = end._asdict() | {name: each[-1] for name, each in errors.items()}
+    measures["fitness"] = measures.pop("value")
+    measures["history"] = course.value
+    measures["fitness_by_cost"] = course.value[last_paid_for]
+    measures["test_mse_by_cost"] = errors["test_mse"][:-1]
+    return measures
 
 
-def _fit_run(run: Run) -> dict[str, Array]:
-    """`fit` with its defaults, given the training records and nothing else."""
-    key, split = jax.random.wrap_key_data(run[0]), run[1]
-    learnt = learn(training_data(split), key)
+def _fit_run(run: RunInputs) -> Measures:
+    """Run `fit` with its defaults, given the training records and nothing else."""
+    key = run.key
+    learnt = learn(training_data(run.split), key)
+
+    def errors() -> Measures:
+        mean, _ = learnt.predict(run.split.X)
+        return _errors(mean, run.split)
+
     counts = {"evaluations": learnt.evaluations, "gradients": learnt.gradients}
-    errors = sequentially(lambda: _errors(learnt.predict(split.X)[0], split))
-    return {"fitness": learnt.value, **counts, **errors}
+    return {"fitness": learnt.value, **counts, **sequentially(errors)}
 
 
-def _least_squares_run(degree: int, run: Run) -> dict[str, Array]:
-    """A polynomial of the inputs for each output, from its training records, with no penalty."""
-    split, data = run[1], training_data(run[1])
+def _least_squares_run(degree: int, run: RunInputs) -> Measures:
+    """Fit a polynomial of the inputs to each output's training records, with no penalty."""
+    split = run.split
+    data = training_data(split)
     factors = jnp.column_stack([jnp.ones(len(split.X)), split.X]).T
     terms = combinations_with_replacement(factors, degree)
     design = jnp.column_stack([jnp.prod(jnp.stack(term), axis=0) for term in terms])
     known = data.masked(design[split.training.ravel()].T).T
 
-    def predictions() -> Array:
+    def solve(rows: AnyArray, y: AnyArray) -> Float[Array, "terms"]:
+        coefficients, *_ = jnp.linalg.lstsq(rows, y)
+        return coefficients
+
+    def predictions() -> Float[Array, "T m"]:
         pairs = zip(data.by_output(known), data.by_output(data.y), strict=True)
-        return design @ jnp.column_stack([jnp.linalg.lstsq(rows, y)[0] for rows, y in pairs])
+        return design @ jnp.column_stack([solve(rows, y) for rows, y in pairs])
 
     return _errors(sequentially(predictions), split)
 
 
-def _errors(mean: Array, split: Split) -> dict[str, Array]:
+def _errors(mean: Float[Array, "T m"], split: Split) -> Measures:
+    """Return each output's MSE in the data's own units, on the test records and on all."""
     squares = (mean - split.Y) ** 2
-    if split.spread is not None:
-        squares *= split.spread[None] ** 2
+    if split.std is not None:
+        squares *= split.std[None] ** 2
     tested = None if split.seen is None else split.seen[split.test]
     return {
         "test_mse": squares[split.test].mean(axis=0, where=tested),

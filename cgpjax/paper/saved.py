@@ -36,7 +36,7 @@ def find(results: Path, experiment: Experiment) -> Outcome | None:
 
 
 def read(path: Path) -> Outcome | None:
-    """None if the file is absent or damaged: the caller then computes it."""
+    """Return None if the file is absent or damaged: the caller then computes it."""
     try:
         return archive.unpack(path)
     except (OSError, ValueError):
@@ -45,4 +45,5 @@ def read(path: Path) -> Outcome | None:
 
 def _path(results: Path, experiment: Experiment) -> Path:
     name = experiment.name.replace("[-", "minus") + f" {experiment.most_runs or ''}"
-    return results / "runs" / f"{'-'.join(re.findall(r'[A-Za-z0-9_.]+', name))}.npz"
+    words = re.findall(r"[A-Za-z0-9_.]+", name)
+    return results / "runs" / f"{'-'.join(words)}.npz"

@@ -1,8 +1,8 @@
 """Table 2: every setting in use, beside the paper's."""
 
 from dataclasses import fields
-from typing import Any
 
+from cgpjax.paper.comparison import TextRow
 from cgpjax.paper.protocol import CHOSEN, Protocol
 
 HEADER = ["Setting", "Meaning", "In use", "Paper"]
@@ -12,12 +12,14 @@ SCOPE = (
 )
 
 
-def rows(protocol: Protocol) -> list[list[Any]]:
+def rows(protocol: Protocol) -> list[TextRow]:
     """A setting that is left to each method has a row for each of them."""
-    found = []
+    found: list[TextRow] = []
     for setting in fields(protocol):
-        name, meaning, paper = setting.name, setting.metadata["meaning"], setting.metadata["paper"]
-        if (value := getattr(protocol, name)) is not None:
+        name = setting.name
+        meaning, paper = setting.metadata["meaning"], setting.metadata["paper"]
+        value = getattr(protocol, name)
+        if value is not None:
             found.append([name, meaning, value, paper])
             continue
         for variant, choice in CHOSEN.items():

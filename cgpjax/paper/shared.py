@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from cgpjax.display import text
 from cgpjax.paper import headline
-from cgpjax.paper.claims import ENHANCEMENTS, Runs
+from cgpjax.paper.claims import ENHANCEMENTS, SavedRuns
+from cgpjax.paper.comparison import TextRow
 from cgpjax.paper.protocol import SHARED
 from cgpjax.paper.saved import Outcomes
 from cgpjax.paper.tables import INERTIAS, SIX, TABLES, title
@@ -32,8 +32,9 @@ EXPERIMENTS = list(
 
 
 def page(outcomes: Outcomes) -> str:
-    each = [Runs(outcomes, reading) for reading in _READINGS.values()]
+    each = [SavedRuns(outcomes, reading) for reading in _READINGS.values()]
     verdicts = [[c.name, *map(c.verdict_and_tally, each)] for c in ENHANCEMENTS]
+    rising = [runs for runs in each if not runs.reading.falling]
     best = ENHANCEMENTS[0]
     shared = {name: reading._replace(shared=True) for name, reading in INERTIAS.items()}
     parts = [
@@ -53,34 +54,39 @@ def page(outcomes: Outcomes) -> str:
             ["", *_READINGS], _by_problem(each, partial(_did, "refinements", "Gradient-based"))
         ),
         "## Runs in which CG restarts",
-        text.table(["", *_CHOICES], _by_problem(each[:2], partial(_did, "restarts", "CG"))),
+        text.table(["", *_CHOICES], _by_problem(rising, partial(_did, "restarts", "CG"))),
         "## The hybrid's median test MSE",
         text.table(["", *_READINGS], _medians(each)),
     ]
     return "\n\n".join(parts) + "\n"
 
 
-def _by_problem(each: list[Runs], entry: Callable[[Runs, str, str], str]) -> list[list[str]]:
+def _by_problem(
+    each: list[SavedRuns], entry: Callable[[SavedRuns, str, str], str]
+) -> list[list[str]]:
     return [
         [f"{title(table)} {row.removesuffix('y1')}", *(entry(runs, table, row) for runs in each)]
         for table in _TABLES
-        for row in TABLES[table].rows[::2]
+        for row in TABLES[table].first_output_rows
     ]
 
 
-def _hybrid(runs: Runs, table: str, row: str) -> str:
+def _hybrid(runs: SavedRuns, table: str, row: str) -> str:
     hybrid, gradient = (runs.outcome(table, row, name) for name in ("Hybrid", "Gradient-based"))
     same = np.mean(np.all(hybrid["x"] == gradient["x"], axis=1))
     return f"{share_that_did(('restarts', 'refinements'), hybrid):.0%} ({same:.0%})"
 
 
-def _did(count: str, column: str, runs: Runs, table: str, row: str) -> str:
+def _did(count: str, column: str, runs: SavedRuns, table: str, row: str) -> str:
     return f"{share_that_did((count,), runs.outcome(table, row, column)):.0%}"
 
 
-def _medians(each: list[Runs]) -> list[list[Any]]:
+def _medians(each: list[SavedRuns]) -> list[TextRow]:
     return [
-        [f"{title(table)}, {row}", *(np.median(runs(table, row, "Hybrid")) for runs in each)]
+        [
+            f"{title(table)}, {row}",
+            *(float(np.median(runs.values(table, row, "Hybrid"))) for runs in each),
+        ]
         for table in _TABLES
         for row in TABLES[table].rows
     ]

@@ -1,15 +1,16 @@
 """How the settings that the paper leaves open are chosen, on another seed than the tables'."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
 
 from cgpjax.display import text
+from cgpjax.paper.comparison import TextRow
 from cgpjax.paper.experiment import EQUAL_COST, Experiment
-from cgpjax.paper.problems import Problem
+from cgpjax.paper.problems import PlantProblem
 from cgpjax.paper.protocol import SHARED, Protocol
 from cgpjax.paper.saved import Outcome, Outcomes
 from cgpjax.paper.tables import DESCENTS, LTV, NARX
@@ -20,14 +21,15 @@ LEAST_SHARE = 0.8  # of each problem's runs, in which a method must do what its 
 # at most one time in nine, whereas they would often pass eight runs of ten.
 _LEAST_SEEN = {"hybrid": 1.0}
 Runner = Callable[[list[Experiment]], Outcomes]
-Choice = dict[str, Any]  # a value for each of some settings
+Choice = dict[str, float]  # a value for each of some settings
+Grid = Mapping[str, Sequence[float]]  # the values to try for each of some settings
 
 _SMALL = {
     f"{title} {fitness.upper()}": Experiment(problem, fitness=fitness, upper=upper)
     for title, problem, upper in [
         ("LTV", LTV, 100),
-        ("Step", Problem("step", 40), 100),
-        ("Curve", Problem("curve", 40), 1),
+        ("Step", PlantProblem("step", 40), 100),
+        ("Curve", PlantProblem("curve", 40), 1),
     ]
     for fitness in ("nll", "mse")
 }
@@ -35,8 +37,11 @@ PROBLEMS = _SMALL | {"One output MSE": Experiment(NARX, fitness="mse")}
 
 # The values that are tried for each method. Its grids take turns, and each keeps its best.
 _REFINEMENT = {"refine_steps": (20, 50, 200)}
-_DESCENT = [{"descent_steps": (30, 100, 300, 3000)}, {"descent_tolerance": (1e-12, 1e-9, 1e-6)}]
-_GRIDS: dict[str, list[Any]] = {
+_DESCENT: list[Grid] = [
+    {"descent_steps": (30, 100, 300, 3000)},
+    {"descent_tolerance": (1e-12, 1e-9, 1e-6)},
+]
+_GRIDS: dict[str, list[Grid]] = {
     "hybrid": [{"stall_iterations": (3, 5, 10, 15, 25), "switch": (0.25, 0.5, 0.75)}, _REFINEMENT],
     "gradient": [{"stall_iterations": (5, 10, 25, 50, 100)}, _REFINEMENT],
     "multistart": [{"stall_iterations": (10, 25, 50, 100)}],
@@ -46,7 +51,7 @@ _GRIDS: dict[str, list[Any]] = {
 _REQUIRED = {"hybrid": ("restarts", "refinements"), "cg": ("restarts",), "bfgs": ("restarts",)}
 
 
-class Candidate(NamedTuple):
+class TunedChoice(NamedTuple):
     """One choice of settings, and its runs on each problem until one rules it out."""
 
     choice: Choice
@@ -74,9 +79,9 @@ class Variant(NamedTuple):
         """The enhanced swarms meet no NARX plant in the tables."""
         return _SMALL if self.inertia else PROBLEMS
 
-    def attempt(self, choice: Choice, run: Runner) -> Candidate:
+    def attempt(self, choice: Choice, run: Runner) -> TunedChoice:
         overrides = tuple((SHARED | choice | {"seed": SEED}).items())
-        candidate = Candidate(choice, {}, 1, _LEAST_SEEN.get(self.method, LEAST_SHARE))
+        candidate = TunedChoice(choice, {}, 1, _LEAST_SEEN.get(self.method, LEAST_SHARE))
         for title, problem in self.problems.items():
             experiment = problem._replace(method=self.method, overrides=overrides, most_runs=RUNS)
             if self.inertia == "falling":
@@ -91,19 +96,19 @@ class Variant(NamedTuple):
 
 
 def share_that_did(counts: tuple[str, ...], outcome: Outcome) -> float:
-    """The share of the runs in which every one of these counts is above zero."""
+    """Return the share of the runs in which every one of these counts is above zero."""
     return float(np.mean(np.all([outcome[name] > 0 for name in counts], axis=0)))
 
 
-def mean_ranks(candidates: list[Candidate]) -> list[float | None]:
-    """Each allowed candidate's rank among those in the same run, averaged over all runs."""
+def mean_ranks(candidates: list[TunedChoice]) -> list[float | None]:
+    """Rank the allowed candidates in each run, and return each one's mean rank over the runs."""
     allowed = [list(each.fitness.values()) for each in candidates if each.is_allowed]
     ranks = iter(rankdata(allowed, axis=0).mean(axis=(1, 2)) if allowed else ())
     return [next(ranks) if each.is_allowed else None for each in candidates]
 
 
-def choose(variant: Variant, run: Runner) -> tuple[Choice, list[list[Candidate]]]:
-    """The best settings, and the candidates of each turn."""
+def choose(variant: Variant, run: Runner) -> tuple[Choice, list[list[TunedChoice]]]:
+    """Return the best settings, and the candidates of each turn."""
     chosen: Choice = {}
     tried = []
     for grid in _GRIDS[variant.method]:
@@ -112,7 +117,8 @@ def choose(variant: Variant, run: Runner) -> tuple[Choice, list[list[Candidate]]
         ranks = mean_ranks(candidates)
         ranked = [(rank, place) for place, rank in enumerate(ranks) if rank is not None]
         if ranked:
-            chosen = candidates[min(ranked)[1]].choice
+            _, best = min(ranked)
+            chosen = candidates[best].choice
         tried.append(candidates)
     return chosen, tried
 
@@ -127,10 +133,10 @@ def describe(choice: Choice) -> str:
     return ", ".join(f"{name}={value:g}" for name, value in choice.items())
 
 
-def _table(variant: Variant, candidates: list[Candidate]) -> str:
-    rows = []
+def _table(variant: Variant, candidates: list[TunedChoice]) -> str:
+    rows: list[TextRow] = []
     for candidate, rank in zip(candidates, mean_ranks(candidates), strict=True):
-        medians = {title: np.median(runs) for title, runs in candidate.fitness.items()}
+        medians = {title: float(np.median(runs)) for title, runs in candidate.fitness.items()}
         rows.append(
             [
                 describe(candidate.choice),
@@ -143,7 +149,8 @@ def _table(variant: Variant, candidates: list[Candidate]) -> str:
 
 
 def page(protocol: Protocol, run: Runner) -> str:
-    summary, sections = [], []
+    summary = []
+    sections = []
     for variant in _variants():
         chosen, tried = choose(variant, run)
         summary.append([variant.name, describe(chosen) or "none is allowed"])

@@ -6,7 +6,7 @@ import numpy as np
 
 from cgpjax.display import text
 from cgpjax.paper import claims
-from cgpjax.paper.comparison import MARGIN, matrix
+from cgpjax.paper.comparison import MARGIN, TextRow, matrix
 from cgpjax.paper.experiment import FIT, Experiment
 from cgpjax.paper.saved import Outcomes
 from cgpjax.paper.tables import BESIDE, BOTH, INERTIAS, TABLES, Cell
@@ -43,8 +43,9 @@ their intervals leave out any slow drift in the machine's speed.
 
 
 def page(outcomes: Outcomes) -> str:
-    each = {inertia: claims.Runs(outcomes, reading) for inertia, reading in INERTIAS.items()}
-    rows, sections = [], []
+    each = {inertia: claims.SavedRuns(outcomes, reading) for inertia, reading in INERTIAS.items()}
+    rows = []
+    sections = []
     for claim in claims.CLAIMS:
         scope = holds_under({inertia: claim.verdict(runs) for inertia, runs in each.items()})
         rows.append([claim.name, f"**{scope}**", *map(claim.verdict_and_tally, each.values())])
@@ -59,33 +60,35 @@ def page(outcomes: Outcomes) -> str:
 
 
 def holds_under(verdicts: dict[str, str]) -> str:
-    """From the verdict under each of two schedules.
+    """Say under which of the two inertias a claim holds, given its verdict under each.
 
     >>> holds_under({"rising": "Mixed", "falling": "Holds in part"})
     'One: falling, in part'
     """
     held = {name: word for name, word in verdicts.items() if word.startswith("Holds")}
     scope = ("Neither", f"One: {''.join(held)}", "Both")[len(held)]
-    return scope + ", in part" * ("Holds in part" in held.values())
+    return f"{scope}, in part" if "Holds in part" in held.values() else scope
 
 
 def _baselines(outcomes: Outcomes) -> str:
-    """Several tables repeat a set of data. Each counts once, against its best figure."""
+    """Set simpler tools against the paper's best figure for each distinct set of data."""
     rivals: dict[str, list[tuple[int, Cell]]] = defaultdict(list)
     for number, table in enumerate(_NUMBERED[2:], start=3):
         for cell in table.cells:
             if cell.paper is not None and cell.measure != "seconds":
                 rivals[cell.data].append((number, cell))
-    rows, means, papers = [], [], []
+    rows: list[TextRow] = []
+    means = []
+    papers = []
     for data, found in rivals.items():
         tables, cells = zip(*found, strict=True)
-        papers.append(min(cell.paper for cell in cells))
+        paper = min(cell.paper for cell in cells)
         rerun = min(cell.under(each).values(outcomes).mean() for cell in cells for each in BOTH)
-        means.append(
-            [_baseline(cells[0], name).values(outcomes).mean() for name in BESIDE.values()]
-        )
+        simpler = [_baseline(cells[0], name).values(outcomes).mean() for name in BESIDE.values()]
         numbers = ", ".join(map(str, dict.fromkeys(tables)))
-        rows.append([data, numbers, papers[-1], rerun, *means[-1]])
+        rows.append([data, numbers, paper, rerun, *simpler])
+        papers.append(paper)
+        means.append(simpler)
     fit, linear, quadratic = np.transpose(means)
     beaten = [data for data, is_beaten in zip(rivals, linear < fit, strict=True) if is_beaten]
     header = ["Data", "Tables", "Paper's best", "Best rerun", *BESIDE]

@@ -5,7 +5,6 @@ import os
 import sys
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,7 @@ FEW_PAIRS = 9  # where a turn is long, or the ratio has no target
 _SAME = 1e-7  # relative; dynamax adds a jitter of its own
 
 
-def inner_loop(arena: Arena) -> list[list[Any]]:
+def inner_loop(arena: Arena) -> list[list[str]]:
     goals: list[tuple[str, str, str, dict[int, float]]] = [
         ("Likelihood in a swarm / dpotrf", "swarm", "dpotrf", {80: 2, 120: 2, 400: 1.5, 1000: 1.5}),
         ("Our swarm / evosax's", "swarm", "evosax", dict.fromkeys(SIZES, 1)),
@@ -57,7 +56,7 @@ def inner_loop(arena: Arena) -> list[list[Any]]:
     return rows
 
 
-def filters(arena: Arena) -> list[list[Any]]:
+def filters(arena: Arena) -> list[list[str]]:
     rows = []
     for peer, gaps in [("dynamax", False), ("statsmodels", False), ("statsmodels", True)]:
         for states in kalman.STATES:
@@ -66,12 +65,12 @@ def filters(arena: Arena) -> list[list[Any]]:
             ]
             ratio = _judged(arena.ratio(pair[0], pair[1]), 1)
             times = [f"{1e6 * np.median(arena.seconds[each]):.2g}" for each in pair]
-            rows.append([peer, states, "a tenth" if gaps else "none", ratio, *times])
+            rows.append([peer, str(states), "a tenth" if gaps else "none", ratio, *times])
     return rows
 
 
-def leads(arena: Arena, names: dict[str, str]) -> list[list[Any]]:
-    """Each one's time over that of the first."""
+def leads(arena: Arena, names: dict[str, str]) -> list[list[str]]:
+    """Tabulate each one's time over that of the first."""
     own, *peers = names
     return [
         [
@@ -82,8 +81,9 @@ def leads(arena: Arena, names: dict[str, str]) -> list[list[Any]]:
     ]
 
 
-def many_runs(arena: Arena) -> list[list[Any]]:
-    singly, rows = Contender("ours.hybrids_singly", 80, "alone"), []
+def many_runs(arena: Arena) -> list[list[str]]:
+    singly = Contender("ours.hybrids_singly", 80, "alone")
+    rows = []
     for layout, devices, least in [
         ("alone", "one device", 1),
         ("devices", f"{cores()} devices", 1.7),
@@ -91,7 +91,8 @@ def many_runs(arena: Arena) -> list[list[Any]]:
         ratio = arena.ratio(singly, Contender("ours.hybrids_vmapped", 80, layout), FEW_PAIRS)
         what = f"50 hybrid runs: singly / vmapped, {devices}"
         rows.append([what, f">= {least}", _judged(ratio, least, above=True)])
-    (small, large), peak = once("ours.compile_seconds"), once("ours.peak_gigabytes", cores())
+    small, large = once("ours.compile_seconds")
+    peak = float(once("ours.peak_gigabytes", cores()))
     for what, value, most in [
         (f"Compiling the gradient: 13 outputs, 20 inputs / 2, 3 ({small:.1f} s)", large / small, 3),
         ("Peak GB, 50 runs of 100 particles, N = 400", peak, 2),
@@ -165,7 +166,7 @@ def main() -> None:
     parser.add_argument("--results", type=Path, default=Path("results"))
     results = parser.parse_args().results
     os.environ["MPLBACKEND"] = "agg"
-    difference = max(once("peers.parity"), once("kalman.parity"))
+    difference = max(float(once("peers.parity")), float(once("kalman.parity")))
     if not difference < _SAME:
         sys.exit(f"error: the peers' likelihoods differ from ours by {difference:.1e}")
     with closing(Arena()) as arena:

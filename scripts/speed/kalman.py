@@ -1,6 +1,6 @@
 """One state-space model's likelihood of an evenly sampled record, by each library."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -19,33 +19,42 @@ class Case(NamedTuple):
     gaps: bool = False  # a tenth of the values, at random
 
 
+class DenseSystem(NamedTuple):
+    """The model in the usual matrices, in the order in which dynamax takes them."""
+
+    initial_covariance: np.ndarray
+    transition: np.ndarray
+    process_noise: np.ndarray
+    readout: np.ndarray
+    measurement_noise: np.ndarray
+
+
 def _problem(case: Case) -> tuple[cgpjax.StateSpace, np.ndarray, np.ndarray]:
-    m, random = case.states // _EACH, np.random.default_rng(0)
-    params: Any = cgpjax.StateSpace._make(
-        [
-            np.array([0.02, 0.3]),
-            random.normal(size=(2, m, m)) / np.sqrt(m),
-            random.uniform(0.5, 2, m),
-            random.uniform(0, 1, (2, m)),
-            np.array([2 * np.pi / 24]),
-            np.array([0.01]),
-            random.normal(size=(1, 2, m, m)) / np.sqrt(m),
-            np.full(m, 0.05),
-        ]
+    m = case.states // _EACH
+    random = np.random.default_rng(0)
+    params = cgpjax.StateSpace(
+        rate=np.array([0.02, 0.3]),
+        loading=random.normal(size=(2, m, m)) / np.sqrt(m),
+        smoothing=random.uniform(0.5, 2, m),
+        direct=random.uniform(0, 1, (2, m)),
+        frequency=np.array([2 * np.pi / 24]),
+        damping=np.array([0.01]),
+        cycle_loading=random.normal(size=(1, 2, m, m)) / np.sqrt(m),
+        noise=np.full(m, 0.05),
     )
     Y = random.normal(size=(ROWS, m))
-    Y[random.random(Y.shape) < 0.1 * case.gaps] = np.nan
+    if case.gaps:
+        Y[random.random(Y.shape) < 0.1] = np.nan
     return params, np.arange(float(ROWS)), Y
 
 
-def _matrices(params: cgpjax.StateSpace) -> tuple[np.ndarray, ...]:
-    """The first covariance, the transition, its noise, the readout and its noise."""
+def _dense_system(params: cgpjax.StateSpace) -> DenseSystem:
     m = len(params.noise)
     n = params.states * m
     first = np.reshape(stationary(params), (n, n))
     step = np.asarray(transition(params, jax.numpy.ones(())))
     A = np.einsum("ijd,de->idje", step, np.eye(m)).reshape(n, n)
-    return first, A, first - A @ first @ A.T, np.eye(m, n), np.diag(params.noise)
+    return DenseSystem(first, A, first - A @ first @ A.T, np.eye(m, n), np.diag(params.noise))
 
 
 def ours(case: Case) -> Task:
@@ -54,11 +63,11 @@ def ours(case: Case) -> Task:
 
 
 def dynamax(case: Case) -> Task:
-    """It takes no gaps."""
+    """Time dynamax, which takes no gaps."""
     from dynamax.linear_gaussian_ssm.inference import lgssm_filter, make_lgssm_params
 
     params, _, Y = _problem(case)
-    given = jax.device_put((make_lgssm_params(np.zeros(case.states), *_matrices(params)), Y))
+    given = jax.device_put((make_lgssm_params(np.zeros(case.states), *_dense_system(params)), Y))
     nll = jax.jit(lambda model, Y: -lgssm_filter(model, Y).marginal_loglik)
     return Task(lambda: float(nll(*given)), ROWS)
 
@@ -68,18 +77,23 @@ def statsmodels(case: Case) -> Task:
     from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
     params, _, Y = _problem(case)
-    first, *matrices = _matrices(params)
-    names = "transition", "state_cov", "design", "obs_cov"
+    system = _dense_system(params)
     model = KalmanFilter(Y.shape[1], case.states, selection=np.eye(case.states))
     model.bind(Y)
-    for name, matrix in zip(names, matrices, strict=True):
-        model[name] = matrix
-    model.initialize_known(np.zeros(case.states), first)
+    model["transition"] = system.transition
+    model["state_cov"] = system.process_noise
+    model["design"] = system.readout
+    model["obs_cov"] = system.measurement_noise
+    model.initialize_known(np.zeros(case.states), system.initial_covariance)
     return Task(lambda: -model.loglike(), ROWS)
 
 
 def parity() -> float:
-    """The largest relative difference of a peer's likelihood from ours."""
+    """Return the largest relative difference of a peer's likelihood from ours."""
     pairs = [(dynamax, False), (statsmodels, False), (statsmodels, True)]
     cases = [(peer, Case(states, gaps)) for peer, gaps in pairs for states in STATES]
-    return max(abs(peer(case).run() / ours(case).run() - 1) for peer, case in cases)
+    return max(abs(_value(peer(case)) / _value(ours(case)) - 1) for peer, case in cases)
+
+
+def _value(task: Task) -> float:
+    return float(np.asarray(task.run()))

@@ -9,12 +9,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 import cgpjax
+from cgpjax.arrays import AnyArray
 from cgpjax.runtime.parallel import prepare_runs
 from scripts.speed import problem
 from scripts.speed.problem import DIMENSIONS, ITERATIONS, PARTICLES, POINT, Task
+
+_RUNS = 50
 
 
 def dataset(*shape: int) -> cgpjax.Data:
@@ -22,15 +26,15 @@ def dataset(*shape: int) -> cgpjax.Data:
     return cgpjax.Data.from_outputs(list(x), list(y))
 
 
-def likelihood(x: Any, data: cgpjax.Data) -> Array:
+def likelihood(x: Float[AnyArray, "D"], data: cgpjax.Data) -> Scalar:
     return cgpjax.nll(cgpjax.Params(*problem.split(jnp.exp(x))), data)
 
 
-def _search(key: Array, data: cgpjax.Data, **options: Any) -> Array:
+def _search(key: PRNGKeyArray, data: cgpjax.Data, **options: Any) -> Scalar:
     return cgpjax.minimize(likelihood, -1, np.ones(DIMENSIONS), key, args=(data,), **options).value
 
 
-def _keys(count: int) -> Array:
+def _keys(count: int) -> PRNGKeyArray:
     return jax.random.split(jax.random.key(0), count)
 
 
@@ -42,9 +46,9 @@ def swarm(size: int) -> Task:
 
 
 def gradient(size: int) -> Task:
-    """Gradients one after another inside a compiled loop, as in a descent."""
+    """Time gradients one after another inside a compiled loop, as in a descent."""
 
-    def descend(points: Array, data: cgpjax.Data) -> Any:
+    def descend(points: Float[Array, "points D"], data: cgpjax.Data) -> tuple[Array, Array]:
         return lax.map(lambda x: jax.value_and_grad(likelihood)(x, data), points)
 
     points = np.tile(POINT, (jax.device_count(), 4 * ITERATIONS[size], 1))
@@ -55,29 +59,31 @@ _hybrid = partial(_search, method="hybrid", iterations=100, stall_iterations=10)
 
 
 def hybrids_vmapped(size: int) -> Task:
-    return Task(prepare_runs(_hybrid, _keys(50), dataset(size)))
+    return Task(prepare_runs(_hybrid, _keys(_RUNS), dataset(size)))
 
 
 def hybrids_singly(size: int) -> Task:
-    keys, data = list(_keys(50)), dataset(size)
+    keys = list(_keys(_RUNS))
+    data = dataset(size)
     search = jax.jit(_hybrid).lower(keys[0], data).compile()
     return Task(lambda: [search(key, data).block_until_ready() for key in keys])
 
 
 def compile_seconds() -> list[float]:
-    """Of the gradient on 390 values: 2 outputs and 3 inputs, then 13 and 20."""
+    """Time compiling the gradient on 390 values, for 2 outputs and 3 inputs, then 13 and 20."""
     seconds = []
     for m, n in [(1, 1), (2, 3), (13, 20)]:  # the first only warms the compiler up
         params = cgpjax.Params(*map(jnp.ones, [(m, 1), (m, n), 1, (1, n), m]))
-        data, started = dataset(390, m, n), time.perf_counter()
+        data = dataset(390, m, n)
+        started = time.perf_counter()
         jax.jit(jax.value_and_grad(cgpjax.nll)).lower(params, data).compile()
         seconds.append(time.perf_counter() - started)
     return seconds[1:]
 
 
 def peak_gigabytes() -> float:
-    """Of this process, after 50 hybrid runs of 100 particles at N = 400 have flown and refined."""
+    """Return the peak memory after 50 hybrid runs of 100 particles at N = 400 have refined."""
     search = partial(_search, particles=100, iterations=2, stall_iterations=1, descent_steps=2)
-    cgpjax.map_runs(partial(search, stall_tolerance=np.inf, switch=0), _keys(50), dataset(400))
+    cgpjax.map_runs(partial(search, stall_tolerance=np.inf, switch=0), _keys(_RUNS), dataset(400))
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9

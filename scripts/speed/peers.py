@@ -5,7 +5,7 @@ import logging
 import tempfile
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,9 +13,16 @@ from scipy.linalg import lapack
 from scripts.speed import problem
 from scripts.speed.problem import DIMENSIONS, ITERATIONS, PARTICLES, POINT, Task
 
+if TYPE_CHECKING:
+    from evosax.algorithms.base import State
+    from GPy.models import GPCoregionalizedRegression
+    from mogptk.gpr import Exact
 
-def conv_model(size: int) -> Any:
-    """MOGPTK's CONV at POINT. Its weight includes the latent covariance's height."""
+    from cgpjax import Data
+
+
+def conv_model(size: int) -> "Exact":
+    """Build MOGPTK's CONV at POINT. Its weight includes the latent covariance's height."""
     import torch
     from mogptk import gpr
 
@@ -45,7 +52,7 @@ def mogptk_gradient(size: int) -> Task:
     return Task(conv_model(size).loss)
 
 
-def _icm(size: int) -> Any:
+def _icm(size: int) -> "GPCoregionalizedRegression":
     import GPy
 
     x, y = problem.data(size)
@@ -68,18 +75,21 @@ def gpy_value(size: int) -> Task:
 
 
 def gpy_gradient(size: int) -> Task:
-    model, random = _icm(size), np.random.default_rng(0)
+    model = _icm(size)
+    random = np.random.default_rng(0)
     start = model.optimizer_array.copy()
     return Task(lambda: model._objective_grads(start + 0.01 * random.random(len(start))))
 
 
 def numpy_likelihood(size: int) -> Callable[[np.ndarray], float]:
-    """Squared differences taken once, three of the four blocks, and LAPACK in place."""
+    """Return an NLL that squares the differences once, skips a block and factors in place."""
     x, y = problem.data(size)
-    half, blocks = size // 2, [(0, 0), (0, 1), (1, 1)]
+    half = size // 2
+    blocks = [(0, 0), (0, 1), (1, 1)]
     squares = [((x[d][:, None] - x[e][None]) ** 2).reshape(-1, 3).T.copy() for d, e in blocks]
     first, second = np.array(blocks).T
-    K, y = np.zeros((size, size)), y.ravel()
+    K = np.zeros((size, size))
+    y = y.ravel()
     views = [K[d * half : (d + 1) * half, e * half : (e + 1) * half] for d, e in blocks]
 
     def nll(particle: np.ndarray) -> float:
@@ -100,22 +110,23 @@ def numpy_likelihood(size: int) -> Callable[[np.ndarray], float]:
 
 
 def pyswarms(size: int) -> Task:
-    nll, box = numpy_likelihood(size), (-np.ones(DIMENSIONS), np.ones(DIMENSIONS))
-    flights = ITERATIONS[size] + 1  # its first iteration is our initial evaluation
+    nll = numpy_likelihood(size)
+    box = (-np.ones(DIMENSIONS), np.ones(DIMENSIONS))
+    iterations = ITERATIONS[size] + 1  # its first iteration is our initial evaluation
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # it writes a log
         from pyswarms.single import GlobalBestPSO
 
         search = GlobalBestPSO(PARTICLES, DIMENSIONS, {"c1": 1.5, "c2": 1.5, "w": 0.7}, box)
     logging.disable()
 
-    def run() -> Any:
-        return search.optimize(lambda xs: np.array([nll(x) for x in xs]), flights, verbose=False)
+    def run() -> object:
+        return search.optimize(lambda xs: np.array([nll(x) for x in xs]), iterations, verbose=False)
 
-    return Task(run, PARTICLES * flights, search.reset)
+    return Task(run, PARTICLES * iterations, search.reset)
 
 
 def evosax(size: int) -> Task:
-    """Its PSO in a compiled scan, over our likelihood one matrix at a time, the faster way."""
+    """Time its PSO in a compiled scan, over our likelihood one matrix at a time, the faster way."""
     import jax
     from evosax.algorithms import PSO
 
@@ -125,24 +136,26 @@ def evosax(size: int) -> Task:
     settings = algorithm.default_params
 
     @jax.jit
-    def search(key: jax.Array, data: Any) -> jax.Array:
+    def search(key: jax.Array, data: "Data") -> jax.Array:
         def fitness(swarm: jax.Array) -> jax.Array:
             return jax.lax.map(lambda x: ours.likelihood(x.clip(-1, 1), data), swarm)
 
-        def step(state: Any, key: jax.Array) -> tuple[Any, None]:
+        def step(state: "State", key: jax.Array) -> tuple["State", None]:
             swarm, state = algorithm.ask(key, state, settings)
-            return algorithm.tell(key, swarm, fitness(swarm), state, settings)[0], None
+            state, _ = algorithm.tell(key, swarm, fitness(swarm), state, settings)
+            return state, None
 
         swarm = jax.random.uniform(key, (PARTICLES, DIMENSIONS), minval=-1)
         state = algorithm.init(key, swarm, fitness(swarm), settings)
-        return jax.lax.scan(step, state, jax.random.split(key, ITERATIONS[size]))[0].best_fitness
+        state, _ = jax.lax.scan(step, state, jax.random.split(key, ITERATIONS[size]))
+        return state.best_fitness
 
     arguments = jax.random.key(0), ours.dataset(size)
     program = search.lower(*arguments).compile()
     return Task(lambda: program(*arguments).block_until_ready(), PARTICLES * (ITERATIONS[size] + 1))
 
 
-def _in_place(size: int, routines: list[Callable[..., Any]]) -> Task:
+def _in_place(size: int, routines: list[Callable[[np.ndarray], object]]) -> Task:
     root = np.random.default_rng(0).normal(size=(size, size))
     matrix = np.asfortranarray(root @ root.T + np.eye(size))
     work = matrix.copy(order="F")
@@ -159,12 +172,12 @@ def dpotrf(size: int) -> Task:
 
 
 def dpotri(size: int) -> Task:
-    """With the factorisation before it."""
+    """Time the inverse, with the factorisation before it."""
     return _in_place(size, [_factor, partial(lapack.dpotri, lower=1, overwrite_c=1)])
 
 
 def parity() -> float:
-    """The largest relative difference of MOGPTK's and the NumPy likelihood from ours."""
+    """Return the largest relative difference of MOGPTK's and the NumPy likelihood from ours."""
     from scripts.speed import ours
 
     differences = []

@@ -5,10 +5,11 @@ import multiprocessing
 import os
 import time
 from collections import defaultdict
+from collections.abc import Callable, Hashable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.stats import quantile_test
@@ -19,11 +20,12 @@ from scripts.speed.problem import Task
 
 TURN = 0.05  # seconds, or one run if that is longer
 PAIRS = 31  # of turns, for each ratio
+_Answer = TypeVar("_Answer")
 
 
 class Contender(NamedTuple):
     name: str  # "module.function", which makes a `Task`
-    size: Any
+    size: Hashable
     layout: str = "processes"  # one on each core; or one process with "devices", or "alone"
 
 
@@ -35,8 +37,8 @@ class Ratio(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, ratios: Any) -> "Ratio":
-        return cls(np.median(ratios), *quantile_test(ratios).confidence_interval(0.95))
+    def of(cls, ratios: np.ndarray) -> "Ratio":
+        return cls(float(np.median(ratios)), *quantile_test(ratios).confidence_interval(0.95))
 
     def __str__(self) -> str:
         return f"{self.median:.2f} ({self.low:.2f} to {self.high:.2f})"
@@ -58,7 +60,7 @@ class Arena:
             process.shutdown()
 
     def ratio(self, over: Contender, under: Contender, pairs: int = PAIRS) -> Ratio:
-        """Of their times. Who goes first alternates."""
+        """Measure the ratio of their times. Who goes first alternates."""
         for each in (over, under):
             self._ask(_warm_up, each)
         for pair in range(pairs):
@@ -66,28 +68,37 @@ class Arena:
                 self.seconds[each].append(1 / sum(self._ask(_rate, each)))
         return Ratio.of(np.divide(self.seconds[over][-pairs:], self.seconds[under][-pairs:]))
 
-    def _ask(self, function: Any, contender: Contender) -> list[Any]:
-        calls = [each.submit(function, *contender[:2]) for each in self.teams[contender.layout]]
+    def _ask(
+        self, function: Callable[[str, Hashable], _Answer], contender: Contender
+    ) -> list[_Answer]:
+        team = self.teams[contender.layout]
+        calls = [each.submit(function, contender.name, contender.size) for each in team]
         return [each.result() for each in calls]
 
 
 def start(devices: int, core: int | None = None) -> ProcessPoolExecutor:
-    """A new process with one BLAS thread, which must be set before it loads NumPy."""
+    """Start a process with one BLAS thread, which must be set before it loads NumPy."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _lay_out, (devices, core))
 
 
-def once(name: str, devices: int = 1) -> Any:
-    """The result of a "module.function" in a process of its own."""
+def once(name: str, devices: int = 1) -> np.ndarray:
+    """Call a "module.function" in a process of its own, and return the numbers that it gives."""
     with start(devices) as process:
-        return process.submit(_call, name).result()
+        return np.asarray(process.submit(_call, name).result())
+
+
+def _call(name: str, *arguments: Hashable) -> object:
+    module, function = name.split(".")
+    return getattr(importlib.import_module(f"scripts.speed.{module}"), function)(*arguments)
 
 
 @cache
-def _call(name: str, *arguments: Any) -> Any:
-    module, function = name.split(".")
-    return getattr(importlib.import_module(f"scripts.speed.{module}"), function)(*arguments)
+def _task(name: str, size: Hashable) -> Task:
+    task = _call(name, size)
+    assert isinstance(task, Task)
+    return task
 
 
 def _lay_out(devices: int, core: int | None) -> None:
@@ -99,17 +110,21 @@ def _lay_out(devices: int, core: int | None) -> None:
     cgpjax.configure(devices)
 
 
-def _warm_up(name: str, size: Any) -> None:
-    task: Task = _call(name, size)
+def _warm_up(name: str, size: Hashable) -> None:
+    task = _task(name, size)
     task.prepare()
     task.run()
 
 
-def _rate(name: str, size: Any) -> float:
-    task, spent, runs = _call(name, size), 0.0, 0
+def _rate(name: str, size: Hashable) -> float:
+    """Take one turn, and return the likelihoods for each second."""
+    task = _task(name, size)
+    spent = 0.0
+    runs = 0
     while spent < TURN:
         task.prepare()
         started = time.perf_counter()
         task.run()
-        spent, runs = spent + time.perf_counter() - started, runs + 1
+        spent += time.perf_counter() - started
+        runs += 1
     return runs * task.likelihoods / spent

@@ -98,10 +98,10 @@ def test_forward_mode_and_hessian():
     def f(theta):
         return cgpjax.nll(unravel(theta), data)
 
-    slope = jax.jit(jax.jacfwd(f))
-    assert_allclose(slope(theta), finite_difference(f, theta), rtol=1e-5, atol=1e-6)
+    gradient = jax.jit(jax.jacfwd(f))
+    assert_allclose(gradient(theta), finite_difference(f, theta), rtol=1e-5, atol=1e-6)
     hessian = jax.jit(jax.hessian(f))(theta)
-    assert_allclose(hessian, finite_difference(slope, theta), rtol=1e-5, atol=1e-5)
+    assert_allclose(hessian, finite_difference(gradient, theta), rtol=1e-5, atol=1e-5)
 
 
 def test_gaps_count_as_deleted_whether_or_not_they_are_traced():
@@ -117,8 +117,10 @@ def test_gaps_count_as_deleted_whether_or_not_they_are_traced():
 
     plain = jax.jit(lambda params: results(params, Y))(params)
     assert_allclose(plain[0], reference.nll(params, xs, ys), rtol=1e-9)
-    slope = finite_difference(lambda nu: reference.nll(params._replace(nu=nu), xs, ys), params.nu)
-    assert_allclose(plain[1], slope, rtol=1e-5)
+    gradient = finite_difference(
+        lambda nu: reference.nll(params._replace(nu=nu), xs, ys), params.nu
+    )
+    assert_allclose(plain[1], gradient, rtol=1e-5)
     traced = jax.jit(jax.vmap(results, (None, 0)))(params, np.stack([Y, Y[::-1]]))
     for one, batch in zip(plain, traced, strict=True):
         assert_allclose(batch[0], one, rtol=1e-9)

@@ -72,8 +72,10 @@ def test_blocks_change_nothing(monkeypatch):
     params, (times, Y, _) = random_state_space(3, 2, 1, 1), random_record(3, 2, rows=41)
 
     def results():
-        slopes = jax.jit(jax.value_and_grad(lambda p: kalman_nll.__wrapped__(p, times, Y)))(params)
-        return slopes, jax.jit(lambda p: kalman_smooth.__wrapped__(p, times, Y))(params)
+        gradients = jax.jit(jax.value_and_grad(lambda p: kalman_nll.__wrapped__(p, times, Y)))(
+            params
+        )
+        return gradients, jax.jit(lambda p: kalman_smooth.__wrapped__(p, times, Y))(params)
 
     whole = results()
     monkeypatch.setattr(recursions, "KEPT_BYTES", 4000)
@@ -82,7 +84,7 @@ def test_blocks_change_nothing(monkeypatch):
 
 
 @pytest.mark.slow
-def test_slopes_in_the_data_and_curvatures_match_finite_differences():
+def test_gradients_in_the_data_and_hessians_match_finite_differences():
     params, (times, Y, _) = random_state_space(3, 2, 1, 1), random_record(3, 2)
 
     @jax.jit
@@ -90,8 +92,8 @@ def test_slopes_in_the_data_and_curvatures_match_finite_differences():
         return kalman_nll(params._replace(rate=x[:1]), times * x[1], Y * x[2])
 
     Y = np.nan_to_num(Y)
-    x, slope = np.array([0.4, 1.1, 0.9]), jax.jit(jax.grad(cost))
-    for function, derivative in [(cost, slope), (slope, jax.jit(jax.hessian(cost)))]:
+    x, gradient = np.array([0.4, 1.1, 0.9]), jax.jit(jax.grad(cost))
+    for function, derivative in [(cost, gradient), (gradient, jax.jit(jax.hessian(cost)))]:
         expected = [(function(x + h) - function(x - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
         assert_allclose(derivative(x), expected, rtol=1e-6)
 
@@ -100,9 +102,9 @@ def test_draws_have_the_joint_posterior():
     params, (times, Y, new) = random_state_space(4, 3, 2, 2), random_record(4, 3)
     mean, covariance = dense_posterior(params, times, Y, new)
     draws = kalman_sample(params, times, Y, new, jax.random.key(0), 8000).reshape(8000, -1)
-    spread = np.sqrt(np.diag(covariance))
-    assert np.abs((draws.mean(axis=0) - mean) / spread).max() < 0.05
-    assert np.abs((np.cov(draws.T) - covariance) / np.outer(spread, spread)).max() < 0.07
+    std = np.sqrt(np.diag(covariance))
+    assert np.abs((draws.mean(axis=0) - mean) / std).max() < 0.05
+    assert np.abs((np.cov(draws.T) - covariance) / np.outer(std, std)).max() < 0.07
 
 
 def test_a_covariance_that_will_not_factor_gives_infinity():
@@ -121,5 +123,5 @@ def test_the_gradient_and_the_posterior_hold_where_two_rates_meet(shape):
     assert_allclose(found, [mean, np.diag(covariance)], rtol=0, atol=1e-8)
     x, unravel = ravel_pytree(params)
     x, cost = np.array(x), jax.jit(lambda x: kalman_nll(unravel(x), times, Y))
-    slopes = [(cost(x + h) - cost(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))]
-    assert_allclose(jax.jit(jax.grad(cost))(x), slopes, rtol=1e-5, atol=1e-5)
+    gradients = [(cost(x + h) - cost(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))]
+    assert_allclose(jax.jit(jax.grad(cost))(x), gradients, rtol=1e-5, atol=1e-5)

@@ -98,14 +98,14 @@ def test_diagonal_roots_give_the_papers_likelihood_and_gradient():
             log_noise=jnp.log(p.noise),
         )
 
-    value, slopes = jax.jit(jax.value_and_grad(lambda p: cgpjax.nll(as_kernel(p), DATA)))(PARAMS)
+    value, gradient = jax.jit(jax.value_and_grad(lambda p: cgpjax.nll(as_kernel(p), DATA)))(PARAMS)
     assert_allclose(value, reference.nll(PARAMS, XS, YS), rtol=1e-7)
     for name in PARAMS._fields:
         expected = reference.finite_difference(
             lambda x, name=name: reference.nll(PARAMS._replace(**{name: x}), XS, YS),
             getattr(PARAMS, name),
         )
-        assert_allclose(getattr(slopes, name), expected, rtol=1e-5, atol=1e-6)
+        assert_allclose(getattr(gradient, name), expected, rtol=1e-5, atol=1e-6)
 
 
 def test_a_kernel_of_ones_own_gives_the_dense_posterior():
@@ -139,7 +139,13 @@ def test_a_swarm_searches_a_kernel_between_its_bounds():
     assert_allclose(cgpjax.predict_mean(found.x, data, POINTS)[:, 0], POINTS @ [1, -2], atol=0.05)
 
 
-@pytest.mark.parametrize("kind", [FullPrecisionKernel, SpectralKernel])
+# Every exported kernel is tested, so a new one needs no line here.
+BUILT_IN = [
+    getattr(cgpjax, name) for name in cgpjax.__all__ if name.endswith("Kernel") and name != "Kernel"
+]
+
+
+@pytest.mark.parametrize("kind", BUILT_IN)
 def test_every_point_of_a_built_in_box_is_a_covariance(kind):
     random = np.random.default_rng(0)
     for _ in range(20):

@@ -33,5 +33,5 @@ def test_both_modes_equal_a_finite_difference_under_vmap(name):
         return jnp.sin(ravel_pytree(function(unravel(x + step * along)))[0]).sum()
 
     values, forward = jax.jit(jax.vmap(lambda s: jax.jvp(f, (s,), (1.0,))))(np.r_[-1e-5, 0, 1e-5])
-    slopes = [forward[1], jax.jit(jax.grad(f))(0.0)]
-    assert_allclose(slopes, (values[2] - values[0]) / 2e-5, rtol=1e-4)
+    gradients = [forward[1], jax.jit(jax.grad(f))(0.0)]
+    assert_allclose(gradients, (values[2] - values[0]) / 2e-5, rtol=1e-4)

@@ -16,9 +16,9 @@ from cgpjax.paper import run as one_run
 from cgpjax.paper import runner, saved, shared, tables, tuning, verdicts
 from cgpjax.paper.experiment import COSTS, EQUAL_COST, FIT, Experiment, draw_run
 from cgpjax.paper.figures import FIGURES
-from cgpjax.paper.problems import Problem
+from cgpjax.paper.problems import PlantProblem
 from cgpjax.paper.protocol import CHOSEN, Protocol
-from cgpjax.paper.report import Report
+from cgpjax.paper.report import TableReport
 from cgpjax.paper.space import decode
 from cgpjax.storage import atomic
 from scripts import paper
@@ -26,7 +26,7 @@ from scripts import paper
 pytestmark = pytest.mark.quick_compile
 ROOT = Path(__file__).parents[2]
 TINY = Protocol(runs=2, particles=4, iterations=5, stall_iterations=1)
-SMALL = Experiment(Problem("narx-exp", 8), "standard", "mse")
+SMALL = Experiment(PlantProblem("narx-exp", 8), "standard", "mse")
 
 
 def run(work, protocol=TINY, reuse=None):
@@ -39,7 +39,7 @@ def computed(monkeypatch):
     batches, prepare = [], runner.prepare_runs
 
     def counting(function, runs, *shared):
-        batches.append(len(runs[0]))
+        batches.append(len(runs.key_bits))
         return prepare(function, runs, *shared)
 
     monkeypatch.setattr(runner, "prepare_runs", counting)
@@ -61,7 +61,7 @@ def dense_errors(x, split):
 
 def test_the_reported_errors_are_those_of_the_saved_point(tmp_path):
     outcome = run(tmp_path)
-    test, validation = dense_errors(outcome["x"][1], draw_run(SMALL.problem, TINY, 1)[1])
+    test, validation = dense_errors(outcome["x"][1], draw_run(SMALL.problem, TINY, 1).split)
     assert_allclose(outcome["test_mse"][1], test, rtol=1e-6)
     assert_allclose(outcome["fitness"][1], validation.mean(), rtol=1e-6)
     assert_allclose(outcome["test_mse_by_cost"][1, EQUAL_COST], test, rtol=1e-6)
@@ -138,7 +138,7 @@ def test_every_table_and_figure_at_a_tiny_size(tmp_path, monkeypatch, capsys):
                 if cell.measure in runs:
                     assert_allclose(shown["runs"], runs[cell.measure])
                     continue
-                split = draw_few(cell.experiment.problem, TINY, 1)[1]
+                split = draw_few(cell.experiment.problem, TINY, 1).split
                 errors = dict(zip(("y1", "y2"), dense_errors(runs["x"][1], split)[0], strict=False))
                 assert_allclose(shown["runs"][1], errors[cell.measure], rtol=1e-4)
         else:
@@ -154,7 +154,7 @@ def test_the_hybrid_a_descent_and_the_defaults_run_through_the_runner(tmp_path):
         [*chosen, Experiment(SMALL.problem)], TINY, tmp_path, ""
     ).values()
     for outcome in (hybrid, cg):
-        test, _ = dense_errors(outcome["x"][0], draw_run(SMALL.problem, TINY, 0)[1])
+        test, _ = dense_errors(outcome["x"][0], draw_run(SMALL.problem, TINY, 0).split)
         assert_allclose(outcome["test_mse"][0], test, rtol=1e-4)
     assert hybrid["restarts"].sum() + hybrid["refinements"].sum() > 0
     assert (TINY.nll_gradient_cost * cg["gradients"] >= TINY.particles * TINY.iterations).all()
@@ -169,7 +169,7 @@ def committed(name):
 
 @pytest.mark.parametrize("name", [name for name, table in tables.TABLES.items() if table.cells])
 def test_committed_tables_are_those_of_the_committed_runs(name):
-    report = Report(name, Protocol(), committed(name))
+    report = TableReport(name, Protocol(), committed(name))
     published = json.loads((ROOT / "results" / f"{name}.json").read_text())
     for part, cells in json.loads(report.json()).items():
         assert published[part] == cells or not part.startswith("cells")
@@ -188,7 +188,7 @@ def test_the_study_of_shared_settings_is_that_of_the_committed_runs():
 
 @pytest.mark.parametrize("name", [name for name, table in tables.TABLES.items() if table.cells])
 def test_a_table_opens_with_its_verdict_and_fits_a_screen(name):
-    lines = Report(name, Protocol(), committed(name)).overview().splitlines()
+    lines = TableReport(name, Protocol(), committed(name)).overview().splitlines()
     assert "claim" in lines[2]
     assert lines[3].startswith("**Our verdict:** it ")
     assert len(lines) <= 42
@@ -200,7 +200,7 @@ def test_the_verdict_and_the_marks_follow_the_runs():
     hybrid = next(c for c in tables.TABLES["table-8"].cells if c.column == "Hybrid").experiment
     outcomes[hybrid]["test_mse"] *= 1e-12
     outcomes[hybrid.falling]["test_mse"] *= 1e12
-    lines = Report("table-8", Protocol(), outcomes).overview().splitlines()
+    lines = TableReport("table-8", Protocol(), outcomes).overview().splitlines()
     assert "it holds under the rising inertia, and fails under the falling inertia" in lines[3]
     assert "come from Hybrid under the rising inertia" in lines[3]
     for cells in (line.split("|") for line in lines if "| Hybrid" in line):
@@ -210,10 +210,10 @@ def test_the_verdict_and_the_marks_follow_the_runs():
 
 def test_a_table_names_the_enhanced_swarms_that_seldom_act():
     outcomes = committed("table-9")
-    assert "never stall" not in Report("table-9", Protocol(), outcomes).overview()
+    assert "never stall" not in TableReport("table-9", Protocol(), outcomes).overview()
     cell = next(c for c in tables.TABLES["table-9"].cells if c.column == "Multi-start")
     outcomes[cell.experiment.falling]["restarts"][:30] = 0
-    overview = Report("table-9", Protocol(), outcomes).overview()
+    overview = TableReport("table-9", Protocol(), outcomes).overview()
     assert "the standard one does: Multi-start (Step, falling).\n" in overview
 
 
@@ -243,7 +243,7 @@ def test_settings_with_which_the_hybrid_never_restarts_are_never_chosen():
 def test_a_failed_run_is_counted_and_never_dropped():
     outcomes = committed("table-8")
     next(runs for each, runs in outcomes.items() if each.method == FIT)["test_mse"][3, 0] = np.nan
-    report = Report("table-8", Protocol(), outcomes)
+    report = TableReport("table-8", Protocol(), outcomes)
     assert report.overview().count("1 failed") == report.latex().count("1 failed") == 1
     runs = json.loads(report.json())["cells"][6]["runs"]
     assert (len(runs), runs[3]) == (50, None)

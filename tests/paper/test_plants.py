@@ -55,7 +55,7 @@ def test_the_input_takes_two_steps_to_reach_the_output():
     ],
 )
 def test_splits_are_disjoint(problem, sizes):
-    split = problems.draw(problems.Problem(*problem), 50, KEY)
+    split = problems.draw(problems.PlantProblem(*problem), 50, KEY)
     parts = [set(np.ravel(rows).tolist()) for rows in split[2:5]]
     assert tuple(map(len, parts)) == sizes
     assert len(set.union(*parts)) == sum(sizes)

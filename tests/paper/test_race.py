@@ -47,7 +47,7 @@ def test_a_plant_by_name_repeats_the_committed_runs_of_its_table():
 
 def test_errors_are_in_the_datas_units_on_rows_that_nothing_trained_on(race):
     for run, errors in enumerate(race.values["Parabola"]):
-        split = draw_run(Records.of(X, Y, None), Protocol(validation=8), run)[1]
+        split = draw_run(Records.of(X, Y, None), Protocol(validation=8), run).split
         assert sorted([*split.training[0], *split.validation, *split.test]) == list(range(40))
         for y, error in zip(Y.T, errors, strict=True):
             rows = split.training[0][~np.isnan(y[split.training[0]])]
@@ -81,11 +81,11 @@ def test_a_function_meets_the_same_problem_as_a_named_method_and_any_kernel_serv
 
 
 def test_a_point_outside_the_box_or_not_finite_gains_nothing():
-    methods = {"wall": lambda f, low, up, key: up, "beyond": lambda f, low, up, key: up + 1}
+    methods = {"bound": lambda f, low, up, key: up, "beyond": lambda f, low, up, key: up + 1}
     methods["lost"] = lambda f, low, up, key: np.nan * up
     with pytest.warns(cgpjax.FitWarning, match="outside the box"):
         found = cgpjax.paper.compare((X, Y), methods, **SMALL)
-    assert_array_equal(found.values["beyond"], found.values["wall"])
+    assert_array_equal(found.values["beyond"], found.values["bound"])
     assert np.isinf(found.values["lost"]).all()
     assert "6 failed" in str(found)
     with pytest.raises(ValueError, match="no method has a history"):

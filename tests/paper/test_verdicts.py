@@ -9,7 +9,7 @@ from cgpjax.paper import claims, saved, verdicts
 from cgpjax.paper.comparison import Comparison, by_row, tally, verdict
 from cgpjax.paper.tables import BOTH
 
-ONE, SPREAD = np.ones(50), np.geomspace(0.1, 10, 50)
+ONE, SCATTERED = np.ones(50), np.geomspace(0.1, 10, 50)
 
 
 def compared(ratios, alike=None):
@@ -23,22 +23,24 @@ def test_paired_intervals_cover_the_true_median():
 
 
 def test_marks_leave_a_margin_for_ties_and_few_runs_decide_nothing():
-    marks = [compared(ratio).mark() for ratio in (0.9, 0.99, 1, 1.001, 3, SPREAD)]
+    marks = [compared(ratio).mark() for ratio in (0.9, 0.99, 1, 1.001, 3, SCATTERED)]
     assert marks == ["yes", "tie", "tie", "tie", "no", "?"]
-    marks = [compared(ratio, alike=2).mark() for ratio in (0.4, 0.6, 1.9, 3, 2 * SPREAD)]
+    marks = [compared(ratio, alike=2).mark() for ratio in (0.4, 0.6, 1.9, 3, 2 * SCATTERED)]
     assert marks == ["no", "yes", "yes", "no", "?"]
     assert Comparison("", "", 0.1 * ONE[:5], ONE[:5]).mark() == "?"
-    assert tally([*map(compared, (0.5, 0.6, 1, 3, SPREAD))]) == "2 for, 1 against, 1 tied, 1 open"
+    assert (
+        tally([*map(compared, (0.5, 0.6, 1, 3, SCATTERED))]) == "2 for, 1 against, 1 tied, 1 open"
+    )
 
 
 @pytest.mark.parametrize(
     ("ratios", "word"),
     [
         ([0.5, 0.9], "Holds"),
-        ([0.5, 1, SPREAD], "Holds in part"),
+        ([0.5, 1, SCATTERED], "Holds in part"),
         ([0.5, 3], "Mixed"),
-        ([1, SPREAD], "Fails"),
-        ([SPREAD], "Not shown"),
+        ([1, SCATTERED], "Fails"),
+        ([SCATTERED], "Not shown"),
     ],
 )
 def test_verdicts(ratios, word):
@@ -64,7 +66,7 @@ def test_seconds_count_once_for_each_batch_and_each_inertia_has_its_own_runs():
 
     def evidence(source, words):
         claim = next(c for c in claims.CLAIMS if c.source == source and words in c.words)
-        return [claim.evidence(claims.Runs(outcomes, reading)) for reading in BOTH]
+        return [claim.evidence(claims.SavedRuns(outcomes, reading)) for reading in BOTH]
 
     assert {len(each.first) for each in evidence("Table 3", "take longer")[0]} == {9}
     for one, other in zip(*evidence("Tables 4 and 5", "PSO beats"), strict=True):
@@ -73,6 +75,6 @@ def test_seconds_count_once_for_each_batch_and_each_inertia_has_its_own_runs():
 
 
 def test_a_method_is_best_in_a_row_only_if_it_beats_every_rival():
-    rows = {"a": (0.5, 0.1), "b": (0.5, 1), "c": (0.5, SPREAD), "d": (0.5, 1, 3)}
+    rows = {"a": (0.5, 0.1), "b": (0.5, 1), "c": (0.5, SCATTERED), "d": (0.5, 1, 3)}
     entries = [compared(ratio)._replace(row=row) for row in rows for ratio in rows[row]]
     assert [row.mark() for row in by_row(entries)] == ["yes", "tie", "?", "no"]
