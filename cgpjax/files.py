@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from cgpjax.display.text import listing
 from cgpjax.prepare.sentinels import describe_code, find_codes
+from cgpjax.tables.cells import Missing
+from cgpjax.tables.options import SEPARATORS, ReadOptions
 from cgpjax.tables.read import read_file
 from cgpjax.tables.table import Table
 from cgpjax.tables.write import format_csv
@@ -27,9 +29,12 @@ def read_table(
     variable: str | None = None,
     zone: str | None = None,
     by: str | None = None,
+    member: str | None = None,
+    intervals: str | None = None,
 ) -> Table:
-    """Read delimited text, .xlsx, Parquet, .mat or .npy, gzipped or not, as the content shows.
+    """Read delimited text, JSON, NEM12, .xlsx, Parquet, .mat or .npy, as the content shows.
 
+    The file may be gzipped, or in a zip archive.
     An option left as None is worked out from the file. One that does not apply is ignored.
 
     Args:
@@ -41,17 +46,33 @@ def read_table(
         header: The row that holds the names, counted from 1; 0 if there is none.
         encoding: The encoding of text that has no byte-order mark.
         sheet: A workbook's sheet, by name or position.
-        variable: The variables to take from a .mat file, separated by commas.
-        zone: Where the clock was, such as "Europe/Berlin", for stamps that do not say.
+        variable: The variables to take from a .mat file or the channels of NEM12, separated by
+            commas, or the key under which JSON has the table.
+        zone: Where the clock was, such as "Europe/Berlin", for stamps that do not say. It
+            overrules a column of zones.
         by: The column that names the sensor in a table of long form, or "none".
+        member: The file to take from a zip archive.
+        intervals: Where a row is a day and its columns are intervals, whether a reading is stamped
+            at the "start" or the "end" of its interval. "none" keeps the columns.
 
     Raises:
         ValueError: The file is malformed, ambiguous or too large.
         OSError: The path cannot be read.
     """
-    table = read_file(
-        path, missing, separator, decimal, dates, header, encoding, sheet, variable, zone
+    options = ReadOptions(
+        missing=Missing.of(missing),
+        separator=SEPARATORS.get(separator or "", separator),
+        decimal=decimal,
+        dates=dates,
+        header=header,
+        encoding=encoding,
+        sheet=None if sheet is None else str(sheet),
+        variable=variable,
+        member=member,
+        zone=zone,
+        intervals=intervals,
     )
+    table = read_file(path, options)
     long = find_long(table, by)
     # With several columns of readings, or with runs, the rows may well be wanted as they are.
     if long and (by or (len(long.values) == 1 and not long.of_runs)):

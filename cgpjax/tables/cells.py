@@ -1,31 +1,37 @@
-"""What one cell of text holds: a gap, a number, a time or words."""
+"""What one cell of text holds (a gap, a number, a time or words), and a column of such cells."""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from jaxtyping import Float, Int, Shaped
 
 from cgpjax.tables.times.stamps import STAMP
+from cgpjax.times.dates import DAY
 
 Kind = Literal["number", "time", "text"]
+Speller = Callable[[np.ndarray], list[str]]  # writes times, given in seconds, as cells
 
 _GAPS = {"", "-", "--", "---", "\u2013", "\u2014", "?", ".", "na", "n/a", "n.a.", "#n/a", "#na"}
 _GAPS |= {"<na>", "nan", "+nan", "-nan", "nat", "null", "none", "nil", "missing", "\\n"}
 _GAPS |= {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan", "-nan(ind)", "***", "****"}
 _GAPS |= {"unavailable", "unknown", "no data", "bad input", "i/o timeout", "comm fail"}
+_THOUSANDS = "'\u2019 \xa0\u2009\u202f"  # marks that group digits under either decimal mark
+_LONGEST_SHOWN = 50  # characters of a cell in a message
 
 
-def _number(point: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}'\u2019 \xa0\u2009\u202f]\d{{3}})+)"
-    digits = rf"(?:{whole}(?:{point}\d+|\.)?|{point}\d+)(?:[ed][-+\u2212]?\d+)?"
-    return re.compile(rf"[-+\u2212]?(?:{digits}|inf|infinity)", re.IGNORECASE)
+def _number_pattern(point: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_THOUSANDS}]\d{{3}})+)"
+    digits = rf"(?:{whole}(?:{point}\d+|\.)?|{point}\d+)"
+    exponent = r"(?:[ed][-+\u2212]?\d+)?"
+    return re.compile(rf"[-+\u2212]?(?:{digits}{exponent}|inf|infinity)", re.IGNORECASE)
 
 
-NUMBER = {".": _number(r"\.", ","), ",": _number(",", ".")}  # by decimal mark
+NUMBER = {".": _number_pattern(r"\.", ","), ",": _number_pattern(",", ".")}  # by decimal mark
 EITHER_MARK = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be thousands
-_PLAIN = dict.fromkeys("'\u2019 \xa0\u2009\u202f", "") | {"\u2212": "-", "d": "e", "D": "e"}
+_PLAIN = dict.fromkeys(_THOUSANDS, "") | {"\u2212": "-", "d": "e", "D": "e"}
 _TO_PYTHON = {
     ".": str.maketrans(_PLAIN | {",": ""}),
     ",": str.maketrans(_PLAIN | {".": "", ",": "."}),
@@ -36,18 +42,33 @@ _TO_PYTHON = {
 class Missing:
     """The spellings and the sentinel numbers that stand for a gap."""
 
-    words: frozenset[str]
+    words: frozenset[str]  # in lower case
     numbers: tuple[float, ...]
 
     @classmethod
     def of(cls, given: Sequence[str | float]) -> Self:
-        words = [str(v).strip() for v in ([given] if isinstance(given, str) else given)]
-        marks = {w: "." if NUMBER["."].fullmatch(w) else "," for w in words if is_number(w)}
-        others = {w.lower() for w in words if w not in marks or EITHER_MARK.fullmatch(w)}
-        return cls(frozenset(_GAPS | others), tuple(to_number(w, m) for w, m in marks.items()))
+        """Add the user's own marks of a gap to the usual ones."""
+        words = set(_GAPS)
+        numbers = []
+        for mark in [given] if isinstance(given, str) else given:
+            text = str(mark).strip()
+            if is_number(text):
+                decimal = "." if NUMBER["."].fullmatch(text) else ","
+                numbers.append(to_number(text, decimal))
+            # The value of 9,999 depends on the file's decimal mark, so its spelling counts too.
+            if not is_number(text) or EITHER_MARK.fullmatch(text):
+                words.add(text.lower())
+        return cls(frozenset(words), tuple(numbers))
 
     def __contains__(self, cell: str) -> bool:
         return cell.lower() in self.words
+
+
+class ZoneSource(NamedTuple):
+    """The column that states the zone of a column of times."""
+
+    name: str
+    spell: Speller  # gives that column's cell for each of some further times
 
 
 @dataclass(frozen=True)
@@ -55,30 +76,39 @@ class Column:
     """A parsed column. Its problem is raised on use, so an unused column stops nothing."""
 
     kind: Kind
-    values: np.ndarray  # float64, or strings for text
+    values: Shaped[np.ndarray, " rows"]  # float64, or strings for text
     problem: str = ""
     clock: bool = False  # times of day, with no date
     zoned: bool = False  # times in UTC, rather than as some clock showed them
     switch: bool = False  # words for on and off
-    written: np.ndarray | None = None  # the cells of a text file, "" for a gap
-    coded: np.ndarray | None = None  # the numbers that stood for these times, such as 20240131
-    spell: Callable[[np.ndarray], list[str]] | None = None  # writes other times as these were
+    unit: str = ""  # the unit that stood after each number
+    written: Shaped[np.ndarray, " rows"] | None = None  # the cells of a text file, "" for a gap
+    coded: Float[np.ndarray, " rows"] | None = None  # numbers that stood for times, as 20240131
+    spell: Speller | None = None  # writes other times as these were written
+    zone_source: ZoneSource | None = None
     reread: Callable[[str, np.ndarray], "Column"] | None = None  # some rows, under another name
 
-    def take(self, rows: np.ndarray) -> Self:
-        """-1 gives a gap."""
+    @property
+    def whole_days(self) -> bool:
+        """Whether these are dates with no time of day."""
+        if self.kind != "time" or self.clock:
+            return False
+        return not np.nan_to_num(self.values % DAY).any()
 
-        def pick(array: np.ndarray | None) -> np.ndarray | None:
-            if array is None:
-                return None
-            return np.append(array, "" if array.dtype == object else np.nan)[rows]
-
-        arrays = {name: pick(getattr(self, name)) for name in ("values", "written", "coded")}
-        return replace(self, **arrays)  # type: ignore[arg-type]
+    def take(self, rows: Int[np.ndarray, " taken"]) -> Self:
+        """Return the column at some rows, where the row -1 gives a gap."""
+        written = None if self.written is None else _take(self.written, rows)
+        coded = None if self.coded is None else _take(self.coded, rows)
+        return replace(self, values=_take(self.values, rows), written=written, coded=coded)
 
 
 class Decision(str):
     """A note on a reading that might have been otherwise. Every command shows these."""
+
+
+def _take(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    gap = "" if array.dtype == object else np.nan
+    return np.append(array, gap)[rows]
 
 
 def is_number(cell: str) -> bool:
@@ -86,19 +116,30 @@ def is_number(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
     return is_number(cell) or bool(cell and STAMP.fullmatch(cell))
 
 
+def are_values(cells: np.ndarray) -> np.ndarray:
+    return np.vectorize(is_value, otypes=[bool])(cells)
+
+
 def to_number(cell: str, decimal: str) -> float:
-    """The number in a cell, or NaN."""
+    """Return the number in a cell, or NaN if there is none."""
     if NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
     return np.nan
 
 
 def fault(row: int, name: str, cell: str, why: str) -> str:
+    """Say which cell is wrong, and why."""
     return f"row {row}, column {name!r}: {shorten(cell)!r} {why}"
 
 
 def shorten(text: str) -> str:
-    return text if len(text) <= 50 else text[:47] + "..."
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
+
+
+def nearest(places: Sequence[int], place: int) -> int:
+    """Return the column nearest to `place`, and of two the one on its right."""
+    return min(places, key=lambda other: (abs(other - place), other < place))

@@ -1,17 +1,21 @@
 """A parsed table, and the choice of its columns."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from cgpjax.tables.cells import Column, Kind
 from cgpjax.tables.times.compact import spell_numbers
 from cgpjax.tables.times.parts import Joined
 from cgpjax.tables.times.spelling import format_times
-from cgpjax.tables.write import format_rows
+from cgpjax.tables.write import Cell, format_rows
+
+_NAMES_SHOWN = 60  # in an error
 
 
 class Table:
@@ -22,26 +26,31 @@ class Table:
         path: str,
         names: Sequence[str],
         columns: Sequence[Column],
-        rows: np.ndarray,
+        rows: Int[np.ndarray, " rows"],
         notes: list[str],
         joined: Joined | None = None,
     ) -> None:
         """`joined` is the time that several columns make; it goes last, to keep the positions."""
-        self.path, self.notes, self.joined = path, notes, joined
+        self.path = path
+        self.notes = notes
+        self.joined = joined
         self.rows = rows  # the file's row number of each data row
-        self._written = [*names, *([joined.name] if joined else [])]
-        self._columns = [*columns, *([joined.column] if joined else [])]
-        self._in_file = len(columns)
+        self._own_count = len(columns)
+        self._given_names = list(names)  # as the file has them, perhaps twice
+        self._columns = list(columns)
+        if joined:
+            self._given_names.append(joined.name)
+            self._columns.append(joined.column)
+        self.names = _distinct_names(self._given_names)
         self._aliases: dict[str, list[str]] = {}
-        self.names: list[str] = []
-        for i, name in enumerate(self._written, 1):
-            repeated = self._written.count(name) > 1
-            while repeated and (name in self._written or name in self.names):
-                name = f"{name} ({i})"
-            self.names.append(name)
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def own_names(self) -> list[str]:
+        """The names without that of a time joined from several columns."""
+        return self.names[: self._own_count]
 
     def kind(self, name: str) -> Kind:
         return self.column(name).kind
@@ -50,58 +59,61 @@ class Table:
         return self._columns[self._index(name)]
 
     def members(self, name: str) -> list[str]:
-        """The file's own columns that make this one."""
-        if self.joined and self._index(name) == self._in_file:
-            return [self.names[i] for i in self.joined.parts.members]
+        """Return the names of the file's own columns that make this one."""
+        if self.joined and self._index(name) == self._own_count:
+            return [self.names[place] for place in self.joined.parts.members]
         return [name]
 
     def select(self, spec: str | Sequence[str]) -> list[str]:
-        """The names that `spec` means: names or 1-based positions, in a list or with commas."""
+        """Return the names that `spec` means: names or positions from 1, listed or with commas."""
         chosen = []
         for item in [spec] if isinstance(spec, str) else spec:
-            parts = str(item).split(",")
-            while parts:
-                # The longest run that is a name, since names may hold commas.
-                runs = (n for n in range(len(parts), 1, -1) if self._matches(",".join(parts[:n])))
-                count = next(runs, 1)
-                name, parts = ",".join(parts[:count]), parts[count:]
-                alias = None if self._matches(name) else self._aliases.get(_fold(name))
-                chosen += alias or [self.names[self._index(name)]]
+            for name in self._split_at_commas(str(item)):
+                if not self._matches(name) and _fold(name) in self._aliases:
+                    chosen += self._aliases[_fold(name)]
+                else:
+                    chosen.append(self.names[self._index(name)])
         return chosen
 
-    def numbers(self, names: str | Sequence[str]) -> np.ndarray:
-        """Rows x columns in float64: NaN for a gap, and seconds for dates and times."""
-        columns = [self._columns[self._index(name)] for name in self.select(names)]
+    def numbers(self, names: str | Sequence[str]) -> Float[np.ndarray, "rows columns"]:
+        """Return columns in float64, with NaN for a gap and seconds for dates and times."""
+        columns = [self.column(name) for name in self.select(names)]
         self._check(columns)
-        return (
-            np.array([c.values for c in columns], float).reshape(len(columns), len(self)).T.copy()
-        )
+        numbers = np.empty((len(self), len(columns)))
+        for place, column in enumerate(columns):
+            numbers[:, place] = column.values
+        return numbers
 
-    def written(self, name: str) -> list[Any]:
-        """A column for CSV, with times, labels and whole numbers as the file had them."""
+    def written(self, name: str) -> list[Cell]:
+        """Return a column for CSV, with times, labels and whole numbers as the file had them."""
         column = self.column(name)
-        if column.written is None:
-            whole = column.kind != "text" and (column.coded is not None or column.kind == "number")
-            numbers = column.values if column.coded is None else column.coded
-            if whole and not np.nan_to_num(numbers % 1).any():
-                return [int(number) if number == number else None for number in numbers]
-            return _cells(column)
-        if column.kind == "time" or column.switch or column.problem:
-            return column.written.tolist()
-        return list(map(_as_written, column.written, column.values.tolist()))
+        if column.written is not None:
+            if column.kind == "time" or column.switch or column.problem:
+                return column.written.tolist()
+            return list(map(_as_written, column.written, column.values.tolist()))
+        numbers = column.values if column.kind == "number" else column.coded
+        if numbers is not None and not np.nan_to_num(numbers % 1).any():
+            return [None if math.isnan(number) else int(number) for number in numbers]
+        return _plain_cells(column)
 
-    def spell(self, name: str, values: np.ndarray) -> dict[str, list[Any]]:
-        """Further values of a column, as it and any columns that make it would write them."""
+    def spell(self, name: str, values: Float[np.ndarray, " new"]) -> dict[str, list[Any]]:
+        """Write further values of a column as it, and any columns that make it, would."""
         parts = {name: values}
-        if self.joined and (members := self.members(name)) != [name]:
-            parts |= dict(zip(members, self.joined.parts.split(values), strict=True))
-        return {name: _spell(self.column(name), each) for name, each in parts.items()}
+        members = self.members(name)
+        if self.joined and members != [name]:
+            parts.update(zip(members, self.joined.parts.split(values), strict=True))
+        spelt = {part: _spell(self.column(part), each) for part, each in parts.items()}
+        zone = self.column(name).zone_source
+        if zone and zone.name in self.names:
+            spelt[zone.name] = list(zone.spell(values))
+        return spelt
 
     def with_columns(
         self, time: str, rows: np.ndarray, columns: dict[str, Column], aliases: dict[str, list[str]]
     ) -> "Table":
-        """The time at some rows, beside other columns. An alias selects several of those."""
-        members, joined = self.members(time), None
+        """Make a table of the time at some rows and of other columns. An alias selects several."""
+        members = self.members(time)
+        joined = None
         if self.joined and members != [time]:
             parts = self.joined.parts._replace(members=list(range(len(members))))
             joined = Joined(time, self.joined.column.take(rows), parts)
@@ -112,34 +124,53 @@ class Table:
         return table
 
     def describe(self) -> str:
-        """How the file was read, and a line on each column."""
-        lines = [("#", "name", "kind", "gaps", "range")]
-        for i, (name, column) in enumerate(zip(self.names, self._columns, strict=True), 1):
-            lines.append((str(i), name, column.kind, *_summary(column)))
-        widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-        listing = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        problems = dict.fromkeys(c.problem for c in self._columns if c.problem and c.kind != "text")
-        faults = [f"problem: {problem}" for problem in problems]
-        joined = [f"date and time joined: column {len(self.names)}, {self.names[-1]!r}"]
-        notes = self.notes + joined * bool(self.joined)
-        return "\n".join([*notes, f"rows: {len(self)}", "", *listing, *faults])
+        """Say how the file was read, with a line on each column."""
+        lines = list(self.notes)
+        if self.joined:
+            lines.append(f"date and time joined: column {len(self.names)}, {self.names[-1]!r}")
+        lines += [f"rows: {len(self)}", ""]
+
+        summary = [("#", "name", "kind", "gaps", "range")]
+        for position, (name, column) in enumerate(zip(self.names, self._columns, strict=True), 1):
+            summary.append((str(position), name, column.kind, str(_gaps(column)), _range(column)))
+        widths = [max(map(len, cells)) for cells in zip(*summary, strict=True)]
+        lines += ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in summary]
+
+        problems = [column.problem for column in self._columns if column.kind != "text"]
+        lines += [f"problem: {problem}" for problem in dict.fromkeys(problems) if problem]
+        return "\n".join(lines)
 
     def to_csv(self) -> str:
-        """The file's own columns as plain CSV, the same however the file was saved."""
-        columns = self._columns[: self._in_file]
+        """Write the file's own columns as plain CSV, the same however the file was saved."""
+        names = self._given_names[: self._own_count]
+        columns = self._columns[: self._own_count]
         self._check([column for column in columns if column.kind != "text"])
-        cells = map(_cells, columns)
-        return format_rows([self._written[: self._in_file], *zip(*cells, strict=True)])
+        rows = zip(*map(_plain_cells, columns), strict=True)
+        return format_rows([names, *rows])
 
     def _check(self, columns: list[Column]) -> None:
         for column in columns:
             if column.problem:
                 raise ValueError(f"{self.path}: {column.problem}")
 
+    def _split_at_commas(self, text: str) -> list[str]:
+        """Split a list of names. Names may hold commas, so the longest run that is a name wins."""
+        pieces = text.split(",")
+        names = []
+        while pieces:
+            count = len(pieces)
+            while count > 1 and not self._matches(",".join(pieces[:count])):
+                count -= 1
+            names.append(",".join(pieces[:count]))
+            del pieces[:count]
+        return names
+
     def _matches(self, name: str) -> list[int]:
+        """Find the columns with exactly this name, or else those that differ in case or spaces."""
         for fold in (str.strip, _fold):
-            for names in (self.names, self._written):
-                if found := [i for i, other in enumerate(names) if fold(other) == fold(name)]:
+            wanted = fold(name)
+            for names in (self.names, self._given_names):
+                if found := [place for place, other in enumerate(names) if fold(other) == wanted]:
                     return found
         return []
 
@@ -149,46 +180,63 @@ class Table:
             return found[0]
         if not found and name.strip().isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
-        listed = ", ".join(f"{i} {other!r}" for i, other in enumerate(self.names[:60], 1))
-        listed += ", ..." if len(self.names) > 60 else ""
+        shown = [f"{i} {other!r}" for i, other in enumerate(self.names[:_NAMES_SHOWN], 1)]
+        if len(self.names) > _NAMES_SHOWN:
+            shown.append("...")
         what = "several columns match" if found else "no column"
+        listed = ", ".join(shown)
         raise ValueError(f"{self.path}: {what} {name.strip()!r}; the columns are {listed}")
 
 
-def _cells(column: Column) -> Any:
-    if column.kind == "time":
-        return format_times(column.values, column.clock)
-    return column.values.tolist()
+def _distinct_names(given: list[str]) -> list[str]:
+    """Add its position to each name that is there twice, as in "x (6)"."""
+    names: list[str] = []
+    for position, name in enumerate(given, 1):
+        if given.count(name) > 1:
+            while name in given or name in names:
+                name = f"{name} ({position})"
+        names.append(name)
+    return names
 
 
-def _as_written(cell: str, value: float) -> Any:
+def _plain_cells(column: Column) -> list[Cell]:
+    if column.kind != "time":
+        return column.values.tolist()
+    # These times are in UTC, and must say so beside the column that names another zone.
+    zone = "Z" if column.zone_source else ""
+    return [text and text + zone for text in format_times(column.values, column.clock)]
+
+
+def _as_written(cell: str, value: float) -> Cell:
+    """Keep the zeros of a plain number such as 007 or 1.50, and keep a whole number whole."""
     if re.fullmatch(r"\d+(\.\d+)?", cell) and float(cell) == value:
         return cell
-    return int(value) if value == value and cell[1:].isdecimal() else value
+    signed_whole = cell[1:].isdecimal() and not math.isnan(value)
+    return int(value) if signed_whole else value
 
 
-def _spell(column: Column, values: np.ndarray) -> list[Any]:
+def _spell(column: Column, values: np.ndarray) -> list[Cell]:
     if not len(values):
         return []
-    if column.kind == "time":
-        return column.spell(values) if column.spell else format_times(values, column.clock)
-    texts = spell_numbers(column, values)
-    return [_as_written(text, float(text)) for text in texts]
+    if column.kind != "time":
+        return [_as_written(text, float(text)) for text in spell_numbers(column, values)]
+    return list(column.spell(values) if column.spell else format_times(values, column.clock))
 
 
 def _fold(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _summary(column: Column) -> tuple[str, str]:
-    if column.kind == "text":
-        return str((column.values == "").sum()), ""
-    known = column.values[~np.isnan(column.values)]
-    gaps = str(len(column.values) - len(known))
-    if not len(known):
-        return gaps, ""
-    ends = np.array([known.min(), known.max()])
-    texts = (
-        format_times(ends, column.clock) if column.kind == "time" else map("{:.7g}".format, ends)
-    )
-    return gaps, " to ".join(texts)
+def _gaps(column: Column) -> int:
+    gaps = column.values == "" if column.kind == "text" else np.isnan(column.values)
+    return int(gaps.sum())
+
+
+def _range(column: Column) -> str:
+    if column.kind == "text" or np.isnan(column.values).all():
+        return ""
+    ends = np.array([np.nanmin(column.values), np.nanmax(column.values)])
+    if column.kind == "time":
+        return " to ".join(format_times(ends, column.clock))
+    low, high = ends
+    return f"{low:.7g} to {high:.7g} {column.unit}".rstrip()

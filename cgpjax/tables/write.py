@@ -1,18 +1,20 @@
 """Write CSV that is safe to open in a spreadsheet."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
+
+Cell = str | float | None
 
 # Text that already has apostrophes before the sign gets one more, so that reading is exact.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^(?:[#%]|//)')
 
 
-def format_csv(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> str:
-    """Columns of equal length as CSV. Floats round-trip, and NaN or None is an empty cell.
+def format_csv(columns: Mapping[str, Sequence[object] | np.ndarray]) -> str:
+    """Write columns of equal length as CSV. Floats round-trip, and NaN or None is an empty cell.
 
     >>> print(format_csv({"t": [0, 1], "=y": [0.1, float("nan")]}), end="")
     t,'=y
@@ -25,26 +27,27 @@ def format_csv(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> str:
     return format_rows([list(columns), *zip(*columns.values(), strict=True)])
 
 
-def format_rows(rows: Iterable[Sequence[Any]]) -> str:
+def format_rows(rows: Iterable[Sequence[object]]) -> str:
     lines = []
     for row in rows:
         cells = [_cell(value) for value in row]
-        # A row of nothing but gaps would be skipped as empty.
-        lines.append(",".join(cells if any(cells) else ["NaN"] * len(cells)) + "\n")
+        if not any(cells):  # a row of nothing but gaps would be skipped as empty
+            cells = ["NaN"] * len(cells)
+        lines.append(",".join(cells) + "\n")
     return "".join(lines)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, str):
         text = "'" + value if _FORMULA.match(value) else value
         return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
     if isinstance(value, float | np.floating):
-        return "" if value != value else repr(float(value))
+        return "" if math.isnan(value) else repr(float(value))
     if getattr(value, "shape", None) == () and not isinstance(value, np.generic):
-        return _cell(value.item())  # an element of a JAX array
+        return _cell(np.asarray(value).item())  # an element of a JAX array
     return "" if value is None else str(value)
 
 
 def unguard(text: str) -> str:
     """Undo the apostrophe that keeps a spreadsheet from reading text as a formula."""
-    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
+import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from cgpjax.files import read_table
@@ -196,3 +197,30 @@ def test_parquet(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ValueError, match="needs the extra 'parquet'"):
         read_table(path)
+
+
+@pytest.mark.parametrize("form", ["h:mm", "hh:mm:ss", "[h]:mm:ss", "h:mm AM/PM"])
+@pytest.mark.parametrize("first_hour", [20, 30])
+def test_a_clock_past_24_hours(workbook, form, first_hour):
+    hours = np.arange(first_hour, 60, 2.5)
+    path = workbook(data=[["time", "y"], *([hour / 24, 1.5] for hour in hours)])
+    book = openpyxl.load_workbook(path)
+    for cell in book["data"]["A"][1:]:
+        cell.number_format = form
+    book.save(path)
+    assert_array_equal(read_table(path).numbers("time")[:, 0], 3600 * hours)
+
+
+def test_a_date_of_1900_is_a_clock_only_below_one(workbook):
+    early = [[datetime.datetime(1900, 1, 1, hour), 1.5] for hour in (0, 1)]
+    path = workbook(data=[["t", "y"], [datetime.time(23), 1.5], *early])
+    assert_array_equal(read_table(path).numbers("t")[:, 0] / 3600, [23, 24, 25])
+    assert "\n1900-01-01T01:00:00," in read_table(workbook(data=[["t", "y"], *early])).to_csv()
+
+
+@pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
+def test_a_sparse_matrix(mat, options):
+    sparse = scipy.sparse.csc_array(MATRIX)
+    assert_array_equal(read_table(mat({"y": sparse}, **options)).numbers("1,2"), MATRIX)
+    assert read_table(mat({"t": [1, 2, 3], "y": sparse}, **options)).names == ["t", "y_1", "y_2"]
+    assert "skipped variables: y" in read_table(mat({"t": [1, 2, 3, 4], "y": sparse})).notes

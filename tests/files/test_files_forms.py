@@ -1,5 +1,8 @@
 """Tables as people save them: in long form, among notes, with switches and with marks for gaps."""
 
+import re
+import unicodedata
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -162,3 +165,97 @@ def test_a_mark_for_gaps_is_named_with_its_option(read):
     content = WIDE.assign(rh=WIDE.rh.mask(HOURS % 20 == 3, -9999)).to_csv(index=False)
     assert "give --missing -9999), is in 'rh'" in read(content).describe()
     assert "--missing" not in read(content, missing=[-9999]).describe()
+
+
+WELL = "Well,Screen,East,North,Start,Top,Bottom\n" + "W1,001,150000,420000,14-01-2019,690,715\n" * 2
+LEVELS = "Well,Screen,Date,Head,Flag,Remark,,\n" + "".join(
+    f"W1,001,{day}-01-2019,{500 + day},,,,,\n" for day in range(13, 23)
+)
+STACKED = {
+    "DINOloket": f"Title:,,,\nPeriod:,01-01-1800,to:,11-09-2019\n\nNAP:,m\n\n{WELL}\n\n{LEVELS}",
+    "touching": WELL + LEVELS,
+    "with titles": f"Wells\n{WELL}\nLevels\n{LEVELS}",
+    "in the middle": f"{WELL}\n{LEVELS}\n{WELL}",
+    "above two that are longer together": f"{WELL}\n{LEVELS}"
+    + "\nx,y\n"
+    + "1,2\n" * 6
+    + "\nu,v\n"
+    + "3,4\n" * 7,
+    "with a name twice": f"{WELL}\n{LEVELS.replace('Remark', 'Flag')}",
+}
+
+
+@pytest.mark.parametrize("content", STACKED.values(), ids=STACKED)
+def test_the_longest_of_several_tables_is_read(read, content):
+    table = read(content)
+    assert_array_equal(table.numbers("Head")[:, 0], np.arange(513, 523))
+    row = content.splitlines().index(WELL.splitlines()[0]) + 1
+    assert re.search(rf"--header {row}( or \d+)* reads another", table.describe())
+    assert read(content, header=row).numbers("Top")[0] == 690
+
+
+def test_a_long_table_gives_way_to_a_longer_one(read):
+    content = "a,b\n" + "1,2\n" * 600 + "\nt,y,z\n" + "3,4,5\n" * 1200
+    assert (read(content).names, len(read(content))) == (["t", "y", "z"], 1200)
+
+
+def test_joined_files_repeat_their_units_too(read):
+    head = HEAD + "20d,14n,14n\n"
+    content = head + "".join(ROWS[:9]) + "# the next site\n" + head + "".join(ROWS[9:])
+    assert read(content).to_csv() == read(CLEAN).to_csv()
+
+
+SITE_LINES = {
+    "SURFRAD": " Desert Rock\n  36.624 -116.019 1007 m version 1\n",
+    "only numbers": "Hilltop\n41.20 98.75 612\n",
+    "on one line": "Hilltop 41.20 98.75 612\n",
+    "as wide as the data": "Hilltop\n41.20 98.75 612 m version 1 of 2\n",
+    "wider": "Hilltop\n" + "41.20 " * 12 + "\nend of header\n",
+}
+
+
+@pytest.mark.parametrize("separator", [" ", ","])
+@pytest.mark.parametrize("start", ["2022-01-05", "2022-02-01"])
+@pytest.mark.parametrize("site", SITE_LINES.values(), ids=SITE_LINES)
+def test_lines_about_the_site_above_data_with_no_names(read, site, start, separator):
+    times = pd.date_range(start, periods=90, freq="min")
+    content = site + "".join(f" {t:%Y %-j %-m %-d %-H %-M} -3.{t.minute} 0\n" for t in times)
+    if separator == "," and "header" not in site:
+        content = "\n".join(",".join(line.split()) for line in content.splitlines())
+    for table in (read(content), read(content, header=0)):
+        assert_array_equal(table.numbers([table.names[-1]])[:, 0], [t.timestamp() for t in times])
+        assert "the rows above do not fit its columns" in table.describe()
+
+
+def test_a_short_first_row_of_data_is_no_line_about_the_site(read):
+    with pytest.raises(ValueError, match=r"row 1 .* has 2 cells, but most rows have 3"):
+        read("1 2\n" + "3 4 5\n" * 9)
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize(
+    "unit", [" °C", "°F", "%", " %", " m/s", "km/h", " hPa", " µg/m³", " W m-2", "mm", " in", "°"]
+)
+def test_a_unit_in_each_cell_is_taken_off_and_noted(read, unit, separator):
+    numbers = ["5.5", "-1.25", "", "0", "12"]
+    cells = [number + unit if number.strip("0") else number for number in numbers]
+    rows = [f"{t} s{separator}{cell}\n" for t, cell in enumerate(cells)]
+    content = f"t{separator}10 m\n" + "".join(rows)
+    table = read(content.replace(".", ",") if separator == ";" else content)
+    assert_array_equal(table.numbers(["t", "10 m"]).T, [range(5), [5.5, -1.25, np.nan, 0, 12]])
+    shown = unicodedata.normalize("NFKC", unit.strip())
+    assert f"the numbers are read without their units: 't' in s, '10 m' in {shown}" in table.notes
+
+
+def test_mixed_units_are_refused_but_each_sensor_may_have_its_own(read):
+    with pytest.raises(ValueError, match="row 3, column 'y': '41 °F' is not in °C"):
+        read("t,y\n0,5 °C\n1,41 °F\n2,6 ºC\n3,7° C\n").numbers("y")
+    long = LONG.assign(y=LONG.y.astype(str) + LONG.what.map({"temp": " °C", "rh": "%"}))
+    table = read(long.rename(columns={"y": "value"}).to_csv(index=False))
+    assert_array_equal(table.numbers("temp,rh"), WIDE[["temp", "rh"]])
+
+
+@pytest.mark.parametrize("labels", ["1st 2nd 3rd 4th", "1A 1B 2A 2B", "10Jan 11Jan 12Jan 13Jan"])
+def test_labels_that_begin_with_digits_stay_text(read, labels):
+    table = read("label,y\n" + "".join(f"{label},1\n" for label in labels.split()))
+    assert table.kind("label") == "text"

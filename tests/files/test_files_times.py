@@ -199,3 +199,92 @@ def test_a_wrong_zone_is_refused(read):
         read("t,y\n1,2\n", zone="Middle/Earth")
     with pytest.raises(ValueError, match=r"row 2, .* never showed on clocks in Europe/Paris"):
         read("t,y\n2024-03-31 02:30,2\n", zone="Europe/Paris").numbers("t")
+
+
+ZONE_COLUMNS = {
+    "abbreviations": ("tz_cd", "America/Chicago", lambda t: t.strftime("%Z")),
+    "under any name": ("x", "America/Chicago", lambda t: t.strftime("%Z")),
+    "half hours": ("tz", "America/St_Johns", lambda t: t.strftime("%Z")),
+    "offsets": ("offset", "America/Chicago", lambda t: t.isoformat()[-6:]),
+    "hhmm": ("offset", "America/St_Johns", lambda t: t.strftime("%z")),
+    "hours": ("UTC offset (h)", "America/Chicago", lambda t: t.utcoffset().total_seconds() / 3600),
+    "minutes": ("tz_offset", "America/Chicago", lambda t: t.utcoffset().total_seconds() / 60),
+    "seconds": ("timezone", "America/Chicago", lambda t: t.utcoffset().total_seconds()),
+    "regions": ("zone", "America/Chicago", lambda t: "America/Chicago"),
+}
+
+
+@pytest.mark.parametrize("start", ["2023-03-11 12:00", "2023-11-04 12:00"])
+@pytest.mark.parametrize(("head", "form"), [("at", "%F %R"), ("Date,Time", "%F,%R")])
+@pytest.mark.parametrize(("name", "zone", "cell"), ZONE_COLUMNS.values(), ids=ZONE_COLUMNS)
+def test_a_column_of_zones_places_local_times(read, name, zone, cell, head, form, start):
+    times = local(start, zone)
+    kept, absent = times.delete([5, 50]), times[[5, 50]]
+    table = read(lines(f"{head},{name}", [f"{t:{form}},{cell(t)}" for t in kept]))
+    time = head.replace(",", " ")
+    assert_array_equal(table.numbers([time])[:, 0], seconds(kept))
+    assert f"column {name!r} gives the zone of {time!r}; --zone" in table.describe()
+    spelt = table.spell(time, seconds(absent))
+    rows = zip(*(spelt[each] for each in [*table.members(time), name]), strict=True)
+    assert list(map(",".join, rows)) == [f"{t:{form}},{cell(t)}" for t in absent]
+
+
+def test_a_column_of_zones_can_be_overruled_and_is_never_used_twice(read):
+    times = local("2023-03-11 12:00", "America/Chicago")
+    content = lines("at,tz_cd", times.strftime("%F %R,%Z"))
+    assert_array_equal(
+        read(content, zone="UTC").numbers("at")[:, 0], seconds(times.tz_localize(None))
+    )
+    assert_array_equal(read(read(content).to_csv()).numbers("at")[:, 0], seconds(times))
+
+
+@pytest.mark.parametrize(
+    ("head", "cells", "note"),
+    [
+        ("at,tz", ["CST"] * 40 + ["CDT"] * 20, "run on evenly"),
+        ("at,tz", ["XYZ"] * 60, "'XYZ' is not a known zone"),
+        ("time_utc,tz", ["CST"] * 60, ""),
+        ("at,road", ["WET"] * 60, ""),
+        ("at,zone", ["WEST", "EAST"] * 30, ""),
+        ("at,offset", [1] * 60, ""),
+    ],
+)
+def test_what_is_not_the_zone_of_the_times_leaves_them_alone(read, head, cells, note):
+    times = local("2023-03-11 12:00", "UTC")
+    stamps = [f"{t:%F %R},{cell}" for t, cell in zip(times, cells, strict=True)]
+    table = read(lines(head, stamps), by="none")
+    assert_array_equal(table.numbers("1")[:, 0], seconds(times))
+    assert note in table.describe()
+
+
+@pytest.mark.parametrize("year", [2020, 2021])
+@pytest.mark.parametrize(
+    ("head", "spell"),
+    [
+        ("Year,DoY,Hour", lambda year, day, hour: f"{year},{day},{hour}"),
+        ("Year,DoY,Hour", lambda year, day, hour: f"{year},{day - (not hour)},{hour or 24}"),
+        ("Year,Day,Hour,Min", lambda year, day, hour: f"{year},{day},{hour},0"),
+        ("Year,DoY,HrMin", lambda year, day, hour: f"{year},{day},{hour}00"),
+        ("Year,DoY", lambda year, day, hour: f"{year},{day + hour / 24}"),
+        ("date", lambda year, day, hour: f"{year}{day}{hour:02}00"),
+        ("", lambda year, day, hour: f"{year},{day},{hour}"),
+    ],
+)
+def test_the_midnight_that_closes_the_year(read, head, spell, year):
+    times = pd.date_range(end=f"{year + 1}-01-01", periods=60, freq="h")
+    days = (times - pd.Timestamp(year, 1, 1)).days + 1
+    table = read(lines(head, map(spell, [year] * 60, days, times.hour)))
+    assert_allclose(
+        table.numbers([table.names[-1] if "," in head or not head else head])[:, 0],
+        seconds(times),
+        rtol=0,
+        atol=1e-3,
+    )
+
+
+@pytest.mark.parametrize("clock", [",1", ""])
+def test_any_other_time_past_the_end_of_the_year_is_refused(read, clock):
+    head = "Year,DoY,Hour" if clock else "Year,DoY"
+    table = read(lines(head, [f"2021,{day}{clock}" for day in range(340, 367)]))
+    with pytest.raises(ValueError, match=r"row 28, .*'2021 366.*' is not a valid date"):
+        table.numbers([table.names[-1]])

@@ -1,1 +1,1 @@
-"""Each kind of file, as a grid of text or as named arrays."""
+"""One module for each kind of file. `registry` lists them, and says what each must define."""

@@ -4,73 +4,101 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from cgpjax.tables.cells import is_value
-from cgpjax.tables.source import check_shape
+from cgpjax.tables.cells import Decision, is_value
+from cgpjax.tables.encoding import decode
+from cgpjax.tables.grid import COMMENT, Grid, filled_widths
+from cgpjax.tables.options import NO_SEPARATOR, SEPARATORS
+from cgpjax.tables.source import Source, check_shape
+from cgpjax.tables.units import Quantity, split_unit
 
-# In order of preference. A file of one column is split at a character that text does not hold.
-SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " ", "none": "\x1f"}
-# Ruled lines count too. Spreadsheet errors such as #N/A and #DIV/0! are cells, not comments.
-COMMENT = re.compile(r"\s*(?:#+(?!N/?A\b|[A-Z/0]+[!?])|%+|//|```\w*|[-=]{4}[-=+|\s]*$)")
-
-
-@dataclass
-class Grid:
-    """Every row of a file as trimmed text, with comments set aside."""
-
-    cells: np.ndarray  # rows x columns, "" where empty
-    rows: np.ndarray  # the row numbers that an editor shows
-    widths: np.ndarray  # cells written in each row
-    comments: dict[int, list[str]] = field(default_factory=dict)  # by row number
-    separator: str | None = None
-    lines: list[str] = field(default_factory=list)
+_SEPARATOR_NAMES = {separator: name for name, separator in SEPARATORS.items()}
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([,;|\t])"?[,;\s]*', re.IGNORECASE)  # as Excel takes it
+# UK-AIR says so above its table.
+_PROVISIONAL = re.compile(r"(?im)^.{0,40}rows begin+ing ## are provisional")
+_LONGEST_LINE = 100_000  # characters examined, which is under the csv module's limit on one cell
+_SAMPLE = 30  # lines from the top, and as many from the rest, that decide the separator
+_HEADER_WEIGHT = 3  # in the score of a separator
 
 
-def split_text(text: str, separator: str | None, decimal: str | None, notes: list[str]) -> Grid:
+def recognises(source: Source) -> bool:
+    return True
+
+
+def read(source: Source) -> Grid:
+    options, notes = source.options, source.notes
+    notes.append("format: text")
+    text = decode(source.data, options.encoding, notes)
     check_shape(text.count("\n"), 1)
-    lines = text.split("\n")
-    if text.lstrip()[:1] in ("{", "<") and text.rstrip()[-1:] in ("}", ">"):
-        raise ValueError("this is JSON, XML or HTML, not a table: save it as CSV")
-    if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0], re.IGNORECASE):
-        separator, lines[0] = separator or declared[1], ""
-    comments = {i: line[m.end() :] for i, line in enumerate(lines) if (m := COMMENT.match(line))}
-    if not any(re.search(r"\d", line) for i, line in enumerate(lines) if i not in comments):
-        comments = {}  # the data rows themselves start with the sign, as in #1, #2
+    if text.lstrip().startswith(("{", "<")) and text.rstrip().endswith(("}", ">")):
+        raise ValueError("this is XML, HTML or malformed JSON, not a table: save it as CSV")
+    lines = _restore_provisional(text, notes).split("\n")
+
+    separator = options.separator
+    if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
+        separator = separator or declared[1]
+        lines[0] = ""
+    comments = _find_comments(lines)
     for i in comments:
         lines[i] = ""
-    separator = separator or _find_separator(lines, decimal)
-    notes.append("separator: " + next(k for k, v in SEPARATORS.items() if v == separator))
+    separator = separator or _find_separator(lines, options.decimal)
+    notes.append(f"separator: {_SEPARATOR_NAMES[separator]}")
 
+    grid = _split_lines(lines, separator, notes)
+    grid.comments = {i + 1: _split(comment, separator) for i, comment in comments.items()}
+    return grid
+
+
+def _restore_provisional(text: str, notes: list[str]) -> str:
+    """Keep rows of data that begin with ##, where the file says that they are no comments."""
+    if not _PROVISIONAL.search(text, 0, _LONGEST_LINE):
+        return text
+    text, count = re.subn(r"(?m)^## ?(?=\d)", "", text)
+    if count:
+        notes.append(Decision(f"the {count} provisional rows, which begin with ##, are kept"))
+    return text
+
+
+def _find_comments(lines: list[str]) -> dict[int, str]:
+    """Return the text of each comment by the index of its line."""
+    comments = {}
+    for i, line in enumerate(lines):
+        if sign := COMMENT.match(line):
+            comments[i] = line[sign.end() :]
+    others = (line for i, line in enumerate(lines) if i not in comments)
+    if not any(re.search(r"\d", line) for line in others):
+        return {}  # the data rows themselves start with the sign, as in #1, #2
+    return comments
+
+
+def _split_lines(lines: list[str], separator: str, notes: list[str]) -> Grid:
     if separator == " ":
         lines = [line.strip() for line in lines]
-        widths = np.array([len(line.split(None, 10**5)) for line in lines])
+        widths = np.array([len(line.split(maxsplit=_LONGEST_LINE)) for line in lines])
     else:
         widths = np.array([line.count(separator) + 1 for line in lines])
     cells = _read_cells(lines, separator, max(int(widths.max()), 1))
-    rows = np.arange(1, len(cells) + 1)
+    rows = np.arange(len(cells)) + 1
     if len(cells) < len(lines):  # quoted cells hold line breaks
         breaks = np.array(["".join(row).count("\n") for row in cells])
         rows += np.cumsum(breaks) - breaks
         widths = np.add.reduceat(widths - 1, rows - 1) + 1
         notes.append(f"row {rows[breaks.argmax()]} has a quoted cell that spans several lines")
     cells = np.asarray(np.frompyfunc(str.strip, 1, 1)(cells))
-    if separator == " ":
-        widths = (cells != "").cumsum(axis=1).argmax(axis=1) + 1
-    aside = {i + 1: _split(line, separator) for i, line in comments.items()}
-    return Grid(cells, rows, widths, aside, separator, lines)
+    if separator == " ":  # a quoted cell may hold spaces
+        widths = filled_widths(cells)
+    return Grid(cells, rows, widths, separator=separator, lines=lines)
 
 
 def _read_cells(lines: list[str], separator: str, width: int) -> np.ndarray:
     check_shape(len(lines) - 1, width)
-    # A first row of full width lets pandas take ragged rows.
-    text = "\n".join([separator.join("x" * width), *lines, ""])
+    full_row = separator.join("x" * width)  # with this first, pandas takes ragged rows
     try:
         frame = pd.read_csv(
-            io.StringIO(text),
+            io.StringIO("\n".join([full_row, *lines, ""])),
             sep=r"\s+" if separator == " " else separator,
             header=None,
             dtype=object,
@@ -85,7 +113,7 @@ def _read_cells(lines: list[str], separator: str, width: int) -> np.ndarray:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    line = line[:100_000]  # under the csv module's limit on one cell
+    line = line[:_LONGEST_LINE]
     if separator == " ":
         line = line.replace("\t", " ").strip()
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -96,39 +124,67 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
-    filled = [line for line in lines if line.strip()]
-    sample = filled if len(filled) <= 60 else filled[:30] + filled[30 :: len(filled) // 30]
-    if sum(map(len, sample)) > 100_000:  # a few long rows say as much
-        sample = sample[:5] + sample[5:][-3:]
-    options = [s for s in SEPARATORS.values() if s == "\x1f" or any(s in line for line in sample)]
-    if " " not in options and "\t" in options:  # columns lined up with runs of tabs
-        options.insert(-1, " ")
+    sample = _sample_lines([line for line in lines if line.strip()])
+    present = "".join(sample)
+    candidates = [each for each in SEPARATORS.values() if each in present and each != NO_SEPARATOR]
+    if "\t" in candidates and " " not in candidates:  # columns lined up with runs of tabs
+        candidates.append(" ")
+    candidates.append(NO_SEPARATOR)
     if decimal == ",":
-        options.sort(key=lambda s: s == ",")
-    return max(options, key=lambda s: _score([_split(line, s) for line in sample], s))
+        candidates.sort(key=lambda each: each == ",")  # the comma loses a tie
+    return max(candidates, key=lambda each: _score(sample, each))
 
 
-def _score(rows: list[list[str]], separator: str) -> float:
-    """The digits that end up in numbers and times; more if a header of that width is above."""
-    digits = []
-    for row in rows:
-        valued = [is_value(cell) for cell in row]
-        words = "".join(cell for cell, ok in zip(row, valued, strict=True) if not ok)
-        stray = separator == " " and re.search("[,;|]", words)
-        kept = "".join(cell for cell, ok in zip(row, valued, strict=True) if ok and not stray)
-        digits.append(sum(map(str.isdigit, kept)))
-    widths: Counter[int] = Counter()
+def _sample_lines(lines: list[str]) -> list[str]:
+    if len(lines) > 2 * _SAMPLE:
+        lines = lines[:_SAMPLE] + lines[_SAMPLE :: len(lines) // _SAMPLE]
+    if sum(map(len, lines)) > _LONGEST_LINE:  # a few long rows say as much
+        top, rest = lines[:5], lines[5:]
+        return top + rest[-3:]
+    return lines
+
+
+def _score(lines: list[str], separator: str) -> int:
+    """Count the digits that end up in numbers and times, and weigh them more under a header."""
+    rows = _without_units([_split(line, separator) for line in lines])
+    digits = [_digits_in_values(row, separator) for row in rows]
+    digits_by_width: Counter[int] = Counter()
     for row, count in zip(rows, digits, strict=True):
-        widths[len(row)] += count
-    if not widths.total():
+        digits_by_width[len(row)] += count
+    total = digits_by_width.total()
+    if not total:
         return 0
-    width = widths.most_common(1)[0][0]
+    width = max(digits_by_width, key=digits_by_width.__getitem__)
     first = next(i for i, row in enumerate(rows) if digits[i] and len(row) == width)
-    above = len(rows[first - 1]) if first and not digits[first - 1] else 0
-    if width == 1 and separator != "\x1f" and (separator == " " or above < 2):
+    above = rows[first - 1] if first and not digits[first - 1] else []
+
+    # Any title might fit spaces or no separator, so there only the row just above counts.
+    if separator == NO_SEPARATOR:
+        has_header = len(above) == width and "," not in above[0]
+    elif width == 1 and (separator == " " or len(above) < 2):
         return 0
-    if separator in " \x1f":  # any title might fit these, so only the row just above counts
-        fits = above == width and (separator == " " or "," not in rows[first - 1][0])
+    elif separator == " ":
+        has_header = len(above) == width
     else:
-        fits = any(not n and len(row) >= width for row, n in zip(rows, digits, strict=True))
-    return widths.total() * (3 if fits else 1)
+        wordy = [row for row, count in zip(rows, digits, strict=True) if not count]
+        has_header = any(len(row) >= width for row in wordy)
+    return _HEADER_WEIGHT * total if has_header else total
+
+
+def _without_units(rows: list[list[str]]) -> list[list[str]]:
+    """Turn cells such as "5 m" into numbers, unless just one row has them, as its names."""
+    bare = [[(split_unit(cell) or Quantity(cell, "")).number for cell in row] for row in rows]
+    changed = sum(new != old for new, old in zip(bare, rows, strict=True))
+    return bare if changed > 1 else rows
+
+
+def _digits_in_values(row: list[str], separator: str) -> int:
+    values, words = [], []
+    for cell in row:
+        if is_value(cell):
+            values.append(cell)
+        else:
+            words.append(cell)
+    if separator == " " and re.search("[,;|]", "".join(words)):
+        return 0  # spaces have split a row that has another separator
+    return sum(map(str.isdigit, "".join(values)))

@@ -5,57 +5,101 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from cgpjax.tables import source
-from cgpjax.tables.formats.arrays import Named, as_matrix, side_by_side
-from cgpjax.tables.source import Refusal, check_bytes, library_errors
+from cgpjax.tables.formats.arrays import NamedArrays, as_matrix, side_by_side
+from cgpjax.tables.source import (
+    Refusal,
+    Source,
+    bytes_to_read,
+    check_bytes,
+    check_cells,
+    library_errors,
+)
 
-Arrays = dict[str, np.ndarray]
+ByPath = dict[str, np.ndarray]  # arrays by a path such as "log.u"
 _EXPORT = "in MATLAB, save plain arrays, as in t = ts.Time; y = ts.Data; save('data.mat','t','y')"
-_UNREAD = {"char", "sparse", "object", "function", "opaque", "unknown"}
+_UNREAD_CLASSES = {"char", "object", "function", "opaque", "unknown"}
+_HEADER = 128  # bytes, of which the last four give the version and the byte order
+_SIGNATURES = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
+_COMPRESSED = 15  # the data type miCOMPRESSED
 
 
-def read_mat(data: bytes, variable: str | None, notes: list[str]) -> Named:
+class _MatArray(NamedTuple):
+    path: str
+    values: np.ndarray
+    plain: bool  # one full array in the file, and not sparse or gathered from cells or structs
+
+
+class _MatContents(NamedTuple):
+    plain: ByPath
+    derived: ByPath  # the arrays that are not plain
+    unread: list[str]
+
+
+def recognises(source: Source) -> bool:
+    header = source.data[:_HEADER]
+    if len(header) == _HEADER and header.endswith(_SIGNATURES):
+        return True
+    # Version 4 has no signature, and `save -ascii` writes text under the same extension.
+    return source.name.lower().removesuffix(".gz").endswith(".mat") and b"\0\0" in header
+
+
+def read(source: Source) -> NamedArrays:
     with library_errors("the .mat file"):
-        found, gathered, unread = _variables(data)
-    if not (found or gathered):
-        what = (
-            f"only MATLAB objects or text ({', '.join(dict.fromkeys(unread))})"
-            if unread
-            else "nothing"
-        )
+        contents = _load(source.data)
+    found = contents.plain | contents.derived
+    if not found:
+        unread = ", ".join(dict.fromkeys(contents.unread))
+        what = f"only MATLAB objects or text ({unread})" if unread else "nothing"
         raise ValueError(f"the file holds {what}, no plain arrays of numbers: {_EXPORT}")
-    if variable is None:
-        chosen = [name for name, array in found.items() if array.size > 1]
-        rows = {max(found[name].shape) for name in chosen}
-        chosen += [name for name, array in gathered.items() if not rows or len(array) in rows]
-    found |= gathered
-    listed = ", ".join(f"{k} ({'x'.join(map(str, v.shape))})" for k, v in found.items())
-    if variable is not None:
-        chosen = [k for part in variable.split(",") for k in _matches(part.strip(), found, listed)]
-    arrays = {name: _upright(name, found[name]) for name in chosen or found}
-    lengths = {len(a) for a in arrays.values() if a.shape[1] == 1}
-    arrays = {
-        k: a.T if len(a) not in lengths and a.shape[1] in lengths else a for k, a in arrays.items()
-    }
-    if len({len(a) for a in arrays.values()}) > 1:
-        raise ValueError(f"the variables differ in length: choose from {listed} with --variable")
-    notes.append(f"format: mat, variables {', '.join(arrays)}")
-    if left := [name for name in found if name not in arrays] + unread:
-        notes.append(f"skipped variables: {', '.join(left)}")
-    columns = side_by_side(arrays)
-    return [("", c) for _, c in columns] if len(arrays) == 1 < len(columns) else columns
+
+    if source.options.variable is None:
+        chosen = _default_choice(contents) or list(found)
+    else:
+        wanted = source.options.variable.split(",")
+        chosen = [path for name in wanted for path in _paths_named(name.strip(), found)]
+    matrices = _aligned({path: _upright(path, found[path]) for path in chosen})
+    if len({len(matrix) for matrix in matrices.values()}) > 1:
+        choices = _with_shapes(found)
+        raise ValueError(f"the variables differ in length: choose from {choices} with --variable")
+
+    source.notes.append(f"format: mat, variables {', '.join(matrices)}")
+    if skipped := [path for path in found if path not in matrices] + contents.unread:
+        source.notes.append(f"skipped variables: {', '.join(skipped)}")
+    columns = side_by_side(matrices)
+    if len(matrices) == 1 and len(columns) > 1:  # a lone matrix's columns go by position
+        return [("", column) for _, column in columns]
+    return columns
 
 
-def _matches(part: str, found: Arrays, listed: str) -> list[str]:
-    same = [k for k in found if part.lower() in (k.lower(), k.lower().rpartition(".")[0])]
-    if not same:
-        raise ValueError(f"no numeric variable {part!r}: the file has {listed}")
-    if part in found:
-        return [part, *filter(f"{part}.run".__eq__, same)]
-    return [k for k in same if found[k].size > 1] or same
+def _default_choice(contents: _MatContents) -> list[str]:
+    """Choose the plain arrays without the scalars, and those others that are as long."""
+    chosen = [path for path, array in contents.plain.items() if array.size > 1]
+    lengths = {max(contents.plain[path].shape) for path in chosen}
+    others = [path for path, each in contents.derived.items() if not chosen or len(each) in lengths]
+    return chosen + others
+
+
+def _paths_named(name: str, found: ByPath) -> list[str]:
+    """Find the array of this name with its numbers of runs, or the fields of this struct."""
+    if name in found:
+        return [path for path in (name, f"{name}.run") if path in found]
+    matching = []
+    for path in found:
+        parent, _, _ = path.rpartition(".")
+        if name.lower() in (path.lower(), parent.lower()):
+            matching.append(path)
+    if not matching:
+        raise ValueError(f"no numeric variable {name!r}: the file has {_with_shapes(found)}")
+    return [path for path in matching if found[path].size > 1] or matching
+
+
+def _with_shapes(arrays: ByPath) -> str:
+    shapes = {path: "x".join(map(str, array.shape)) for path, array in arrays.items()}
+    return ", ".join(f"{path} ({shape})" for path, shape in shapes.items())
 
 
 def _upright(name: str, array: np.ndarray) -> np.ndarray:
@@ -63,81 +107,130 @@ def _upright(name: str, array: np.ndarray) -> np.ndarray:
     return matrix.T if len(matrix) == 1 else matrix
 
 
-def _variables(data: bytes) -> tuple[Arrays, Arrays, list[str]]:
-    """The plain arrays, those gathered from cells and struct arrays, and the names of the rest."""
+def _aligned(matrices: ByPath) -> ByPath:
+    """Transpose each matrix whose rows, and not its columns, are as long as a vector."""
+    lengths = {len(matrix) for matrix in matrices.values() if matrix.shape[1] == 1}
+    aligned = {}
+    for path, matrix in matrices.items():
+        rows, columns = matrix.shape
+        aligned[path] = matrix.T if rows not in lengths and columns in lengths else matrix
+    return aligned
+
+
+def _load(data: bytes) -> _MatContents:
     from scipy.io import matlab  # slow to import, and most files are not .mat
 
-    version = matlab.matfile_version(io.BytesIO(data))[0]
+    version, _ = matlab.matfile_version(io.BytesIO(data))  # 0, 1 and 2 are -v4, -v7 and -v7.3
     if version == 2:
         raise Refusal("MATLAB's -v7.3 format is not read: in MATLAB, save it again with '-v7'")
-    found: Arrays = {}
-    gathered: Arrays = {}
-    unread, cells = [], 0
-    for part in _parts(data) if version else [data]:
+    contents = _MatContents({}, {}, [])
+    cells = 0
+    for part in _unpacked_variables(data) if version else [data]:
         try:
-            heads = matlab.whosmat(io.BytesIO(part))
+            variables = matlab.whosmat(io.BytesIO(part))
         except TypeError:  # SciPy finds no shape for an object
-            unread.append("a MATLAB object")
+            contents.unread.append("a MATLAB object")
             continue
-        cells += sum(math.prod(shape) for _, shape, _ in heads)
-        if cells > source.MAX_CELLS:
-            raise Refusal(f"the arrays are over the limit of {source.MAX_CELLS:,} cells")
-        names = [name for name, _, kind in heads if kind not in _UNREAD and name[:2] != "__"]
-        unread += [name for name, _, kind in heads if kind in _UNREAD]
+        names = []
+        for name, shape, matlab_class in variables:
+            cells += math.prod(map(int, shape))
+            if matlab_class in _UNREAD_CLASSES:
+                contents.unread.append(name)
+            elif not name.startswith("__"):
+                names.append(name)
+        check_cells(cells)
         loaded = matlab.loadmat(io.BytesIO(part), variable_names=names)
         for name in names:
-            inside = list(_arrays(name, loaded[name]))
-            unread += [name] * (not inside)
-            for path, array, plain in inside:
-                (found if plain else gathered)[path] = array
-    return found, gathered, unread
+            arrays = list(_arrays_in(name, loaded[name]))
+            if not arrays:
+                contents.unread.append(name)
+            for array in arrays:
+                group = contents.plain if array.plain else contents.derived
+                group[array.path] = array.values
+    return contents
 
 
-def _parts(data: bytes) -> Iterator[bytes]:
-    """Each variable as a file of its own, unpacked here because SciPy sets no limit."""
-    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
-    at, total = 128, 0
-    while at < len(data):
-        kind, size = tag.unpack_from(data, at)
-        part = data[at : at + 8 + size]
-        if kind == 15:  # miCOMPRESSED
-            part = zlib.decompressobj().decompress(part[8:], source.MAX_BYTES + 1 - total)
-        at, total = at + 8 + size, total + len(part)
+def _unpacked_variables(data: bytes) -> Iterator[bytes]:
+    """Yield each variable as a file of its own, unpacked here because SciPy sets no limit."""
+    header = data[:_HEADER]
+    tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
+    start = _HEADER
+    total = 0
+    while start < len(data):
+        data_type, size = tag.unpack_from(data, start)
+        end = start + tag.size + size
+        variable = data[start:end]
+        if data_type == _COMPRESSED:
+            variable = zlib.decompressobj().decompress(variable[tag.size :], bytes_to_read(total))
+        total += len(variable)
         check_bytes(total, "the unpacked file")
-        yield data[:128] + part
+        yield header + variable
+        start = end
 
 
-def _arrays(name: str, value: object) -> Iterator[tuple[str, np.ndarray, bool]]:
-    """Each array in a value, by its path, and whether it was one array in the file."""
-    if type(value) is not np.ndarray or not value.size:
+def _arrays_in(path: str, value: object) -> Iterator[_MatArray]:
+    from scipy import sparse
+
+    if isinstance(value, sparse.sparray | sparse.spmatrix):
+        check_cells(math.prod(value.shape))
+        if all(value.shape):
+            yield _MatArray(path, _upright(path, value.toarray()), plain=False)
+    elif type(value) is not np.ndarray or not value.size:  # its subclasses are MATLAB's objects
         return
-    if value.dtype.kind in "biufc":
-        yield name, value, True
+    elif value.dtype.kind in "biufc":
+        yield _MatArray(path, value, plain=True)
     elif value.dtype.names and value.size == 1:
-        for key in value.dtype.names:
-            yield from _arrays(f"{name}.{key}", value[key].item())
+        for field in value.dtype.names:
+            yield from _arrays_in(f"{path}.{field}", value[field].item())
     elif value.dtype.names or value.dtype == object:
-        yield from ((path, array, False) for path, array in _gather(name, value).items())
+        for inner, array in _gather(path, value).items():
+            yield _MatArray(inner, array, plain=False)
 
 
-def _gather(name: str, value: np.ndarray) -> Arrays:
-    """The elements of a cell or struct array: as rows, as channels side by side, or as runs."""
+def _gather(path: str, value: np.ndarray) -> ByPath:
+    """Join the elements of a cell or struct array: as rows, as adjacent channels, or as runs."""
     flat = value.ravel()
-    elements = [flat[i : i + 1] if value.dtype.names else flat[i] for i in range(len(flat))]
-    if all(getattr(each, "shape", 0) == (1,) and each.dtype.kind == "U" for each in elements):
-        return {name: np.concatenate(elements).reshape(value.shape)}
-    parts = [{path: a for path, a, _ in _arrays(name, each) if a.ndim <= 2} for each in elements]
-    pairs = zip(parts, elements, strict=True)
-    if any(parts) and all(not e.size or (e.size == 1 and list(p) == [name]) for p, e in pairs):
-        return {name: np.reshape([p[name].item() if p else np.nan for p in parts], value.shape)}
-    shared = [path for path in parts[0] if all(path in part for part in parts)]
-    long = [path for path in shared if any(part[path].size > 1 for part in parts)]
-    fields = {path: [_upright(path, part[path]) for part in parts] for path in long or shared}
-    fields = {path: each for path, each in fields.items() if len({a.shape[1] for a in each}) == 1}
-    lengths = [tuple(map(len, each)) for each in fields.values()]
-    if len(long) == len(fields) == len(set(lengths[0] if lengths else ())) == 1:
-        return {path: np.hstack(each) for path, each in fields.items()}
-    stacked = {path: np.vstack(each) for path, each in fields.items()}
-    if long and fields and len(parts) > 1:
-        stacked[f"{name}.run"] = np.repeat(np.arange(len(parts)) + 1, max(lengths))[:, None]
+    elements = list(flat[:, None] if value.dtype.names else flat)  # a struct must stay an array
+    if all(map(_is_text, elements)):
+        return {path: np.concatenate(elements).reshape(value.shape)}
+    contents = []
+    cells = 0
+    for element in elements:
+        inside = [each for each in _arrays_in(path, element) if each.values.ndim <= 2]
+        contents.append({each.path: each.values for each in inside})
+        cells += sum(each.values.size for each in inside)
+        check_cells(cells)  # the size of the file does not bound that of sparse matrices
+
+    scalars_or_empty = all(
+        not element.size or (list(arrays) == [path] and arrays[path].size == 1)
+        for element, arrays in zip(elements, contents, strict=True)
+    )
+    if any(contents) and scalars_or_empty:
+        numbers = [arrays[path].item() if arrays else np.nan for arrays in contents]
+        return {path: np.reshape(numbers, value.shape)}
+    return _join_fields(path, contents)
+
+
+def _is_text(element: object) -> bool:
+    return isinstance(element, np.ndarray) and element.shape == (1,) and element.dtype.kind == "U"
+
+
+def _join_fields(path: str, contents: list[ByPath]) -> ByPath:
+    """Join the fields that all the elements have. Scalars count only if there is nothing else."""
+    shared = [field for field in contents[0] if all(field in arrays for arrays in contents)]
+    series = [field for field in shared if any(arrays[field].size > 1 for arrays in contents)]
+    fields = {}
+    for field in series or shared:
+        pieces = [_upright(field, arrays[field]) for arrays in contents]
+        if len({piece.shape[1] for piece in pieces}) == 1:
+            fields[field] = pieces
+    if not fields:
+        return {}
+    lengths = max([len(piece) for piece in pieces] for pieces in fields.values())
+    are_channels = len(series) == 1 and len(set(lengths)) == 1
+    if are_channels:
+        return {field: np.hstack(pieces) for field, pieces in fields.items()}
+    stacked = {field: np.vstack(pieces) for field, pieces in fields.items()}
+    if series and len(contents) > 1:
+        stacked[f"{path}.run"] = np.repeat(np.arange(len(contents)) + 1, lengths)[:, None]
     return stacked

@@ -1,1 +1,1 @@
-"""Time as people write it: reading it, finding its column, and writing more of it."""
+"""Time as people write it in a table: reading it, and writing more of it in the same way."""

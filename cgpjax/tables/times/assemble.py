@@ -1,16 +1,13 @@
 """From parsed columns to a table: numbers that are dates, parts joined, and local times placed."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from cgpjax.tables.cells import Column, fault
+from cgpjax.tables.cells import Column, nearest
 from cgpjax.tables.table import Table
 from cgpjax.tables.times.compact import read_compact
+from cgpjax.tables.times.local import Placed, in_stated_zones, in_zone, is_local
 from cgpjax.tables.times.parts import Joined, join
-from cgpjax.tables.times.spelling import format_times
-from cgpjax.tables.times.zones import to_local, to_utc
-from cgpjax.times.dates import DAY
+from cgpjax.tables.times.zone_columns import find_zone_columns
 
 
 def assemble(
@@ -22,31 +19,32 @@ def assemble(
     dates: str | None = None,
     zone: str | None = None,
 ) -> Table:
+    """Make a table with the same rows, in which every time is in seconds."""
     columns = read_compact(names, columns, rows, dates, notes)
-    joined = join(names, columns, rows)
+    zone_columns = find_zone_columns(names, columns)
+    joined = join(names, columns, rows, ignored=zone_columns.keys())
     if zone:
         notes.append(f"zone: {zone}")
-        columns = [_placed(name, c, rows, zone) for name, c in zip(names, columns, strict=True)]
-        if (
-            joined
-            and (column := _placed(joined.name, joined.column, rows, zone)) is not joined.column
-        ):
-            split = joined.parts.split
-            parts = joined.parts._replace(split=lambda times: split(to_local(times, zone)))
-            joined = Joined(joined.name, column, parts)
+
+    def place_in_utc(name: str, column: Column, place: int) -> Placed | None:
+        if not is_local(column):
+            return None
+        if zone:
+            return in_zone(name, column, rows, zone)
+        if zone_columns:
+            zones = zone_columns[nearest(list(zone_columns), place)]
+            return in_stated_zones(name, column, rows, zones, notes)
+        return None
+
+    for place, name in enumerate(names):
+        if placed := place_in_utc(name, columns[place], place):
+            columns[place] = placed.column
+    if joined and (placed := place_in_utc(joined.name, joined.column, max(joined.parts.members))):
+        joined = _joined_in_utc(joined, placed)
     return Table(path, names, columns, rows, notes, joined)
 
 
-def _placed(name: str, column: Column, rows: np.ndarray, zone: str) -> Column:
-    """Local stamps in UTC. Plain dates and times of day stay as they are."""
-    if column.kind != "time" or column.clock or column.zoned:
-        return column
-    if not np.nan_to_num(column.values % DAY).any():
-        return column
-    values, problem = to_utc(column.values, zone), column.problem
-    for k in np.flatnonzero(np.isnan(values) & ~np.isnan(column.values))[:1]:
-        cell = format_times(column.values[[k]], False)[0]
-        problem = problem or fault(rows[k], name, cell, f"never showed on clocks in {zone}")
-    own = column.spell
-    spell = own and (lambda times: own(to_local(times, zone)))
-    return replace(column, values=values, problem=problem, zoned=True, spell=spell)
+def _joined_in_utc(joined: Joined, placed: Placed) -> Joined:
+    """The members keep their local times, so further times are converted back before the split."""
+    parts = joined.parts._replace(split=lambda times: joined.parts.split(placed.to_local(times)))
+    return Joined(joined.name, placed.column, parts)

@@ -8,50 +8,97 @@ import pandas as pd
 
 from cgpjax.times.dates import from_seconds, seconds
 from cgpjax.times.gaps import runs
-from cgpjax.times.sampling import heading
+from cgpjax.times.steps import heading
 
-# Where two countries share a name, the one whose clocks change.
-_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1}
-_HOURS |= {"mesz": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
-_HOURS |= {"nzst": 12, "nzdt": 13, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
-_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10}
-_NAME = "|".join(_HOURS)
+# By hours ahead of UTC. Where two countries share a name, it is the one whose clocks change, and
+# GST is Guam's as at the USGS. IST is left out, as it may be Irish, Israeli or Indian.
+_ABBREVIATIONS = {
+    -11: "sst",
+    -10: "hst hast",
+    -9: "akst hdt hadt",
+    -8: "pst akdt",
+    -7: "mst pdt",
+    -6: "cst mdt",
+    -5: "est cdt",
+    -4: "ast edt clt",
+    -3.5: "nst",
+    -3: "adt art brt clst",
+    -2.5: "ndt",
+    -2: "brst",
+    0: "z utc gmt wet",
+    1: "bst west cet mez wat",
+    2: "cest mesz eet sast cat",
+    3: "eest msk eat",
+    5: "pkt",
+    7: "ict wib",
+    8: "awst hkt sgt myt pht wita",
+    9: "jst kst",
+    9.5: "acst",
+    10: "aest chst gst",
+    10.5: "acdt",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
+}
+_HOURS_AHEAD = {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
+_NAME = "|".join(_HOURS_AHEAD)
 _OFFSET = r"(?:utc|gmt)?[-+]\d\d(?::?\d\d)?|(?:utc|gmt)[-+]\d(?::\d\d)?"
 ZONE = rf" ?(?:(?:{_OFFSET})(?: (?:{_NAME})| ?\[[\w/]+\])?|{_NAME})"
 
 
 def offset(zone: str) -> float:
-    """Seconds ahead of UTC, from text that matches ZONE, or "" for none."""
+    """Return the seconds ahead of UTC, from text that matches ZONE, or from "" for none."""
     if found := re.search(r"([-+])(\d\d?):?(\d\d)?", zone):
         sign, hours, minutes = found.groups("0")
-        return float(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes))
-    return 3600 * _HOURS[zone.strip().lower() or "z"]
+        ahead = 3600.0 * int(hours) + 60 * int(minutes)
+        return ahead if sign == "+" else -ahead
+    return 3600 * _HOURS_AHEAD[zone.strip().lower() or "utc"]
 
 
-def check_zone(zone: str) -> None:
+def is_region(zone: str) -> bool:
+    """Whether this names a zone of the IANA database, such as Europe/Berlin."""
     try:
         zoneinfo.ZoneInfo(zone)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"--zone must be a name such as Europe/Berlin, not {zone!r}") from None
+        return False
+    return True
+
+
+def check_zone(zone: str) -> None:
+    if not is_region(zone):
+        raise ValueError(f"--zone must be a name such as Europe/Berlin, not {zone!r}")
 
 
 def to_utc(local: np.ndarray, zone: str) -> np.ndarray:
-    """NaN for a time that the clocks skipped. The order of the rows tells a repeated hour apart."""
-    index = from_seconds(local)
-    summer, winter = (
-        seconds(index.tz_localize(zone, ambiguous=np.full(len(local), flag), nonexistent="NaT"))
-        for flag in (True, False)
-    )
-    rows = np.arange(len(local))[:: heading(local)]
-    for start, length in zip(*runs((winter > summer)[rows]), strict=True):
-        hour = rows[start : start + length]
-        later = np.cumsum(np.diff(local[hour], prepend=-np.inf) < 0) > 0
-        if not later.any():  # hourly rows, or sorted ones
-            same = pd.Series(local[hour]).groupby(local[hour])
-            later = (2 * same.cumcount() >= same.transform("size")).to_numpy()
-        summer[hour[later]] = winter[hour[later]]
-    return summer
+    """Convert local times, with NaN for one that the clocks skipped.
+
+    Where the clocks go back and repeat an hour, the order of the rows tells the two apart.
+    """
+    utc = _localize(local, zone, summer=True)
+    in_winter = _localize(local, zone, summer=False)
+    oldest_first = np.arange(len(local))[:: heading(local)]
+    ambiguous = (in_winter > utc)[oldest_first]
+    for start, length in zip(*runs(ambiguous), strict=True):
+        rows = oldest_first[start : start + length]
+        second_time = rows[_is_second_pass(local[rows])]
+        utc[second_time] = in_winter[second_time]
+    return utc
 
 
 def to_local(utc: np.ndarray, zone: str) -> np.ndarray:
     return seconds(from_seconds(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None))
+
+
+def _localize(local: np.ndarray, zone: str, summer: bool) -> np.ndarray:
+    ambiguous = np.full(len(local), summer)
+    return seconds(from_seconds(local).tz_localize(zone, ambiguous=ambiguous, nonexistent="NaT"))
+
+
+def _is_second_pass(local: np.ndarray) -> np.ndarray:
+    """Mark the times of a repeated hour that come after the clocks went back."""
+    gone_back = np.cumsum(np.diff(local, prepend=-np.inf) < 0) > 0
+    if gone_back.any():
+        return gone_back
+    # The rows are hourly, or sorted: of those with one time, the later half.
+    same = pd.Series(local).groupby(local)
+    return (same.cumcount() >= same.transform("size") / 2).to_numpy()
