@@ -1,29 +1,37 @@
 """Opening a model file of any kind."""
 
 import os
-from typing import Any
+from typing import Any  # only the file says which kind of model it holds
 
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.version1 import Version1Model
-from cgpjax.regression.model import Model
+from cgpjax.regression.gaussian import GaussianModel
+from cgpjax.runtime.guards import check_process
 from cgpjax.series.model import SeriesModel
 from cgpjax.storage import archive
+from cgpjax.storage.model import FittedModel
 
-_KINDS: dict[str, Any] = {
-    "regression": Model,
-    "series": SeriesModel,
-    "dynamic": Version1Model,
-    "plant": DynamicModel,
-}
+_CLASSES: tuple[type[FittedModel], ...] = (
+    GaussianModel,
+    SeriesModel,
+    DynamicModel,
+    Version1Model,
+)
+_BY_KIND = {model_class.kind: model_class for model_class in _CLASSES}
 
 
 def load(path: archive.Path) -> Any:
-    """The model that `model.save(path)` wrote. A ValueError says why a file cannot be used."""
+    """Open the model that `model.save(path)` wrote. A ValueError says why a file cannot be used."""
+    check_process()
     try:
         header, arrays = archive.read(path)
-        return _KINDS[header["kind"]].restore(header, arrays)
+        return _BY_KIND[header["kind"]].restore(header, arrays)
     except ValueError as error:
-        cause = str(error).splitlines()[0]
+        cause = _first_line(error)
     except (KeyError, IndexError, TypeError) as error:
-        cause = f"it is damaged ({type(error).__name__}: {str(error).splitlines()[0]})"
+        cause = f"it is damaged ({type(error).__name__}: {_first_line(error)})"
     raise ValueError(f"cannot load the model {os.fspath(path)}: {cause}")
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0]

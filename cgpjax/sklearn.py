@@ -1,10 +1,11 @@
 """`fit` as a scikit-learn regressor. It needs the extra of that name."""
 
 from datetime import date, time, timedelta
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import check_random_state
@@ -33,7 +34,7 @@ class CGPRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         inference: str = "auto",
         inducing: int | None = None,
         log: bool | None = None,
-        random_state: Any = 0,
+        random_state: int | np.random.RandomState | None = 0,
         screen: bool = True,
     ) -> None:
         self.Q = Q
@@ -48,28 +49,37 @@ class CGPRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.screen = screen
 
-    def fit(self, X: Any, y: Any) -> "CGPRegressor":
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        y = checks.in_pandas(y)
         shape = np.asarray(y).shape
-        gaps = "allow-nan" if len(shape) == 2 and shape[1] > 1 else True
-        rules = {"ensure_min_samples": 2}, {"ensure_2d": False, "ensure_all_finite": gaps}
-        X, y = validate_data(self, _numeric(X), y, validate_separately=rules)
+        may_have_gaps = len(shape) == 2 and shape[1] > 1
+        X_rules = {"ensure_min_samples": 2}
+        y_rules = {"ensure_2d": False, "ensure_all_finite": "allow-nan" if may_have_gaps else True}
+        inputs, outputs = validate_data(
+            self, _as_numbers(X), y, validate_separately=(X_rules, y_rules)
+        )
         options = self.get_params()
         key = check_random_state(options.pop("random_state")).randint(2**31)
-        self.model_ = fit(X, y, key, progress=False, **options)
-        self._vector = y.ndim == 1
+        self.model_ = fit(inputs, outputs, key, progress=False, **options)
+        self._vector = outputs.ndim == 1
         return self
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The mean, and with `return_std` the standard deviation of a new measurement."""
+    def predict(
+        self, X: ArrayLike, return_std: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """Return the mean, and with `return_std` the standard deviation of a new measurement."""
         check_is_fitted(self)
-        moments = self.model_.predict(validate_data(self, _numeric(X), reset=False))
-        mean, variance = (each[:, 0] if self._vector else each for each in moments)
+        inputs = validate_data(self, _as_numbers(X), reset=False)
+        mean, variance = map(np.asarray, self.model_.predict(inputs))
+        if self._vector:
+            mean, variance = mean[:, 0], variance[:, 0]
         return (mean, np.sqrt(variance)) if return_std else mean
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R^2 on the values present, averaged over the outputs that have two or more."""
-        measured, predicted = checks.read(y, "y").values, self.predict(X)
-        predicted = predicted.reshape(len(predicted), -1)
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return R^2 on the values present, averaged over the outputs that have two or more."""
+        measured = checks.read(y, "y").values
+        mean = self.predict(X)
+        predicted = np.reshape(mean, (len(mean), -1))
         if measured.shape != predicted.shape:
             raise ValueError(f"expected y of shape {predicted.shape}, got {measured.shape}")
         weights = np.ones(len(measured)) if sample_weight is None else np.asarray(sample_weight)
@@ -83,15 +93,21 @@ class CGPRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return float(np.mean(scores))
 
 
-def _numeric(X: Any) -> Any:
-    """With dates and words for on and off as numbers. Anything else is left to scikit-learn."""
+def _as_numbers(X: object) -> object:
+    """Turn dates, and words for on and off, into numbers. Anything else is left to scikit-learn."""
+    X = checks.in_pandas(X)
     if isinstance(X, pd.DataFrame):
         if X.empty or all(dtype.kind in "biufc" for dtype in X.dtypes):
             return X
         return pd.DataFrame(checks.read(X, "X").values, columns=X.columns)
-    values = np.asarray(X) if isinstance(X, list | tuple | np.ndarray) else np.zeros(0)
-    if values.ndim != 2 or not values.size or values.dtype.kind not in "MmOU":
-        return X
-    if values.dtype == object and not any(isinstance(first, _CONVERTED) for first in values[0]):
-        return X
-    return checks.read(values, "X").values
+    if isinstance(X, list | tuple | np.ndarray) and _holds_dates_or_words(np.asarray(X)):
+        return checks.read(np.asarray(X), "X").values
+    return X
+
+
+def _holds_dates_or_words(values: np.ndarray) -> bool:
+    if values.ndim != 2 or not values.size:
+        return False
+    if values.dtype == object:
+        return any(isinstance(cell, _CONVERTED) for cell in values[0])
+    return values.dtype.kind in "MmU"

@@ -47,9 +47,10 @@ def prepare(
     whole = [np.vstack([pair[side].values for pair in pairs]) for side in range(2)]
     notes: list[str] = []
     if screen:
-        screening.warn_of_codes(pairs[0][0]._replace(values=whole[0]))
-        kept, faults = screening.without_outliers(pairs[0][1]._replace(values=whole[1]))
-        whole[1], notes = kept.values, screening.report(faults)
+        kept, notes = screening.screen(
+            pairs[0][0]._replace(values=whole[0]), pairs[0][1]._replace(values=whole[1])
+        )
+        whole[1] = kept.values
     inputs, outputs = map(Scale.of_columns, whole)
     cuts = np.cumsum([len(a.values) for a, _ in pairs])[:-1]
     scaled = inputs.apply(whole[0]), outputs.apply(whole[1])

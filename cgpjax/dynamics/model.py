@@ -140,7 +140,7 @@ class DynamicModel(FittedModel):
             outputs.apply(_row(y, "y", self.output_names)),
         )
         A, B, C, D = linearize(self.ensemble, *point, delays)
-        size = outputs.std[:, None]
+        size = np.asarray(outputs.std)[:, None]
         return Linear(A, B / inputs.std, size * C, size * D / inputs.std)
 
     def report(self, u: Any, y: Any, start: int | None = None) -> Report:

@@ -13,7 +13,8 @@ from cgpjax.dynamics.experiments import Channels, Plant
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.prepare.limits import UNLIMITED
-from cgpjax.scoring.trial import LEAST_EXPLAINED, varies
+from cgpjax.prepare.scaling import varies
+from cgpjax.scoring.trial import LEAST_EXPLAINED
 
 
 class Entry(NamedTuple):

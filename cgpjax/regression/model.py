@@ -1,34 +1,46 @@
-"""A fitted regression model, in the data's own units and names."""
+"""What every model of `fit` offers, in the data's own units and names."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from statistics import NormalDist
-from typing import Any, Self
+from typing import ClassVar, Generic, Protocol, Self, TypeVar
 
-import jax
 import numpy as np
-from jax import Array
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
-from cgpjax.arrays import is_traced
-from cgpjax.display import text
-from cgpjax.gp import inference
-from cgpjax.gp.convolved import output_gaussians
-from cgpjax.gp.data import Data, as_matrix
-from cgpjax.gp.params import Params
-from cgpjax.gp.sparse import Sparse
-from cgpjax.optim.keys import as_key
+from cgpjax.arrays import AnyArray, is_traced
+from cgpjax.gp.data import as_matrix
+from cgpjax.optim.keys import KeyOrSeed
 from cgpjax.prepare import checks, screening, transform
+from cgpjax.prepare.checks import Columns
 from cgpjax.prepare.scaling import Scale
-from cgpjax.regression import adding, posterior
-from cgpjax.regression.search import Learnt
+from cgpjax.runtime.guards import check_process
 from cgpjax.storage import archive
+from cgpjax.storage.model import FittedModel
 
-_MOST_JOINT = 10_000  # values whose joint covariance is formed
+Moments = tuple[Float[AnyArray, "T m"], Float[AnyArray, "T m"]]  # the mean and the variance
+
+
+class HasScales(Protocol):
+    """What any kind of model learns: the scales of its inputs and of its transformed outputs."""
+
+    @property
+    def inputs(self) -> Scale: ...
+
+    @property
+    def outputs(self) -> Scale: ...
+
+
+_Learnt = TypeVar("_Learnt", bound=HasScales)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(FittedModel, Generic[_Learnt]):
     """What `fit` returns. Print it for a summary.
+
+    This class checks, scales and transforms what users give and get. Each kind of model is a
+    subclass, which supplies the Gaussian process in between.
 
     Attributes:
         learnt: the parameters, data and scales, for the pure functions.
@@ -40,7 +52,9 @@ class Model:
         dated: whether the one input is dates, as seconds since 1970.
     """
 
-    learnt: Learnt
+    is_dynamic: ClassVar[bool] = False
+
+    learnt: _Learnt
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
     log: bool
@@ -49,160 +63,128 @@ class Model:
     dated: bool = False
 
     @property
-    def inference(self) -> str:
-        """The word "exact" or "kalman", or the name of the sparse method."""
-        return "exact" if self.learnt.sparse is None else self.learnt.sparse.method
+    @abstractmethod
+    def powers(self) -> transform.Powers:
+        """The power to which each output is raised before it is modelled; 0 is the logarithm."""
 
-    @property
-    def powers(self) -> np.ndarray:
-        """(m,) to which the outputs are raised before they are modelled; 0 is the logarithm."""
-        return np.full(len(self.output_names), 1.0 - self.log)
+    def predict(self, X_new: ArrayLike, *, noise: bool = True) -> Moments:
+        """Return the mean and variance of a new measurement, or without `noise` of the true value.
 
-    def predict(self, X_new: Any, *, noise: bool = True) -> tuple[Any, Any]:
-        """(T, m) mean and variance of a new measurement, or without `noise` of the true value.
-
-        They are NumPy arrays. Under `jit`, `vmap` and `grad` in X_new (T, n) they are JAX's, and
-        only its shape is checked.
+        They are NumPy arrays of shape (T, m). Under `jit`, `vmap` and `grad` in X_new (T, n) they
+        are JAX's, and only its shape is checked.
         """
-        return transform.moments(*self._gaussian(X_new, noise), self.powers)
+        check_process()
+        mean, variance = self._transformed_moments(self._scaled_inputs(X_new), noise)
+        return transform.moments(mean, variance, self.powers)
 
-    def condition(self, X: Any, Y: Any) -> Self:
-        """A new model that has also seen Y (T, m) at X (T, n). NaN in Y is a gap.
+    def quantile(
+        self, X_new: ArrayLike, level: float, *, noise: bool = True
+    ) -> Float[np.ndarray, "T m"]:
+        """Return the (T, m) values below which a share `level` falls. 0.5 gives the median."""
+        check_process()
+        if not 0 < level < 1:
+            raise ValueError(f"level must be between 0 and 1, got {level}")
+        mean, variance = self._transformed_moments(self._scaled_inputs(X_new), noise)
+        deviation = NormalDist().inv_cdf(level) * np.sqrt(variance)
+        return transform.backward(np.asarray(mean) + deviation, self.powers)
+
+    def sample(
+        self, X_new: ArrayLike, samples: int = 1, key: KeyOrSeed = 0
+    ) -> Float[np.ndarray, "samples T m"]:
+        """Return (samples, T, m) joint draws of the true values."""
+        check_process()
+        checks.check_count("samples", samples, 1)
+        draws = self._transformed_draws(self._scaled_inputs(X_new), samples, key)
+        return transform.backward(draws, self.powers)
+
+    def condition(self, X: ArrayLike, Y: ArrayLike) -> Self:
+        """Return a new model that has also seen Y (T, m) at X (T, n). NaN in Y is a gap.
 
         Nothing is learnt again: the hyperparameters, scales and transforms stay as they are.
         """
+        check_process()
         inputs = checks.read(X, "X", self.input_names)
         outputs = checks.read(Y, "Y", self.output_names)
-        negative, zero = outputs.values < 0, outputs.values == 0
-        outputs.require(~((negative | zero) & (self.powers == 0)), "the model takes its logarithm")
-        outputs.require(~(negative & (self.powers != 1)), "the model takes a root of it")
+        has_no_logarithm = (outputs.values <= 0) & (self.powers == 0)
+        outputs.require(~has_no_logarithm, "the model takes its logarithm")
+        has_no_root = (outputs.values < 0) & (self.powers != 1)
+        outputs.require(~has_no_root, "the model takes a root of it")
         screening.warn_of_codes(inputs)
         screening.warn_of_codes(outputs, "An output")
         inputs, outputs = checks.placed_rows(inputs, outputs)
-        X = self.learnt.inputs.apply(inputs.values)
-        return replace(self, learnt=self._with_observations(X, outputs))
-
-    def quantile(self, X_new: Any, level: float, *, noise: bool = True) -> np.ndarray:
-        """(T, m) values below which a share `level` falls. 0.5 is the median."""
-        if not 0 < level < 1:
-            raise ValueError(f"level must be between 0 and 1, got {level}")
-        mean, variance = self._gaussian(X_new, noise)
-        return transform.backward(
-            mean + NormalDist().inv_cdf(level) * np.sqrt(variance), self.powers
-        )
-
-    def sample(self, X_new: Any, samples: int = 1, key: Array | int = 0) -> np.ndarray:
-        """(samples, T, m) joint draws of the true values."""
-        checks.check_count("samples", samples, 1)
-        X, scale = self._scaled(X_new), self.learnt.outputs
-        if len(X) * len(self.output_names) > _MOST_JOINT:
-            raise ValueError(f"joint draws are limited to {_MOST_JOINT} values; use fewer rows")
-        draws = inference.draw(as_key(key), *inference.joint(self.posterior, X), samples)
-        return transform.backward(np.asarray(draws) * scale.std + scale.centre, self.powers)
-
-    def save(self, path: archive.Path) -> None:
-        """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
-        params, data, sparse, inputs, outputs, *counts = self.learnt
-        arrays = {"x": data.x, "y": data.y, "sizes": data.sizes, "search": np.array(counts)}
-        for prefix, record in {"params": params, "inputs": inputs, "outputs": outputs}.items():
-            arrays |= archive.flatten(prefix, record)
-        if sparse is not None:
-            arrays |= {"inducing": sparse.inducing, "block": sparse.block}
-        archive.write(path, self._header() | {"kind": "regression"}, arrays)
-
-    @classmethod
-    def restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> "Model":
-        sparse = None
-        if header["inference"] != "exact":
-            sparse = Sparse(arrays["inducing"], header["inference"], int(arrays["block"]))
-        data = Data(arrays["x"], arrays["y"], tuple(arrays["sizes"].tolist()))
-        scales = [archive.gather(prefix, Scale, arrays) for prefix in ("inputs", "outputs")]
-        parts = archive.gather("params", Params, arrays), data, sparse, *scales, *arrays["search"]
-        learnt, names = Learnt._make(parts), (tuple(header["inputs"]), tuple(header["outputs"]))
-        mean, _ = jax.eval_shape(Learnt.predict, learnt, np.zeros((1, len(names[0]))))
-        if mean.shape[1] != len(names[1]):
-            raise ValueError("its names do not match its arrays")
-        return cls(learnt, *names, header["log"], header["objective"], *cls._later_fields(header))
+        scaled_X = self.learnt.inputs.apply(inputs.values)
+        scaled_Y = self.learnt.outputs.apply(transform.forward(outputs.values, self.powers))
+        return replace(self, learnt=self._with_observations(scaled_X, scaled_Y, outputs))
 
     def summary(self) -> str:
-        """Noise, correlations and length scales, in the data's units."""
-        params, data, sparse, inputs, outputs, _, evaluations, gradients = self.learnt
-        amplitude, rate = output_gaussians(params)
-        covariance, names = amplitude.sum(axis=-1), self.output_names
-        signal, noise = np.sqrt(np.diagonal(covariance)), np.sqrt(params.noise)
-        correlation = np.round(covariance / np.outer(signal, signal), 2) + 0.0
-        levels = zip(data.sizes, signal * outputs.std, noise * outputs.std, strict=True)
-        levels_table = text.table(
-            ["output", "values", "signal std", "noise std", *(f"corr. {name}" for name in names)],
-            [
-                [name, *row, *correlation[d]]
-                for d, (name, row) in enumerate(zip(names, levels, strict=True))
-            ],
+        """Describe the model in the data's units, and end with its scores and other notes."""
+        check_process()
+        return "\n\n".join([self._describe(), *self.notes])
+
+    def pack(self) -> tuple[archive.Header, archive.Arrays]:
+        header = {
+            "notes": self.notes,
+            "dated": self.dated,
+            "log": self.log,
+            "objective": self.objective,
+            "inference": self.inference,
+        }
+        return header, self._pack_learnt()
+
+    @classmethod
+    def restore(cls, header: archive.Header, arrays: archive.Arrays) -> Self:
+        model = cls(
+            learnt=cls._restore_learnt(header, arrays),
+            input_names=tuple(header["inputs"]),
+            output_names=tuple(header["outputs"]),
+            log=header["log"],
+            objective=header["objective"],
+            notes=tuple(header.get("notes", ())),  # the first files had neither of these two
+            dated=header.get("dated", False),
         )
-        shares = np.einsum("ddc->dc", amplitude) / signal[:, None] ** 2
-        lengths = np.einsum("ddck->dck", 2 * rate) ** -0.5 * inputs.std
-        lengths_table = text.table(
-            ["output", "share of variance", *(f"length in {name}" for name in self.input_names)],
-            [
-                [
-                    name,
-                    f"{shares[d, term]:.0%}",
-                    *map(text.duration if self.dated else text.number, lengths[d, term]),
-                ]
-                for d, name in enumerate(names)
-                for term in np.argsort(-shares[d])
-                if shares[d, term] >= 0.02
-            ],
-        )
-        how = "exact inference"
-        if sparse is not None:
-            how = f"sparse inference ({sparse.method}, {sparse.inducing.shape[-2]} inducing points)"
-        head = (
-            f"Convolved GP of {'the logarithms of ' * self.log}{len(data.y)} values, with {how}.\n"
-            f"Learnt by {self.objective} in {evaluations:.0f} evaluations, {gradients:.0f} with "
-            f"gradients."
-        )
-        return "\n\n".join([head, levels_table, lengths_table, *self.notes])
+        if not model._names_match_arrays():
+            raise ValueError("its names do not match its arrays")
+        return model
 
-    def __repr__(self) -> str:
-        return self.summary()
-
-    @cached_property
-    def posterior(self) -> Any:
-        return posterior.condition(*self.learnt[:3])
-
-    def _header(self) -> dict[str, Any]:
-        header: dict[str, Any] = {"inputs": self.input_names, "outputs": self.output_names}
-        header |= {"notes": self.notes, "dated": self.dated}
-        return header | {"log": self.log, "objective": self.objective, "inference": self.inference}
-
-    @staticmethod
-    def _later_fields(header: dict[str, Any]) -> tuple[tuple[str, ...], bool]:
-        """The first files had none of these."""
-        return tuple(header.get("notes", ())), header.get("dated", False)
-
-    def _scaled(self, X_new: Any) -> Any:
+    def _scaled_inputs(self, X_new: ArrayLike) -> Float[AnyArray, "T n"]:
         if is_traced(X_new):
             values = as_matrix(X_new, "X_new")
             checks.require_columns(values, "X_new", self.input_names)
             return self.learnt.inputs.apply(values)
-        X = checks.read(X_new, "X_new", self.input_names)
-        X.require_complete()
-        screening.warn_of_codes(X)
-        return self.learnt.inputs.apply(X.values)
+        inputs = checks.read(X_new, "X_new", self.input_names)
+        inputs.require_complete()
+        screening.warn_of_codes(inputs)
+        return self.learnt.inputs.apply(inputs.values)
 
-    def _gaussian(self, X_new: Any, noise: bool) -> tuple[Any, Any]:
-        """Mean and variance on the scale where the model is Gaussian."""
-        X, scale = self._scaled(X_new), self.learnt.outputs
-        if is_traced(X):
-            mean, variance = inference.marginals(self.posterior, X)
-        else:
-            mean, variance = moments = posterior.marginals(self.posterior, X)
-            checks.require_finite(moments, "the prediction")
-        variance = variance + noise * self.learnt.params.noise[None]
-        return scale.undo(mean), variance * scale.std[None] ** 2
+    @abstractmethod
+    def _transformed_moments(self, X: Float[AnyArray, "T n"], noise: bool) -> Moments:
+        """Predict the transformed outputs, which are Gaussian, at scaled inputs."""
 
-    def _with_observations(self, X: np.ndarray, outputs: checks.Columns) -> Any:
-        """What `learnt` becomes. X is scaled, and the outputs are as the user gave them."""
-        Y = self.learnt.outputs.apply(transform.forward(outputs.values, self.powers))
-        return adding.with_observations(self.learnt, X, Y)
+    @abstractmethod
+    def _transformed_draws(
+        self, X: Float[AnyArray, "T n"], samples: int, key: KeyOrSeed
+    ) -> Float[np.ndarray, "samples T m"]:
+        """Draw the transformed outputs jointly at scaled inputs, without noise."""
+
+    @abstractmethod
+    def _with_observations(
+        self, X: Float[np.ndarray, "T n"], Y: Float[np.ndarray, "T m"], given: Columns
+    ) -> _Learnt:
+        """Add scaled observations to `learnt`. `given` is Y as the user gave it, for messages."""
+
+    @abstractmethod
+    def _describe(self) -> str:
+        """Return the summary without the notes."""
+
+    @abstractmethod
+    def _pack_learnt(self) -> archive.Arrays:
+        """Return the arrays of the model's file."""
+
+    @classmethod
+    @abstractmethod
+    def _restore_learnt(cls, header: archive.Header, arrays: archive.Arrays) -> _Learnt:
+        """Invert `_pack_learnt`."""
+
+    @abstractmethod
+    def _names_match_arrays(self) -> bool:
+        """Check a restored model. Arrays that do not fit each other may raise an error instead."""

@@ -1,9 +1,9 @@
 """Scores of predictions against measurements, for each column. Gaps are left out."""
 
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float, Shaped
 
 from cgpjax.arrays import AnyArray, namespace
 
@@ -14,32 +14,67 @@ Z95 = 1.959963984540054  # standard deviations on each side of a 95% band
 class Scores(NamedTuple):
     """Each field has one value for each output, NaN where there was nothing to compare."""
 
-    rmse: np.ndarray
-    mae: np.ndarray
-    fit: np.ndarray  # 100 (1 - rmse / standard deviation of the measurements)
-    coverage: np.ndarray  # percent of the measurements inside the 95% band
-    nlpd: np.ndarray  # mean negative log predictive density
+    rmse: Float[np.ndarray, "m"]
+    mae: Float[np.ndarray, "m"]
+    fit: Float[np.ndarray, "m"]  # 100 (1 - rmse / standard deviation of the measurements)
+    coverage: Float[np.ndarray, "m"]  # percent of the measurements inside the 95% band
+    nlpd: Float[np.ndarray, "m"]  # mean negative log predictive density
 
 
-def score(measured: Any, mean: Any, variance: Any) -> Scores:
+def score(
+    measured: Float[AnyArray, "T m"],
+    mean: Float[AnyArray, "T m"],
+    variance: Float[AnyArray, "T m"] | float,
+) -> Scores:
+    """Score Gaussian predictions. NaN in `measured` is a gap."""
     seen = ~np.isnan(measured)
-
-    def average(values: np.ndarray) -> np.ndarray:
-        return np.sum(values, axis=0, where=seen) / np.sum(seen, axis=0)
-
     with np.errstate(all="ignore"):
         error = measured - mean
-        rmse, spread = np.sqrt(average(error**2)), average((measured - average(measured)) ** 2)
+        own_rmse = rmse(measured, mean)
+        std = rmse(measured, average(measured, seen)[None])
+        negative_log_density = 0.5 * (error**2 / variance + np.log(2 * np.pi * variance))
         return Scores(
-            rmse=rmse,
-            mae=average(np.abs(error)),
-            fit=100 * (1 - rmse / np.sqrt(spread)),
-            coverage=100 * average(np.abs(error) <= Z95 * np.sqrt(variance)),
-            nlpd=average(0.5 * (error**2 / variance + np.log(2 * np.pi * variance))),
+            rmse=own_rmse,
+            mae=average(np.abs(error), seen),
+            fit=100 * (1 - own_rmse / std),
+            coverage=coverage(in_band(error, variance), seen),
+            nlpd=average(negative_log_density, seen),
         )
 
 
-def band_95(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def average(
+    values: Shaped[AnyArray, "T m"], seen: Bool[np.ndarray, "T m"]
+) -> Float[np.ndarray, "m"]:
+    """Average each column where it is `seen`; NaN if that is nowhere."""
+    with np.errstate(invalid="ignore"):
+        return np.sum(np.asarray(values), axis=0, where=seen) / np.sum(seen, axis=0)
+
+
+def rmse(
+    measured: Float[AnyArray, "T m"], predicted: Float[AnyArray, "#T m"]
+) -> Float[np.ndarray, "m"]:
+    """Return each column's root mean square error. NaN in `measured` is a gap."""
+    return np.sqrt(average((measured - predicted) ** 2, ~np.isnan(measured)))
+
+
+def in_band(
+    error: Float[AnyArray, "*shape"], variance: Float[AnyArray, "*shape"] | float
+) -> Bool[np.ndarray, "*shape"]:
+    """Flag the errors that lie inside a Gaussian's 95% band."""
+    with np.errstate(invalid="ignore"):  # rounding can make a variance negative
+        return np.abs(error) <= Z95 * np.sqrt(variance)
+
+
+def coverage(
+    covered: Shaped[np.ndarray, "T m"], seen: Bool[np.ndarray, "T m"]
+) -> Float[np.ndarray, "m"]:
+    """Return the percentage of each column's `seen` values that are `covered` by the band."""
+    return 100 * average(covered, seen)
+
+
+def band_95(
+    mean: Float[np.ndarray, "*shape"], variance: Float[np.ndarray, "*shape"]
+) -> tuple[Float[np.ndarray, "*shape"], Float[np.ndarray, "*shape"]]:
     """Return the lower and the upper end of a Gaussian's 95% band."""
     half_width = Z95 * np.sqrt(variance)
     return mean - half_width, mean + half_width

@@ -1,130 +1,132 @@
-"""A fit with one input: screen the record, choose the kind of model, and judge it on stretches."""
+"""A fit with one input: choosing the kind of model by its errors on hidden stretches.
+
+Each kind gives a `TriedModel`. All are tried on the same masks, so their trials can be compared.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
-from cgpjax.display import text
-from cgpjax.prepare import faults as screen
-from cgpjax.prepare import screening, transform
+from cgpjax.optim.keys import KeyBits
 from cgpjax.prepare.checks import Columns
+from cgpjax.prepare.scaling import varies
 from cgpjax.regression import holdout
 from cgpjax.regression.gaussian import fit_gaussian
 from cgpjax.regression.model import Model
 from cgpjax.regression.options import Options
 from cgpjax.regression.plan import MOST_EXACT
-from cgpjax.scoring import stretches
-from cgpjax.scoring.trial import Trial, varies
-from cgpjax.series import plan
-from cgpjax.series.learn import Record, learn
-from cgpjax.series.model import LearntSeries, SeriesModel
-from cgpjax.series.passes import own_covariances
+from cgpjax.scoring import baselines, stretches
+from cgpjax.scoring.stretches import Mask
+from cgpjax.scoring.trial import Trial
+from cgpjax.series.learn import learn
+from cgpjax.series.model import SeriesModel
+from cgpjax.series.periodogram import Peak
+from cgpjax.series.plan import LEAST_TIMES, SeriesPlan, make_plan
+from cgpjax.series.record import ScaledRecord
+from cgpjax.series.smoothness import is_smooth
 
-BASELINE = "linear interpolation"
 _SHORT = 300  # values; with no cycle in sight, so few go straight to Gaussian kernels
 _CHEAP = 1000  # values, up to which Gaussian kernels are always tried as well
 _CLEARLY = 0.97  # of their RMSE, for the state-space model to displace them
-_MOST_TURNS = 150  # about as many as the default inducing points
-_SMOOTH = 1.5  # power of the lag by which changes grow; it is 1 if rough and 2 if differentiable
-_STEADY = 3  # periods that a cycle lasts, if it is more than the shape of a smooth spectrum
-_HIDDEN, _HIDDEN_OF_LONG, _LONG = 0.12, 0.05, 5000  # shares of the values in a fold, and rows
-_FOLDS = 4
+_FOLDS = 4  # for Gaussian kernels alone, if their inference is exact
 
 
-def set_faults_aside(inputs: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
-    """The outputs with gaps for marks and for stuck and wild readings, and a line on each fault."""
-    times = inputs.values[:, 0]
+class TriedModel(NamedTuple):
+    """A model, and how it did on the values that were hidden from it."""
 
-    def at(row: int) -> str:
-        return text.date(times[row]) if inputs.dated else f"{inputs.names[0]} = {times[row]:.10g}"
+    model: Model
+    trial: Trial
 
-    outputs, lines = screening.without_codes(outputs, at)
-    Y = outputs.values.copy()
-    for d, kind, rows in screen.find_faults(times, Y):
-        name, values = outputs.names[d], outputs.values[rows, d]
-        if kind == "stuck":
-            lines.append(f"{name!r} is stuck at {values[0]:g} from {at(rows[0])} to {at(rows[-1])}")
-        else:
-            lines.append(screening.describe_wild(outputs, d, rows, at))
-        Y[rows, d] = np.nan
-    return outputs._replace(values=Y), lines
+
+class _Request(NamedTuple):
+    """The arguments of `fit`, from which each kind of model is learnt. Every row has a value."""
+
+    inputs: Columns
+    outputs: Columns
+    key: KeyBits
+    log: bool
+    options: Options
+    progress: bool | None
 
 
 def fit_record(
     inputs: Columns,
     outputs: Columns,
-    key: np.ndarray,
+    key: KeyBits,
     log: bool | None,
     options: Options,
     progress: bool | None,
-) -> tuple[Model, Trial]:
-    """The model and its trial. The rows are sorted, and the record has no `lack`."""
+) -> TriedModel:
+    """Return the model that serves the record best. Its rows are sorted, with no `unmet_need`."""
     seen = ~np.isnan(outputs.values)
-    inputs, outputs = inputs.take(seen.any(axis=1)), outputs.take(seen.any(axis=1))
-    times, readings, forced = inputs.values[:, 0], outputs.values, options.inference == "kalman"
-    powers = transform.choose(readings) if log is None else np.full(readings.shape[1], 1.0 - log)
-    record, values = Record.of(times, readings, powers), seen.sum()
+    used = seen.any(axis=1)
+    request = _Request(inputs.take(used), outputs.take(used), key, bool(log), options, progress)
+    record = ScaledRecord.of(request.inputs.values[:, 0], request.outputs.values, log)
+    values = seen.sum()
 
-    def gaussian(masks: list[np.ndarray]) -> tuple[Model, Trial]:
-        model = fit_gaussian(inputs, outputs, key, bool(log), options, progress)
-        lines = list(map(record.interpolated, masks))
-        return model, holdout.on_hidden(model, inputs.values, readings, masks, lines)
+    is_forced = options.inference == "kalman"
+    is_allowed = allows_state_space(options)
+    peaks = record.cycles() if is_allowed else []
+    if not (is_allowed and (is_forced or peaks or values > _SHORT)):
+        folds = _FOLDS if values <= MOST_EXACT else 1
+        return _try_gaussian_kernels(request, record, _masks(seen, folds, key))
 
-    allowed = forced or (options.inference == "auto" and not options.of_gaussian_kernels)
-    peaks = record.cycles() if allowed else []
-    if not allowed or not (forced or peaks or values > _SHORT):
-        return gaussian(_masks(seen, _FOLDS if values <= MOST_EXACT else 1, key))
-    made = plan.make_plan(
-        len(record.Y), int(record.varying.sum()), len(peaks), record.even, options
-    )
-    masks = _masks(seen, made.folds, key)
-    learnt, trial = learn(record, peaks, masks, made, options, key, progress)
-    model = SeriesModel(learnt, inputs.names, outputs.names, bool(log), "nll", (), inputs.dated)
-    if forced or not (values <= _CHEAP or _is_smooth(learnt)):
-        return model, trial
-    rival, its_trial = gaussian(masks)
-    ours, theirs = (t.rmse(t.predicted, len(powers))[record.varying] for t in (trial, its_trial))
-    ratio = np.exp(np.nanmean(np.log(ours / theirs)))
-    notes = (f"There the state-space model has {ratio:.2f} times the RMSE of Gaussian kernels.",)
-    if ratio < _CLEARLY:
-        return replace(model, notes=notes), trial
-    return replace(rival, notes=notes), its_trial
+    rows, varying_outputs = record.Y.shape
+    plan = make_plan(rows, varying_outputs, len(peaks), record.is_even, options)
+    masks = _masks(seen, plan.folds, key)
+    state_space = _try_state_space(request, record, masks, peaks, plan)
+    if is_forced or not (values <= _CHEAP or is_smooth(state_space.model.learnt)):
+        return state_space
+    return _better(state_space, _try_gaussian_kernels(request, record, masks), record.varying)
 
 
-def lack(times: np.ndarray, readings: np.ndarray) -> str | None:
-    """What keeps these rows from being a record in time, if anything."""
-    if (count := len(np.unique(times[~np.isnan(readings).all(axis=1)]))) < plan.LEAST_TIMES:
-        return f"{plan.LEAST_TIMES} different times, and there are {count}"
+def allows_state_space(options: Options) -> bool:
+    return options.inference in ("auto", "kalman") and not options.of_gaussian_kernels
+
+
+def unmet_need(times: Float[np.ndarray, "T"], readings: Float[np.ndarray, "T m"]) -> str | None:
+    """Say what these rows would need to be a record in time, if they lack anything."""
+    seen = ~np.isnan(readings)
+    distinct_times = len(np.unique(times[seen.any(axis=1)]))
+    if distinct_times < LEAST_TIMES:
+        return f"{LEAST_TIMES} different times, and there are {distinct_times}"
     if not varies(readings).any():
         return "an output that varies"
-    if np.sum(~np.isnan(readings), axis=0).max() < plan.LEAST_TIMES:
-        return f"an output with {plan.LEAST_TIMES} values"
+    if seen.sum(axis=0).max() < LEAST_TIMES:
+        return f"an output with {LEAST_TIMES} values"
     return None
 
 
-def _masks(seen: np.ndarray, folds: int, key: np.ndarray) -> list[np.ndarray]:
-    random = np.random.default_rng(key)
-    share = _HIDDEN_OF_LONG if len(seen) > _LONG else _HIDDEN
-    return [mask[seen.any(axis=1)] for mask in stretches.hide(seen, share, folds, random)]
+def _masks(seen: Bool[np.ndarray, "rows m"], folds: int, key: KeyBits) -> list[Mask]:
+    """Hide stretches in all the rows, whose gaps they copy, and keep the rows that have a value."""
+    share = stretches.usual_share(len(seen))
+    masks = stretches.hide(seen, share, folds, np.random.default_rng(key))
+    return [mask[seen.any(axis=1)] for mask in masks]
 
 
-def _is_smooth(learnt: LearntSeries) -> bool:
-    """Whether most outputs change as a differentiable curve does, once a change beats the noise.
+def _try_state_space(
+    request: _Request, record: ScaledRecord, masks: list[Mask], peaks: list[Peak], plan: SeriesPlan
+) -> TriedModel:
+    inputs, outputs, key, log, options, progress = request
+    learnt, trial = learn(record, peaks, masks, plan, options, key, progress)
+    model = SeriesModel(learnt, inputs.names, outputs.names, log, "nll", dated=inputs.dated)
+    return TriedModel(model, trial)
 
-    Steady cycles do not count, nor a curve with more turns than a sparse model could follow.
-    """
-    params, lags = learnt.params, 2.0 ** np.arange(np.log2(learnt.times[-1]))
-    still, *lagged = (
-        np.einsum("kdd->kd", own_covariances(params, float(lag))) for lag in [0, *lags]
-    )
-    steady = np.abs(params.frequency) > 2 * np.pi * _STEADY * params.damping
-    counted, changes = np.append(np.ones(len(params.rate), bool), ~steady), still - np.array(lagged)
-    change, outputs = changes[:, counted].sum(axis=1), np.arange(len(params.noise))
-    clear = np.argmax(change[:-1] > params.noise / 2, axis=0)
-    first, second = change[clear, outputs], change[clear + 1, outputs]
-    smooth = (first > params.noise / 2) & (second > 2**_SMOOTH * first)
-    smooth &= second > changes.sum(axis=1)[clear + 1, outputs] / 10
-    turn = lags[np.argmax(change > change.max(axis=0) / 2, axis=0)]
-    if np.sum(~np.isnan(learnt.Y)) > MOST_EXACT:
-        smooth &= learnt.times[-1] < _MOST_TURNS * turn
-    return bool(smooth.mean() >= 0.5)
+
+def _try_gaussian_kernels(request: _Request, record: ScaledRecord, masks: list[Mask]) -> TriedModel:
+    inputs, outputs, key, log, options, progress = request
+    model = fit_gaussian(inputs, outputs, key, log, options, progress)
+    lines = [baselines.interpolation(record.times, record.readings, mask) for mask in masks]
+    return TriedModel(model, holdout.on_hidden(model, inputs.values, outputs.values, masks, lines))
+
+
+def _better(
+    state_space: TriedModel, gaussian: TriedModel, varying: Bool[np.ndarray, "m"]
+) -> TriedModel:
+    """Return the winner, with a note on the comparison."""
+    ratio = state_space.trial.rmse_ratio(gaussian.trial, varying)
+    note = f"There the state-space model has {ratio:.2f} times the RMSE of Gaussian kernels."
+    winner = state_space if ratio < _CLEARLY else gaussian
+    return TriedModel(replace(winner.model, notes=(note,)), winner.trial)

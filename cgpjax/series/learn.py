@@ -1,143 +1,142 @@
-"""Fitting the state-space model to a record, and scoring it on hidden stretches."""
+"""Fitting the state-space model to a record, and scoring it on hidden stretches.
 
+A fold is the record's Y without the values that one mask hides.
+"""
+
+import operator
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from cgpjax.display.progress import bar
+from cgpjax.optim.keys import KeyBits
 from cgpjax.prepare import transform
-from cgpjax.prepare.scaling import Scale
 from cgpjax.regression.options import Options
 from cgpjax.runtime.threads import map_cores, one_blas_thread
-from cgpjax.scoring.scores import Z95
-from cgpjax.scoring.trial import Trial, varies
-from cgpjax.series import passes, periodogram
-from cgpjax.series.calibration import calibrate
+from cgpjax.scoring import baselines
+from cgpjax.scoring.scores import in_band
+from cgpjax.scoring.stretches import Mask
+from cgpjax.scoring.trial import Trial
+from cgpjax.series import grid, passes
+from cgpjax.series.calibration import BandFactors, calibrate
 from cgpjax.series.family import decode
-from cgpjax.series.model import LearntSeries
+from cgpjax.series.learnt import LearntSeries
 from cgpjax.series.periodogram import Peak
-from cgpjax.series.plan import REFIT_SHARE, Plan, most_cycles
-from cgpjax.series.search import Search
-from cgpjax.times.gaps import interpolate
+from cgpjax.series.plan import SeriesPlan
+from cgpjax.series.record import ScaledRecord
+from cgpjax.series.search import SeriesSearch
 
 
-class Record(NamedTuple):
-    """Readings in time order, and the same as the model takes them."""
+class _FoldPrediction(NamedTuple):
+    """What one fold predicts for a reading in every row, in scaled units."""
 
-    readings: np.ndarray  # (T, m)
-    times: np.ndarray  # (T,) in usual steps
-    Y: np.ndarray  # (T, M) the outputs that vary, transformed and standardised
-    inputs: Scale
-    outputs: Scale
-    varying: np.ndarray
-    powers: np.ndarray
-
-    @classmethod
-    def of(cls, times: np.ndarray, readings: np.ndarray, powers: np.ndarray) -> "Record":
-        inputs = Scale(times[:1], np.array([periodogram.usual_step(times)]))
-        Z = transform.forward(readings, powers)
-        varying, first = varies(Z), Z[np.argmax(~np.isnan(Z), axis=0), np.arange(Z.shape[1])]
-        centre = np.where(varying, np.nanmean(Z, axis=0), first)
-        size = np.where(varying, np.nanmax(np.abs(Z - centre), axis=0), 1)
-        outputs = Scale(centre, size * np.where(varying, np.nanstd(Z / size, axis=0), 1))
-        scaled = inputs.apply(times[:, None])[:, 0], outputs.apply(Z)[:, varying]
-        return cls(readings, *scaled, inputs, outputs, varying, powers)
-
-    @property
-    def even(self) -> bool:
-        """Whether the grid holds nearly every row, and near to its own time."""
-        slots = periodogram.slots(self.times)
-        astray = (np.abs(self.times - slots) > 0.1) | (np.diff(slots, prepend=-1) == 0)
-        return bool(astray.mean() < 0.02)
-
-    def cycles(self) -> list[Peak]:
-        complete = periodogram.first_fill(periodogram.on_grid(self.times, self.Y))
-        return periodogram.find_cycles(complete, most_cycles(*self.Y.shape))
-
-    def interpolated(self, hidden: np.ndarray) -> np.ndarray:
-        return interpolate(np.where(hidden, np.nan, self.readings), self.times)
+    mean: Float[np.ndarray, "T M"]
+    std: Float[np.ndarray, "T M"]
 
 
 def learn(
-    record: Record,
+    record: ScaledRecord,
     peaks: list[Peak],
-    masks: list[np.ndarray],
-    plan: Plan,
+    masks: list[Mask],
+    plan: SeriesPlan,
     options: Options,
-    key: np.ndarray,
+    key: KeyBits,
     progress: bool | None,
 ) -> tuple[LearntSeries, Trial]:
-    """The first mask is hidden from the whole search, and each other from a descent of its own."""
-    folds = [np.where(mask[:, record.varying], np.nan, record.Y) for mask in masks]
-    grid = periodogram.on_grid(record.times, folds[0])
-    with one_blas_thread(), bar(2 + plan.rounds + len(folds), "fit (kalman)", progress) as shown:
-        search = Search(periodogram.first_fill(grid), peaks, plan, options, key)
+    """Learn the model, and calibrate and score it on the masks.
+
+    The first mask is hidden from the whole search, and each other from a descent of its own.
+    """
+    folds = [record.without(mask) for mask in masks]
+    gridded = grid.place(record.times, folds[0])
+    stages = 2 + plan.rounds + len(folds)
+    with one_blas_thread(), bar(stages, "fit (kalman)", progress) as shown:
+        search = SeriesSearch(grid.rough_fill(gridded), peaks, plan, options, key)
         search.choose_strength()
         search.fit_spectra()
         shown.update()
         for _ in range(plan.rounds):
-            search.draw_gaps(grid)
+            search.draw_gaps(gridded)
             search.fit_spectra()
             shown.update()
-        search.x = search.exact_descent()(record.times, folds[0], plan.exact_steps)
         descend = search.exact_descent()
+        search.x = descend(record.times, folds[0], plan.exact_steps)
+        predictions = _finish_and_predict(search, record, folds, shown.update)
 
-        def refit(Y: np.ndarray) -> Any:
-            """The final point from the whole record, or the moments from a fold."""
-            if Y is record.Y:
-                return descend(record.times, Y, plan.exact_steps)
-            x = descend(record.times, Y, plan.exact_steps // REFIT_SHARE * (Y is not folds[0]))
-            params = decode(x, search.prior)
-            mean, variance = passes.in_pieces(
-                partial(passes.smooth, params), record.times, Y - x.mean
-            )
-            return mean + x.mean, np.sqrt(variance + params.noise)
-
-        search.x, *moments = map_cores(refit, [record.Y, *folds], shown.update)
-    if not all(np.isfinite(part).all() for pair in moments for part in pair):
-        raise ValueError("the search failed: the likelihood was not finite at any point tried")
     errors = [
-        np.where(np.isnan(Y), (record.Y - mean) / spread, np.nan)
-        for Y, (mean, spread) in zip(folds, moments, strict=True)
+        np.where(np.isnan(fold), (record.Y - predicted.mean) / predicted.std, np.nan)
+        for fold, predicted in zip(folds, predictions, strict=True)
     ]
-    widening, volatility, in_folds = calibrate(record.times, record.Y, folds, np.array(errors))
-    learnt = _finish(record, search, widening, volatility)
-    trials = [
-        _trial(record, learnt, mask, mean, spread * widening * factors[:, None])
-        for mask, (mean, spread), factors in zip(masks, moments, in_folds, strict=True)
-    ]
+    factors = calibrate(record.times, record.Y, folds, np.array(errors))
+    learnt = _learnt(record, search, factors)
+    trials = []
+    for mask, predicted, by_row in zip(masks, predictions, factors.by_row_in_folds, strict=True):
+        calibrated = predicted._replace(std=predicted.std * factors.by_output * by_row[:, None])
+        trials.append(_trial(record, learnt, mask, calibrated))
     return learnt, Trial.join(trials)
 
 
-def _finish(
-    record: Record, search: Search, widening: np.ndarray, volatility: np.ndarray
-) -> LearntSeries:
-    centre, spread = map(np.array, record.outputs)
-    centre[record.varying] += search.x.mean * spread[record.varying]
+def _finish_and_predict(
+    search: SeriesSearch,
+    record: ScaledRecord,
+    folds: list[Float[np.ndarray, "T M"]],
+    on_done: Callable[[], object],
+) -> list[_FoldPrediction]:
+    """End the search on the whole record, while the other cores predict from each fold."""
+    descend = search.exact_descent()
+
+    def predict(fold: Float[np.ndarray, "T M"], steps: int) -> _FoldPrediction:
+        x = descend(record.times, fold, steps)
+        params, level = decode(x, search.prior), np.asarray(x.mean)
+        mean, variance = passes.in_pieces(
+            partial(passes.smooth, params), record.times, fold - level
+        )
+        return _FoldPrediction(mean + level, np.sqrt(variance + params.noise))
+
+    first_fold, *other_folds = folds
+    tasks: list[Callable] = [
+        partial(descend, record.times, record.Y, search.plan.exact_steps),
+        partial(predict, first_fold, 0),  # the search has just descended on this one
+        *(partial(predict, fold, search.plan.refit_steps) for fold in other_folds),
+    ]
+    search.x, *predictions = map_cores(operator.call, tasks, on_done)
+    if not all(np.isfinite(predicted).all() for predicted in predictions):
+        raise ValueError("the search failed: the likelihood was not finite at any point tried")
+    return predictions
+
+
+def _learnt(record: ScaledRecord, search: SeriesSearch, factors: BandFactors) -> LearntSeries:
+    """Gather the results. The learnt mean moves into the outputs' scale, so the GP's is zero."""
+    mean = np.asarray(search.x.mean)
+    centre = np.array(record.outputs.centre)
+    centre[record.varying] += mean * record.outputs.std[record.varying]
+    gradients = sum(search.gradients)
     return LearntSeries(
-        search.params,
-        record.times,
-        record.Y - search.x.mean,
-        record.inputs,
-        record.outputs._replace(centre=centre),
-        record.varying,
-        record.powers,
-        widening,
-        volatility,
-        np.array([search.flown, 0]) + sum(search.gradients),
+        params=search.params,
+        times=record.times,
+        Y=record.Y - mean,
+        inputs=record.inputs,
+        outputs=record.outputs._replace(centre=centre),
+        varying=record.varying,
+        powers=record.powers,
+        widening=factors.by_output,
+        volatility=factors.by_row,
+        counts=np.array([search.swarm_evaluations + gradients, gradients]),
     )
 
 
 def _trial(
-    record: Record, learnt: LearntSeries, mask: np.ndarray, mean: np.ndarray, spread: np.ndarray
+    record: ScaledRecord, learnt: LearntSeries, mask: Mask, predicted: _FoldPrediction
 ) -> Trial:
+    """Take one fold's prediction of its hidden values to the data's units."""
     rows = mask.any(axis=1)
-    hidden, baseline = mask[rows], record.interpolated(mask)[rows]
-    mean, spread = mean[rows], spread[rows]
-    covered = np.ones(hidden.shape, bool)
-    covered[:, record.varying] = np.abs(record.Y[rows] - mean) <= Z95 * spread
-    gaussian = learnt.unscaled(mean) + record.outputs.centre, learnt.unscaled(spread) ** 2
-    predicted = transform.moments(*gaussian, record.powers)[0]
-    columns = record.readings[rows], predicted, baseline, covered
-    return Trial(np.nonzero(hidden)[1], *(column[hidden] for column in columns))
+    mean, std = predicted.mean[rows], predicted.std[rows]
+    covered = np.ones(mask[rows].shape, bool)  # a constant always is
+    covered[:, record.varying] = in_band(record.Y[rows] - mean, std**2)
+    transformed_mean = learnt.unscaled(mean) + record.outputs.centre
+    expected, _ = transform.moments(transformed_mean, learnt.unscaled(std) ** 2, record.powers)
+    baseline = baselines.interpolation(record.times, record.readings, mask)
+    return Trial.of(mask[rows], record.readings[rows], expected, baseline[rows], covered)

@@ -2,154 +2,160 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from math import ceil
+from typing import ClassVar
 
 import jax
 import numpy as np
-from jax import Array
+from jaxtyping import Float
 
-from cgpjax.arrays import is_traced
+from cgpjax.arrays import AnyArray, is_traced
 from cgpjax.gp.smoother import kalman_smooth
 from cgpjax.gp.statespace import StateSpace
-from cgpjax.optim.keys import key_bits
+from cgpjax.optim.keys import KeyOrSeed, key_bits
 from cgpjax.prepare import checks, transform
+from cgpjax.prepare.checks import Columns
 from cgpjax.prepare.scaling import Scale
-from cgpjax.regression.model import Model
+from cgpjax.regression.model import Model, Moments
 from cgpjax.runtime.threads import one_blas_thread
-from cgpjax.series import calibration, passes
-from cgpjax.series.summary import describe
+from cgpjax.series import calibration, passes, summary
+from cgpjax.series.learnt import LearntSeries
 from cgpjax.storage import archive
 
 _MOST_DRAWN = 2**24  # values of the record and the new rows, over the draws of one pass
-_ROUNDING = 1e-9  # of a constant, as a share of its size
-
-
-class LearntSeries(NamedTuple):
-    """`params`, `times` and `Y` are scaled, and are of the M outputs that vary."""
-
-    params: StateSpace
-    times: np.ndarray  # (T,) sorted, in usual steps from the first that was learnt from
-    Y: np.ndarray  # (T, M) with NaN for a gap
-    inputs: Scale
-    outputs: Scale  # of all m outputs, once transformed
-    varying: np.ndarray  # (m,) False for a constant
-    powers: np.ndarray  # (m,) of the transforms
-    widening: np.ndarray  # (M,) of the standard deviations
-    volatility: np.ndarray  # (T,) likewise, for each row
-    counts: np.ndarray  # evaluations, and those with gradients
-
-    def factors(self, times: Any) -> Any:
-        """(T, M) on the standard deviations at scaled times."""
-        by_time = calibration.between(times, self.times, self.volatility)
-        return by_time[:, None] * self.widening[None]
-
-    def unscaled(self, values: Any) -> Any:
-        """(..., m) deviations in the transformed units, from scaled ones (..., M)."""
-        xp, column = values.__array_namespace__(), np.cumsum(self.varying) - 1
-        spread = self.outputs.std * self.varying
-        return values[..., column] * xp.broadcast_to(spread, (*values.shape[:-1], len(spread)))
+_ROUNDING = 1e-9  # by which a new reading of a constant may differ from it
+_PADDED_SIZES = 0, 256, 1024, 4096  # of the new times, so that most calls share a program
+_NESTED = {"params": StateSpace, "inputs": Scale, "outputs": Scale}  # fields of `LearntSeries`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SeriesModel(Model):
+class SeriesModel(Model[LearntSeries]):
     """The `Model` of inference "kalman"."""
 
-    learnt: LearntSeries  # type: ignore[assignment]
+    kind: ClassVar[str] = "series"
+    format_version: ClassVar[int] = 2
 
     @property
     def inference(self) -> str:
         return "kalman"
 
     @property
-    def powers(self) -> np.ndarray:
+    def powers(self) -> transform.Powers:
         return self.learnt.powers
 
-    def sample(self, X_new: Any, samples: int = 1, key: Array | int = 0) -> np.ndarray:
-        """(samples, T, m) joint draws of the true values."""
-        checks.check_count("samples", samples, 1)
-        learnt, times = self.learnt, self._scaled(X_new)[:, 0]
-        mean, new = self._smoothed(times)[0], _padded(times)
-        size = min(max(_MOST_DRAWN // (learnt.Y.size + len(new) * learnt.Y.shape[1]), 1), samples)
-        with one_blas_thread():
-            parts = [
-                passes.sample(*learnt[:3], new, key_bits(key), part, size)[:, : len(times)]
-                for part in range(-(-samples // size))
-            ]
-        draws = mean + (np.concatenate(parts)[:samples] - mean) * learnt.factors(times)
-        checks.require_finite(draws, "a draw")
-        return transform.backward(learnt.unscaled(draws) + learnt.outputs.centre, self.powers)
+    @cached_property
+    def _smoother(self) -> "_CachedSmoother":
+        return _CachedSmoother(self.learnt)
 
-    def save(self, path: archive.Path) -> None:
-        """Write the one file that `cgpjax.load` needs. A failure leaves `path` as it was."""
-        arrays = self.learnt._asdict() | {"seen": ~np.isnan(self.learnt.Y)}
-        arrays["Y"] = np.nan_to_num(arrays["Y"])
-        for prefix in ("params", "inputs", "outputs"):
-            arrays |= archive.flatten(prefix, arrays.pop(prefix))
-        header = self._header() | {"kind": "series", "version": 2}
-        archive.write(path, header, arrays)
-
-    @classmethod
-    def restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> "SeriesModel":
-        kinds = {"params": StateSpace, "inputs": Scale, "outputs": Scale}
-        parts = arrays | {name: archive.gather(name, kind, arrays) for name, kind in kinds.items()}
-        parts["Y"] = np.where(arrays["seen"], arrays["Y"], np.nan)
-        learnt = LearntSeries._make(parts[name] for name in LearntSeries._fields)
-        mean, _ = jax.eval_shape(kalman_smooth, *learnt[:3])
-        names = tuple(header["inputs"]), tuple(header["outputs"])
-        if (len(learnt.varying), learnt.varying.sum()) != (len(names[1]), mean.shape[1]):
-            raise ValueError("its names do not match its arrays")
-        return cls(learnt, *names, header["log"], "nll", *cls._later_fields(header))
-
-    def summary(self) -> str:
-        """Time scales, cycles and which outputs move together, in the data's units."""
-        described = describe(self.learnt, self.input_names[0], self.output_names, self.dated)
-        return "\n\n".join([described, *self.notes])
-
-    def _gaussian(self, X_new: Any, noise: bool) -> tuple[Any, Any]:
-        learnt, times = self.learnt, self._scaled(X_new)[:, 0]
+    def _transformed_moments(self, X: Float[AnyArray, "T 1"], noise: bool) -> Moments:
+        learnt, times = self.learnt, X[:, 0]
         if is_traced(times):
-            mean, variance = kalman_smooth(*learnt[:3], times)
+            mean, variance = kalman_smooth(learnt.params, learnt.times, learnt.Y, times)
         else:
-            mean, variance = self._smoothed(times)
-        variance = variance + noise * learnt.params.noise[None]
-        variance = variance * learnt.factors(times) ** 2
-        centre, spread = learnt.outputs
-        return learnt.unscaled(mean) + centre[None], learnt.unscaled(variance) * spread[None]
+            mean, variance = self._smoother.moments(np.asarray(times))
+        if noise:
+            variance = variance + learnt.params.noise[None]
+        return learnt.transformed_moments(mean, variance * learnt.factors(times) ** 2)
 
-    def _with_observations(self, X: np.ndarray, outputs: checks.Columns) -> LearntSeries:
+    def _transformed_draws(
+        self, X: Float[AnyArray, "T 1"], samples: int, key: KeyOrSeed
+    ) -> Float[np.ndarray, "samples T m"]:
+        learnt, times = self.learnt, np.asarray(X[:, 0])
+        mean, _ = self._smoother.moments(times)
+        deviations = self._uncalibrated_draws(times, samples, key) - mean
+        draws = mean + deviations * learnt.factors(times)
+        checks.require_finite(draws, "a draw")
+        return learnt.unscaled(draws) + learnt.outputs.centre
+
+    def _uncalibrated_draws(
+        self, times: Float[np.ndarray, "T"], samples: int, key: KeyOrSeed
+    ) -> Float[np.ndarray, "samples T M"]:
+        """Draw in batches of one size, each with one pass over the record."""
+        learnt, new = self.learnt, _padded(times)
+        values_per_draw = learnt.Y.size + len(new) * learnt.Y.shape[1]
+        size = min(max(_MOST_DRAWN // values_per_draw, 1), samples)
+        batches = []
+        with one_blas_thread():
+            for batch in range(ceil(samples / size)):
+                draws = passes.sample(
+                    learnt.params, learnt.times, learnt.Y, new, key_bits(key), batch, size
+                )
+                batches.append(draws[:, : len(times)])
+        return np.concatenate(batches)[:samples]
+
+    def _with_observations(
+        self, X: Float[np.ndarray, "T 1"], Y: Float[np.ndarray, "T m"], given: Columns
+    ) -> LearntSeries:
         learnt, new = self.learnt, X[:, 0]
-        Y = learnt.outputs.apply(transform.forward(outputs.values, self.powers))
-        moved = ~learnt.varying & (np.abs(Y) > _ROUNDING)
-        outputs.require(~moved, "that output was constant when the model was learnt, so fit again")
+        has_moved = ~learnt.varying & (np.abs(Y) > _ROUNDING)
+        given.require(
+            ~has_moved, "that output was constant when the model was learnt, so fit again"
+        )
         times = np.concatenate([learnt.times, new])
         order = np.argsort(times, kind="stable")
-        volatility = calibration.between(new, learnt.times, learnt.volatility)
+        volatility = calibration.factors_at(new, learnt.times, learnt.volatility)
         return learnt._replace(
             times=times[order],
             Y=np.concatenate([learnt.Y, Y[:, learnt.varying]])[order],
             volatility=np.concatenate([learnt.volatility, volatility])[order],
         )
 
-    def _smoothed(self, times: np.ndarray) -> np.ndarray:
-        """A pass over the whole record, unless the last pass already holds these times."""
-        known, moments = self._last_pass
+    def _describe(self) -> str:
+        return summary.describe(self.learnt, self.input_names[0], self.output_names, self.dated)
+
+    def _pack_learnt(self) -> archive.Arrays:
+        """A file holds only finite numbers, so the gaps are an entry of their own."""
+        arrays = self.learnt._asdict()
+        arrays["Y"] = np.nan_to_num(self.learnt.Y)
+        arrays["seen"] = ~np.isnan(self.learnt.Y)
+        for name in _NESTED:
+            arrays |= archive.flatten(name, arrays.pop(name))
+        return arrays
+
+    @classmethod
+    def _restore_learnt(cls, header: archive.Header, arrays: archive.Arrays) -> LearntSeries:
+        nested = {name: archive.gather(name, kind, arrays) for name, kind in _NESTED.items()}
+        fields = arrays | nested | {"Y": np.where(arrays["seen"], arrays["Y"], np.nan)}
+        return LearntSeries._make(fields[name] for name in LearntSeries._fields)
+
+    def _names_match_arrays(self) -> bool:
+        learnt = self.learnt
+        mean, _ = jax.eval_shape(kalman_smooth, learnt.params, learnt.times, learnt.Y)
+        has_each_output = len(learnt.varying) == len(self.output_names)
+        return has_each_output and learnt.varying.sum() == mean.shape[1]
+
+
+class _CachedSmoother:
+    """Keeps its last pass over the record, since a pass gives the moments at all of its rows."""
+
+    def __init__(self, learnt: LearntSeries) -> None:
+        self.learnt = learnt
+        self.last_pass = np.zeros(0), np.zeros((2, 0, learnt.Y.shape[1]))  # times and moments
+
+    def moments(self, times: Float[np.ndarray, "T"]) -> Float[np.ndarray, "2 T M"]:
+        """Return the mean and the variance, in scaled units and before calibration."""
+        known, moments = self.last_pass
         if not np.isin(times, known).all():
-            new, own = np.setdiff1d(times, self.learnt.times), self.learnt.times
-            known = np.concatenate([own, _padded(new)])
-            Y = np.pad(self.learnt.Y, ((0, len(known) - len(own)), (0, 0)), constant_values=np.nan)
-            with one_blas_thread():
-                moments = passes.smooth(self.learnt.params, known, Y)
-            checks.require_finite(moments, "the prediction")
-            order = np.argsort(known, kind="stable")
-            known, moments = self._last_pass[:] = known[order], moments[:, order]
+            known, moments = self._smooth(times)
+            self.last_pass = known, moments
         return moments[:, np.searchsorted(known, times)]
 
-    @cached_property
-    def _last_pass(self) -> list[np.ndarray]:
-        return [np.zeros(0), np.zeros((2, 0, self.learnt.Y.shape[1]))]
+    def _smooth(
+        self, times: Float[np.ndarray, "T"]
+    ) -> tuple[Float[np.ndarray, "rows"], Float[np.ndarray, "2 rows M"]]:
+        """Pass over the record with an empty row at each new time, and sort the result by time."""
+        learnt = self.learnt
+        new = _padded(np.setdiff1d(times, learnt.times))
+        all_times = np.concatenate([learnt.times, new])
+        Y = np.pad(learnt.Y, ((0, len(new)), (0, 0)), constant_values=np.nan)
+        with one_blas_thread():
+            moments = passes.smooth(learnt.params, all_times, Y)
+        checks.require_finite(moments, "the prediction")
+        order = np.argsort(all_times, kind="stable")
+        return all_times[order], moments[:, order]
 
 
-def _padded(times: np.ndarray) -> np.ndarray:
-    """Repeated up to a power of four, so that most calls share a compiled program."""
-    size = 4 ** max(((len(times) - 1).bit_length() + 1) // 2, 4) if len(times) else 0
-    return np.resize(times, size if size <= 4096 else len(times))
+def _padded(times: Float[np.ndarray, "T"]) -> Float[np.ndarray, "padded"]:
+    """Repeat the times up to the next of the padded sizes, unless they exceed them all."""
+    size = next((size for size in _PADDED_SIZES if size >= len(times)), len(times))
+    return np.resize(times, size)

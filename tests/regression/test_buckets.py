@@ -37,7 +37,7 @@ def test_buckets_are_few_and_waste_little_once_large():
     ("objective", "method"),
     [("nll", None), slow("loo", None), slow("nll", "vfe"), slow("nll", "fitc")],
 )
-def test_place_holders_change_neither_the_loss_nor_its_gradient(objective, method):
+def test_padding_changes_neither_the_loss_nor_its_gradient(objective, method):
     data = jax.device_get(cgpjax.Data.from_arrays(*gappy(21, 2)))
     family = make_plan(data.sizes, 2, Options.of({})).family
     x, sparse = np.random.default_rng(0).uniform(*family.starting_box), None
@@ -88,5 +88,5 @@ def test_the_posterior_in_numpy_is_the_compiled_one():
     data = jax.device_get(cgpjax.Data.from_arrays(X, Y))
     family = make_plan(data.sizes, 2, Options.of({})).family
     params = family.decode(np.random.default_rng(0).uniform(*family.starting_box))
-    found = posterior.marginals(posterior.condition(params, data, None), X[:9] + 0.1)
+    found = posterior.condition(params, data, None).marginals(X[:9] + 0.1)
     assert_allclose(found, cgpjax.predict(params, data, X[:9] + 0.1), rtol=1e-7)

@@ -11,7 +11,7 @@ from cgpjax.prepare import faults as screen
 from cgpjax.prepare import transform
 from cgpjax.scoring import stretches
 from cgpjax.scoring.trial import Trial
-from cgpjax.series import calibration, periodogram
+from cgpjax.series import calibration, grid, periodogram
 from cgpjax.times import names as times
 from cgpjax.times.gaps import runs
 
@@ -99,11 +99,11 @@ def test_cycles_are_found_where_they_are_and_seldom_elsewhere():
 
 def test_a_long_outage_or_twin_time_stamps_do_not_spoil_the_grid():
     campaigns = np.append(T, T + 1e9) * 60
-    assert periodogram.usual_step(campaigns) == 60
-    slots = periodogram.slots(campaigns / 60)
+    assert grid.step(campaigns) == 60
+    slots = grid.slots(campaigns / 60)
     assert len(set(slots)) == 4000
     assert slots[-1] <= 20_000
-    assert 5 < periodogram.usual_step(np.sort(np.append(60 * T, 60 * T + 0.001))) <= 60
+    assert 5 < grid.step(np.sort(np.append(60 * T, 60 * T + 0.001))) <= 60
 
 
 def test_hidden_stretches_copy_the_gaps_and_visit_the_whole_record():
@@ -129,9 +129,9 @@ def test_the_band_follows_restless_times_only_if_the_errors_do(storm):
     random, restless = np.random.default_rng(0), (T > 1500)[:, None]
     Y = np.cumsum(random.normal(size=(len(T), 6)) * np.where(restless, 4, 1), axis=0)
     errors = random.normal(size=(1, *Y.shape)) * np.where(restless, storm, 1)
-    _, factors, _ = calibration.calibrate(T, Y, [Y], errors)
+    factors = calibration.calibrate(T, Y, [Y], errors).by_row
     assert_allclose(factors[1600:].mean() / factors[:1400].mean(), storm, rtol=0.1)
-    assert_allclose(calibration.between(np.array([700, 9000]), T, factors), [factors[700], 1])
+    assert_allclose(calibration.factors_at(np.array([700, 9000]), T, factors), [factors[700], 1])
 
 
 def test_complaints_name_the_outputs():
