@@ -7,9 +7,11 @@ entry point can lay out devices and threads before JAX starts.
 import importlib
 import os
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from cgpjax.runtime import guards as _guards  # noqa: F401  (from now on it sees every fork)
+# These two watch from the start: for a fork, and for an edit of the source files.
+import cgpjax.runtime.guards as _guards  # noqa: F401
+import cgpjax.runtime.sources as _sources  # noqa: F401
 
 __version__ = "0.1.0"
 
@@ -86,7 +88,7 @@ if TYPE_CHECKING:
     from cgpjax.runtime.parallel import map_runs as map_runs
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "paper":
         return importlib.import_module("cgpjax.paper")
     if name not in _HOME:

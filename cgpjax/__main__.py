@@ -1,4 +1,4 @@
-from cgpjax.cli import main
+from cgpjax.cli import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run())

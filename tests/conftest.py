@@ -1,13 +1,19 @@
+import atexit
 import os
 import re
+import shutil
 import subprocess
 import sys
+import tempfile
 from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
+# All processes of one run share an empty cache, which is not the user's.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="cgpjax-tests-")
+    atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
 # Half the time, but blind to the compiler's faults. `make test` sets it for the marked files only.
 if os.environ.get("QUICK_COMPILE"):
     os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
@@ -17,14 +23,25 @@ if os.environ.get("QUICK_COMPILE"):
 import jax  # noqa: E402
 import pytest  # noqa: E402
 
-import cgpjax  # noqa: E402, F401  (turns on float64)
+from cgpjax.runtime import cache, programs  # noqa: E402  (this also turns on float64)
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# The files marked quick_compile, and every new process, use cgpjax's cache as users do. The other
+# files mostly test pure functions, which only JAX's own cache can keep.
+if not os.environ.get("QUICK_COMPILE") and cache.is_wanted():
+    jax.config.update("jax_compilation_cache_dir", str(ROOT / ".jax_cache"))
 
 
 def pytest_collection_modifyitems(items):
     """The guides take longest, so they start first."""
     items.sort(key=lambda item: item.path.name not in ("test_docs.py", "test_cli_guide.py"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _programs_come_from_the_disk():
+    """Each file reads back the programs that earlier files wrote, as a new process would."""
+    if cache.is_wanted():
+        programs._recent.clear()
 
 
 @pytest.fixture(scope="session")

@@ -3,11 +3,11 @@
 import io
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from cgpjax.scoring.scores import Z95
 from cgpjax.storage import atomic
@@ -17,8 +17,13 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (2, 2)))
 
 
-def panels(rows: int, columns: int, height: float = 3, width: float = 5.5) -> tuple[Figure, Any]:
-    """A figure that needs no screen, and its (rows, columns) axes."""
+def panels(
+    rows: int, columns: int, height: float = 3, width: float = 5.5
+) -> tuple[Figure, np.ndarray]:
+    """Return a figure that needs no screen, and its axes in an array of shape (rows, columns).
+
+    `height` and `width` are those of one panel, in inches.
+    """
     figure = Figure((width * columns, height * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False)
     for each in axes.flat:
@@ -27,22 +32,34 @@ def panels(rows: int, columns: int, height: float = 3, width: float = 5.5) -> tu
 
 
 def literal(name: str) -> str:
-    """A user's name as a label, where `$` would otherwise start mathematics."""
+    """Return a user's name as a label, in which `$` would otherwise start mathematics."""
     return name.replace("$", r"\$")
 
 
-def band(axes: Axes, x: Any, low: Any, middle: Any, high: Any, style: int, label: str) -> None:
+def band(
+    axes: Axes,
+    x: ArrayLike,
+    low: ArrayLike,
+    middle: ArrayLike,
+    high: ArrayLike,
+    style: int,
+    label: str,
+) -> None:
+    """Draw a line in a shaded band, with the colour and the dashes that are numbered `style`."""
     axes.fill_between(x, low, high, color=COLOURS[style], alpha=0.2, linewidth=0)
     axes.plot(x, middle, color=COLOURS[style], linestyle=DASHES[style], label=label)
 
 
-def gaussian_band(axes: Axes, x: Any, mean: Any, variance: Any, style: int, label: str) -> None:
+def gaussian_band(
+    axes: Axes, x: ArrayLike, mean: np.ndarray, variance: ArrayLike, style: int, label: str
+) -> None:
     reach = Z95 * np.sqrt(variance)
     band(axes, x, mean - reach, mean, mean + reach, style, label)
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """The extension chooses the format; without one it is PNG."""
+    """Write the figure in the format that the extension names, or as PNG if there is none."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=Path(path).suffix[1:] or "png", dpi=110)
+    extension = Path(path).suffix.removeprefix(".")
+    figure.savefig(buffer, format=extension or "png", dpi=110)
     atomic.write(path, buffer.getvalue())

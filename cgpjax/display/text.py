@@ -1,52 +1,83 @@
 """Numbers, times and lists as text, and tables that also read as Markdown."""
 
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import SupportsFloat, TypeVar
 
 import numpy as np
 
-_UNITS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
+Entry = TypeVar("Entry")
+
+_SECONDS_IN = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
+_ROUNDING = 0.005  # what three significant digits can hide
+_NARROWEST_COLUMN = 3  # Markdown's rule under a header has at least three dashes
 
 
-def number(value: Any) -> str:
-    """Four significant digits; None is blank and text stays as it is."""
-    if isinstance(value, str) or value is None:
-        return value or ""
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+def number(value: SupportsFloat | str | None) -> str:
+    """Return a number to four significant digits, text as it is, and None as a blank.
+
+    >>> number(3.14159), number(123456.7), number(1e9), number(None)
+    ('3.142', '123457', '1e+09', '')
+    """
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value
+    is_shorter_in_full = 1e4 <= abs(float(value)) < 1e7
+    return f"{value:.0f}" if is_shorter_in_full else f"{value:.4g}"
 
 
 def duration(seconds: float) -> str:
-    """In the largest unit of which it holds two.
+    """Return a time span in the largest unit of which it holds at least two.
 
     >>> duration(86_400), duration(3600), duration(400_000), duration(0.25)
     ('24 hours', '1 hour', '4.63 days', '0.25 seconds')
     """
-    for unit in ("hours", "minutes"):
-        if abs(seconds / _UNITS[unit] - 1) < 0.005:
-            return f"1 {unit[:-1]}"
-    unit, size = next(((u, s) for u, s in _UNITS.items() if seconds >= 2 * s), ("seconds", 1))
-    return f"{seconds / size:.3g} {unit}"
+    for unit in ("hour", "minute"):
+        if abs(seconds / _SECONDS_IN[unit] - 1) < _ROUNDING:
+            return f"1 {unit}"
+    for unit, size in _SECONDS_IN.items():
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}s"
+    return f"{seconds:.3g} seconds"
 
 
 def date(seconds: float) -> str:
-    """From seconds since 1970."""
+    """Return the date and time that lie `seconds` after the start of 1970."""
     stamp = str(np.datetime64(round(seconds * 1000), "ms"))
     return stamp.removesuffix(".000").removesuffix(":00").replace("T", " ")
 
 
 def listing(items: Sequence[str], most: int = 6, separator: str = ", ") -> str:
-    """The first few, and how many more there are."""
-    return separator.join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+    """Return the first few items, and say how many more there are."""
+    shown = separator.join(items[:most])
+    if len(items) <= most:
+        return shown
+    return f"{shown} and {len(items) - most} more"
 
 
-def grid(rows: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[list[Any]]]:
-    """The header and rows of a `table`, from each row's entries by column."""
+def grid(
+    rows: Mapping[str, Mapping[str, Entry]],
+) -> tuple[list[str], list[list[Entry | str | None]]]:
+    """Return the header and rows of a `table`, given each named row's entries by column."""
     columns = list(dict.fromkeys(column for row in rows.values() for column in row))
-    return ["", *columns], [[name, *map(row.get, columns)] for name, row in rows.items()]
+    header = ["", *columns]
+    return header, [[name, *map(row.get, columns)] for name, row in rows.items()]
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    lines = [[number(cell) for cell in row] for row in [header, *rows]]
-    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Return a Markdown table whose columns also line up as plain text."""
+    lines = [[_cell(entry) for entry in row] for row in [header, *rows]]
+    columns = zip(*lines, strict=True)
+    widths = [max(_NARROWEST_COLUMN, *map(len, column)) for column in columns]
     lines.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+    padded = [map(str.ljust, line, widths) for line in lines]
+    return "\n".join("| " + " | ".join(cells) + " |" for cells in padded)
+
+
+def _cell(entry: object) -> str:
+    """Return an entry as text in which a `|` cannot end the cell, nor a line break the row."""
+    text = number(entry) if entry is None or isinstance(entry, SupportsFloat) else str(entry)
+    one_line = " ".join(text.splitlines())
+    # Backslashes before a bar are doubled, or they would undo its escape.
+    return re.sub(r"(\\*)\|", r"\1\1\\|", one_line)

@@ -9,7 +9,10 @@ class FitWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals["__name__"].startswith("cgpjax."):
-        frame, level = frame.f_back, level + 1
+    """Issue a FitWarning from the nearest caller outside cgpjax."""
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cgpjax."):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, FitWarning, stacklevel=level)

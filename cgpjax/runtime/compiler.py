@@ -40,9 +40,13 @@ def quick_options() -> CompilerOptions:
 @cache
 def _is_accepted(option: str, value: str) -> bool:
     """XLA does not list its options, so this compiles an empty program with one."""
-    empty = jax.jit(lambda: None).lower()
+
+    def empty_program() -> None:
+        pass
+
+    lowered = jax.jit(empty_program).lower()
     try:
-        empty.compile({option: value})
+        lowered.compile({option: value})
     except jax.errors.JaxRuntimeError:
         return False
     return True

@@ -2,14 +2,14 @@
 
 import os
 
-from cgpjax.runtime import cache
-
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def configure(devices: int | None = None) -> None:
@@ -19,22 +19,36 @@ def configure(devices: int | None = None) -> None:
     its threads would fight the devices, turns on the compilation cache, and joins the other
     processes of a job. Settings already in the environment win.
     """
+    from cgpjax.runtime import cache
+
+    # BLAS reads these as it is loaded, so each step below imports JAX only afterwards.
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    _make_cpu_devices(devices)
+    cache.turn_on_for_jax()
+    _join_other_processes()
+
+
+def _make_cpu_devices(devices: int | None) -> None:
     import jax
 
-    forced = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
-    if devices or not (forced or "JAX_NUM_CPU_DEVICES" in os.environ):
+    in_xla_flags = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+    in_environment = in_xla_flags or "JAX_NUM_CPU_DEVICES" in os.environ
+    if devices or not in_environment:
         count = devices or int(os.environ.get("CGPJAX_DEVICES") or cores())
         jax.config.update("jax_num_cpu_devices", count)
-    _keep_compiled_programs()
+
+
+def _join_other_processes() -> None:
+    import jax
+
     if "CGPJAX_COORDINATOR" in os.environ:
         address = os.environ["CGPJAX_COORDINATOR"]
         jax.distributed.initialize(
             address,
-            int(os.environ["CGPJAX_PROCESSES"]),
-            int(os.environ["CGPJAX_PROCESS"]),
-            _own_gpus(),
+            num_processes=int(os.environ["CGPJAX_PROCESSES"]),
+            process_id=int(os.environ["CGPJAX_PROCESS"]),
+            local_device_ids=_own_gpus(),
             coordinator_bind_address=address,
         )
     elif int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
@@ -46,15 +60,5 @@ def _own_gpus() -> list[int] | None:
     alone = os.environ.get("SLURM_STEP_NUM_TASKS") == os.environ.get("SLURM_STEP_NUM_NODES")
     if not alone or "JAX_LOCAL_DEVICE_IDS" in os.environ:
         return None
-    return list(range(int(os.environ.get("SLURM_GPUS_ON_NODE", 0)))) or None
-
-
-def _keep_compiled_programs() -> None:
-    """Turn on JAX's own cache in our folder, unless the user has set it up or turned it off."""
-    import jax
-
-    if cache.is_wanted() and (folder := cache.folder()):
-        cache.trim(folder)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    gpus = int(os.environ.get("SLURM_GPUS_ON_NODE", 0))
+    return list(range(gpus)) if gpus else None

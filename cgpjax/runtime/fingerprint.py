@@ -2,15 +2,17 @@
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from typing import TypeGuard
 
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
+from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
 
-def fingerprint(function: Callable[..., Any], *args: Any) -> Hashable:
-    """Equal for two calls only if `function` traces to the same operations and constants.
+def fingerprint(function: Callable[..., PyTree], *args: PyTree) -> Hashable:
+    """Return a value that is equal for two calls only if they trace to the same program.
 
     `jit` knows a function by its identity, and so keeps the globals and attributes that it saw
     first. As a static argument, this makes it compile again when they change.
@@ -20,16 +22,19 @@ def fingerprint(function: Callable[..., Any], *args: Any) -> Hashable:
     for constant in _constants(program):
         if isinstance(constant, jax.core.Tracer):  # its value cannot be known
             return object()
-        if isinstance(constant, jax.Array) and jax.dtypes.issubdtype(
-            constant.dtype, jax.dtypes.prng_key
-        ):
+        if is_prng_key(constant):
             constant = jax.random.key_data(constant)
         digest.update(np.asarray(constant).tobytes())
     return digest.digest()
 
 
-def _constants(part: Any) -> Iterator[Any]:
-    """Those of inner programs too, which printing leaves out."""
+def is_prng_key(value: object) -> TypeGuard[jax.Array]:
+    """Return whether this is an array of typed keys, which NumPy cannot hold."""
+    return isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
+def _constants(part: object) -> Iterator[ArrayLike]:
+    """Yield the constants of a program and of its inner programs, which printing leaves out."""
     if isinstance(part, ClosedJaxpr):  # in later versions of JAX, every Jaxpr
         yield from part.consts
         part = part.jaxpr

@@ -11,8 +11,10 @@ import threading
 def check_process() -> None:
     """Raise a RuntimeError if float64 is off, or if this process was forked after JAX started.
 
-    It takes under a microsecond. Inside a function under `jit` it runs whenever JAX traces, which
-    JAX does again when float64 is turned off.
+    Raise MemoryError if JAX has yet to start, and `ulimit` leaves it no room.
+
+    Once JAX has started this takes under a microsecond. In a function under `jit` it runs whenever
+    JAX traces, which JAX does again when float64 is turned off.
     """
     if _forked_from_jax:
         raise RuntimeError(
@@ -25,6 +27,10 @@ def check_process() -> None:
             "cgpjax needs float64, but jax_enable_x64 has been turned off; "
             "turn it on again, or make this call inside `with jax.enable_x64(True):`"
         )
+    if not _jax_has_started():
+        from cgpjax.runtime import memory
+
+        memory.make_room_for_jax()
 
 
 def _jax_has_started() -> bool:

@@ -1,9 +1,9 @@
 """What a published figure was measured with."""
 
 import platform
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import jax
 
@@ -12,18 +12,16 @@ from cgpjax.runtime.devices import cores
 
 
 def versions(*peers: str) -> dict[str, str]:
-    packages = {
-        name: metadata.version(name) for name in ("jax", "jaxlib", "optax", "numpy", *peers)
-    }
-    return {"cgpjax": __version__, "python": platform.python_version(), **packages}
+    """Return the versions of cgpjax, Python, the main dependencies and the packages `peers`."""
+    found = {"cgpjax": __version__, "python": platform.python_version()}
+    for name in ("jax", "jaxlib", "optax", "numpy", *peers):
+        found[name] = metadata.version(name)
+    return found
 
 
-def hardware() -> dict[str, Any]:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+def hardware() -> dict[str, str | int]:
     return {
-        "processor": names[0] if names else platform.processor() or platform.machine(),
+        "processor": _processor(),
         "cores": cores(),
         "backend": jax.default_backend(),
         "devices": jax.device_count(),
@@ -32,5 +30,20 @@ def hardware() -> dict[str, Any]:
 
 
 def describe(*peers: str) -> str:
+    """Return the processor and the versions in one line, to stand under a table."""
     software = ", ".join(f"{name} {version}" for name, version in versions(*peers).items())
-    return f"{hardware()['processor']}, {cores()} cores, float64; {software}."
+    return f"{_processor()}, {cores()} cores, float64; {software}."
+
+
+def processor_info(*fields: str) -> str | None:
+    """Return the first of these fields that Linux lists for the processor, if any."""
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            field, _, value = line.partition(":")
+            if field.strip() in fields:
+                return value.strip()
+    return None
+
+
+def _processor() -> str:
+    return processor_info("model name") or platform.processor() or platform.machine()

@@ -1,20 +1,29 @@
 """Independent runs, vmapped on each device and sharded over all devices of all processes."""
 
-from collections.abc import Callable, Hashable
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled
+from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
+from cgpjax.runtime import memory, settings
 from cgpjax.runtime.compiler import safe_options
-from cgpjax.runtime.fingerprint import fingerprint
+from cgpjax.runtime.executables import RecentPrograms, execute
+from cgpjax.runtime.fingerprint import fingerprint, is_prng_key
 from cgpjax.runtime.guards import check_process
+from cgpjax.runtime.threads import interruptibly
+
+_SPLIT = PartitionSpec("runs")
+_WHOLE = PartitionSpec()
+_recent = RecentPrograms(capacity=32)  # each may be a whole search, and so be large
 
 
-def map_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Any:
+def map_runs(function: Callable[..., PyTree], runs: PyTree, *shared: PyTree) -> PyTree:
     """`vmap(lambda run: function(run, *shared))(runs)` on every device, as NumPy arrays.
 
     `runs` is an array of keys, or any pytree with one run on each index of the leading axis. Their
@@ -24,46 +33,52 @@ def map_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Any:
     return prepare_runs(function, runs, *shared)()
 
 
-def prepare_runs(function: Callable[..., Any], runs: Any, *shared: Any) -> Callable[[], Any]:
+def prepare_runs(
+    function: Callable[..., PyTree], runs: PyTree, *shared: PyTree
+) -> Callable[[], PyTree]:
     """Compile `map_runs` and return what executes it, so that the two can be timed apart."""
     check_process()
     count = len(jax.tree.leaves(runs)[0])
     if not count:
         raise ValueError("there are no runs")
     mesh = Mesh(np.array(jax.devices()), ("runs",))
-    padded = np.arange(count + -count % mesh.size) % count
-    arguments = (
-        jax.tree.map(lambda leaf: _place(leaf[padded], mesh, PartitionSpec("runs")), runs),
-        jax.tree.map(lambda leaf: _place(leaf, mesh, PartitionSpec()), shared),
-    )
-    version = fingerprint(function, jax.tree.map(lambda leaf: leaf[0], runs), *shared)
-    program = _sharded(function, mesh, version).lower(*arguments).compile(safe_options())
+    padding = -count % mesh.size  # the first runs are repeated, until the devices have equal shares
+    padded = np.arange(count + padding) % count
+    with memory.as_memory_error(), jax.disable_jit(False):
+        split = jax.tree.map(lambda leaf: _place(leaf[padded], mesh, _SPLIT), runs)
+        whole = jax.tree.map(lambda leaf: _place(leaf, mesh, _WHOLE), shared)
+        first_run = jax.tree.map(lambda leaf: leaf[0], runs)
+        version = fingerprint(function, first_run, *shared)
+        leaves, tree = jax.tree.flatten((split, whole))
+        key = function, version, mesh, tree, tuple(map(jax.typeof, leaves)), settings.key()
+        compiled = _recent.get(key, partial(_compile, function, mesh, split, whole))
 
-    def execute() -> Any:
-        results = jax.block_until_ready(program(*arguments))
+    def run_all() -> PyTree:
+        check_process()
+        results = execute(compiled, split, whole)
         if jax.process_count() > 1:
             results = multihost_utils.process_allgather(results, tiled=True)
         return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
 
-    return execute
+    return run_all
 
 
-def _place(leaf: Any, mesh: Mesh, layout: PartitionSpec) -> jax.Array:
-    if isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+def _place(leaf: ArrayLike, mesh: Mesh, layout: PartitionSpec) -> jax.Array:
+    """Put an array on the mesh, each process supplying the parts of its own devices."""
+    if is_prng_key(leaf):
         bits = _place(jax.random.key_data(leaf), mesh, layout)
         return jax.random.wrap_key_data(bits, impl=jax.random.key_impl(leaf))
     array = np.asarray(leaf)
     return jax.make_array_from_callback(array.shape, NamedSharding(mesh, layout), array.__getitem__)
 
 
-@lru_cache(maxsize=64)
-def _sharded(function: Callable[..., Any], mesh: Mesh, version: Hashable) -> Any:
-    def on_one_device(runs: Any, shared: tuple[Any, ...]) -> Any:
+def _compile(function: Callable[..., PyTree], mesh: Mesh, runs: PyTree, shared: PyTree) -> Compiled:
+    def on_one_device(runs: PyTree, shared: PyTree) -> PyTree:
         return jax.vmap(lambda run: function(run, *shared))(runs)
 
-    split, whole = PartitionSpec("runs"), PartitionSpec()
-    return jax.jit(
-        jax.shard_map(
-            on_one_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
-        )
+    memory.check_room()
+    sharded = jax.shard_map(
+        on_one_device, mesh=mesh, in_specs=(_SPLIT, _WHOLE), out_specs=_SPLIT, check_vma=False
     )
+    lowered = jax.jit(sharded).lower(runs, shared)
+    return interruptibly(partial(lowered.compile, safe_options()))

@@ -1,5 +1,6 @@
 import os
 import stat
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -48,3 +49,21 @@ def test_an_archive_holds_its_arrays_alone_and_no_pickle(tmp_path):
         assert dict(found) == {"x": 1.5}
     with pytest.raises(ValueError, match="allow_pickle"):
         archive.pack({"x": np.array([{}])})
+
+
+def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    atomic.write(tmp_path / "a.npz", archive.pack({"x": [1.5]}))
+    monkeypatch.setattr(np.lib.format, "read_array", exhaust)
+    with pytest.raises(MemoryError):
+        archive.unpack(tmp_path / "a.npz")
+
+
+def test_an_array_that_claims_more_than_any_memory_is_damage(tmp_path):
+    header = {"descr": "<f8", "fortran_order": False, "shape": (2**55,)}
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as bundle, bundle.open("x.npy", "w") as member:
+        np.lib.format.write_array_header_1_0(member, header)
+    with pytest.raises(ValueError, match="damaged"):
+        archive.unpack(tmp_path / "a.npz")
