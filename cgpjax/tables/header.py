@@ -168,7 +168,7 @@ class _TopRows:
         """Find the top of the first table."""
         if not self.value_count.any():  # nothing but words and gaps
             return Head(1, self.grid.written(0), int(self.grid.rows[0]))
-        for i in range(min(len(self.cells) - 1, _LONGEST_PREAMBLE)):
+        for i in range(min(len(self.cells), _LONGEST_PREAMBLE)):
             if self._names_intervals(i):
                 return self._head(i)
         clean = np.flatnonzero((self.value_count > 0) & (self.word_count == 0))
@@ -244,14 +244,16 @@ class _TopRows:
 
     def _names_intervals(self, i: int) -> bool:
         """Whether a row is like "Site, Date, 01:00, ..., 24:00", which would pass for data."""
-        if self.is_value[i, 0] or not self.is_value[i].any():
+        if self.is_value[i].all() or not self.is_value[i].any():
             return False
         intervals = find_intervals(list(self.cells[i]))
         if intervals is None:
             return False
         others = np.ones(self.cells.shape[1], bool)
         others[intervals.places] = False
-        return bool(not self.is_value[i, others].any() and self.is_value[i + 1 :, others].any())
+        below = self.is_value[i + 1 :, others]
+        dates_below = below.any() or not len(below)
+        return bool(dates_below and not self.is_value[i, others].any())
 
     def _names_below_settings(self, first: int, clean: np.ndarray) -> int | None:
         """Look below settings such as "Rate,10", which pass for data but are narrower."""

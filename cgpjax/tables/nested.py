@@ -23,8 +23,22 @@ class _Flattened(NamedTuple):
 
 def find_tables(document: Json) -> dict[KeyPath, list[Record]]:
     """Return every table by its path. A table comes before those that are inside its records."""
-    tables = _flatten(document, in_record=False).tables
-    return {path: records for path, records in tables.items() if any(records)}
+    fields, tables = _flatten(document, in_record=False)
+    tables = tables or {(): [fields]}  # a lone record
+    return _with_like_tables_joined({path: rows for path, rows in tables.items() if any(rows)})
+
+
+def _with_like_tables_joined(tables: dict[KeyPath, list[Record]]) -> dict[KeyPath, list[Record]]:
+    """Add a table in long form for lists side by side that each hold one sensor's "value"."""
+    siblings = defaultdict(list)
+    for path, records in tables.items():
+        if path and "value" in records[0] and "sensor" not in records[0]:
+            siblings[path[:-1], tuple(records[0])].append(path)
+    joined = {}
+    for (parent, _), paths in siblings.items():
+        if len(paths) > 1 and parent not in tables:
+            joined[parent] = [{"sensor": p[-1], **record} for p in paths for record in tables[p]]
+    return joined | tables
 
 
 def _flatten(value: Json, in_record: bool) -> _Flattened:

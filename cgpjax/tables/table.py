@@ -36,12 +36,12 @@ class Table:
         self.joined = joined
         self.rows = rows  # the file's row number of each data row
         self._own_count = len(columns)
-        self._given_names = list(names)  # as the file has them, perhaps twice
-        self._columns = list(columns)
+        self.given_names = list(names)  # as the file has them, perhaps twice
+        self.columns = list(columns)
         if joined:
-            self._given_names.append(joined.name)
-            self._columns.append(joined.column)
-        self.names = _distinct_names(self._given_names)
+            self.given_names.append(joined.name)
+            self.columns.append(joined.column)
+        self.names = _distinct_names(self.given_names)
         self._aliases: dict[str, list[str]] = {}
 
     def __len__(self) -> int:
@@ -56,7 +56,7 @@ class Table:
         return self.column(name).kind
 
     def column(self, name: str) -> Column:
-        return self._columns[self._index(name)]
+        return self.columns[self._index(name)]
 
     def members(self, name: str) -> list[str]:
         """Return the names of the file's own columns that make this one."""
@@ -131,19 +131,19 @@ class Table:
         lines += [f"rows: {len(self)}", ""]
 
         summary = [("#", "name", "kind", "gaps", "range")]
-        for position, (name, column) in enumerate(zip(self.names, self._columns, strict=True), 1):
+        for position, (name, column) in enumerate(zip(self.names, self.columns, strict=True), 1):
             summary.append((str(position), name, column.kind, str(_gaps(column)), _range(column)))
         widths = [max(map(len, cells)) for cells in zip(*summary, strict=True)]
         lines += ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in summary]
 
-        problems = [column.problem for column in self._columns if column.kind != "text"]
+        problems = [column.problem for column in self.columns if column.kind != "text"]
         lines += [f"problem: {problem}" for problem in dict.fromkeys(problems) if problem]
         return "\n".join(lines)
 
     def to_csv(self) -> str:
         """Write the file's own columns as plain CSV, the same however the file was saved."""
-        names = self._given_names[: self._own_count]
-        columns = self._columns[: self._own_count]
+        names = self.given_names[: self._own_count]
+        columns = self.columns[: self._own_count]
         self._check([column for column in columns if column.kind != "text"])
         rows = zip(*map(_plain_cells, columns), strict=True)
         return format_rows([names, *rows])
@@ -169,7 +169,7 @@ class Table:
         """Find the columns with exactly this name, or else those that differ in case or spaces."""
         for fold in (str.strip, _fold):
             wanted = fold(name)
-            for names in (self.names, self._given_names):
+            for names in (self.names, self.given_names):
                 if found := [place for place, other in enumerate(names) if fold(other) == wanted]:
                     return found
         return []

@@ -73,6 +73,20 @@ def test_the_assumption_is_stated_and_can_be_overruled(read):
         read(content, intervals="middle")
 
 
+@pytest.mark.parametrize("labels", [clocks(60, 60), [f"H{hour}" for hour in HOURS]])
+def test_the_columns_may_be_in_any_order(read, labels):
+    frame = by_day(labels)
+    for order in (frame.columns[::-1], sorted(frame)):
+        check_series(read(frame[order].to_csv(index=False)), 24, 60)
+    with pytest.raises(ValueError, match="no data rows"):
+        read(frame[:0].to_csv(index=False))
+
+
+def test_the_dates_need_no_name(read):
+    content = by_day(list(HOURS)).to_csv(index=False).removeprefix("Date")
+    check_series(read(content), 24, 60, time="time")
+
+
 def test_numbered_sensors_stay_columns(read):
     content = by_day([f"x{h}" for h in HOURS]).to_csv(index=False)
     assert len(read(content)) == len(DAYS)

@@ -18,6 +18,7 @@ CLEAN = FRAME.astype({"hum": float}).to_csv(index=False)
 SAME = {
     "lines": LINES,
     "lines with commas and blanks": LINES.replace("\n", ",\r\n\r\n"),
+    "lines with comments": f"```json\n# the roof\n{LINES}// the end\n```\n",
     "lines in UTF-16": LINES.encode("utf-16"),
     "lines of rows": "\n".join(map(json.dumps, [list(COLUMNS), *ROWS])),
     "an absent key": LINES.replace('"temp": null, ', ""),
@@ -48,6 +49,10 @@ def test_an_index_of_times_is_a_column(read, way):
     assert table.to_csv() == CLEAN.replace("time", "index")
 
 
+def test_one_line_is_one_row(read):
+    assert read(LINES.splitlines()[0]).numbers("temp,hum").tolist() == [[1.234, 50]]
+
+
 def test_nested_objects_and_vectors_become_columns(read):
     records = [
         {"t": t, "wind": {"speed": t + 1, "gust": {"max": 9}}, "acc": [t, -t], "on": bool(t)}
@@ -70,7 +75,11 @@ def test_records_inside_records_are_long_form(read):
         for each in RECORDS
     ]
     by_sensor = [{"sensor": k, "time": TIMES, "value": COLUMNS[k]} for k in ("temp", "hum")]
-    for document in (by_time, by_sensor):
+    by_key = {
+        name: [{"time": each["time"], "value": each[name]} for each in RECORDS]
+        for name in ("temp", "hum")
+    }
+    for document in (by_time, by_sensor, by_key):
         assert read(json.dumps(document)).to_csv() == CLEAN
 
 
@@ -94,7 +103,7 @@ def test_another_table_is_named_and_can_be_chosen(read):
     ("content", "message"),
     [
         (LINES[:-9], "cut short at row 4"),
-        ('{"a": 1}', "holds no table"),
+        ("{}", "holds no table"),
         ("[]", "holds no table"),
         ("[" * 5000 + "]" * 5000, "nested too deeply"),
         ('[["a", "b"], [1, 2], [3]]', "record 2 has 1 values for 2 names"),

@@ -267,7 +267,7 @@ def test_what_is_not_the_zone_of_the_times_leaves_them_alone(read, head, cells, 
         ("Year,DoY,HrMin", lambda year, day, hour: f"{year},{day},{hour}00"),
         ("Year,DoY", lambda year, day, hour: f"{year},{day + hour / 24}"),
         ("date", lambda year, day, hour: f"{year}{day}{hour:02}00"),
-        ("", lambda year, day, hour: f"{year},{day},{hour}"),
+        ("", lambda year, day, hour: f"{year},{day},{hour:g}"),
     ],
 )
 def test_the_midnight_that_closes_the_year(read, head, spell, year):
@@ -280,6 +280,12 @@ def test_the_midnight_that_closes_the_year(read, head, spell, year):
         rtol=0,
         atol=1e-3,
     )
+
+
+def test_half_hours_with_no_names(read):
+    times = pd.date_range("2021-12-29", periods=60, freq="30min")
+    table = read(lines("", [f"{t:%Y,%j},{t.hour + t.minute / 60}" for t in times]))
+    assert_array_equal(table.numbers("1 2 3")[:, 0], seconds(times))
 
 
 @pytest.mark.parametrize("clock", [",1", ""])

@@ -179,12 +179,8 @@ def _without_units(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _digits_in_values(row: list[str], separator: str) -> int:
-    values, words = [], []
-    for cell in row:
-        if is_value(cell):
-            values.append(cell)
-        else:
-            words.append(cell)
+    values = [cell for cell in row if is_value(cell)]
+    words = set(row) - set(values)
     if separator == " " and re.search("[,;|]", "".join(words)):
         return 0  # spaces have split a row that has another separator
     return sum(map(str.isdigit, "".join(values)))

@@ -17,18 +17,19 @@ from cgpjax.tables.source import Source, check_bytes, check_cells, check_shape
 # Text such as "[Header]" or "[12:00] on" also begins with a bracket.
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.eE+-]+|null|NaN)\s*,))')
 _TITLE_ABOVE_TEXT = re.compile(r"\s*\{.*\}[ \t]*\n\s*[^\s{}\[\],]")
+_COMMENT = re.compile(r"^[ \t]*(#|//|```).*", re.MULTILINE)  # no JSON string spans lines
 _VALUE_START = re.compile(r"[^\s,]")
 _INNER_ROWS = 1.5  # for each outer record, from which the records inside them are the table
 
 
 def recognises(source: Source) -> bool:
-    start = first_text(source.data)
+    start = _COMMENT.sub("", first_text(source.data))
     return bool(_START.match(start)) and not _TITLE_ABOVE_TEXT.match(start)
 
 
 def read(source: Source) -> NamedArrays:
     source.notes.append("format: JSON")
-    text = decode(source.data, source.options.encoding, source.notes)
+    text = _COMMENT.sub("", decode(source.data, source.options.encoding, source.notes))
     # Parsed values take many times the memory of their text, so they are counted first.
     check_cells(max(text.count(","), text.count("[") + text.count("{")))
     try:
@@ -44,11 +45,14 @@ def read(source: Source) -> NamedArrays:
 
     wanted = source.options.variable
     chosen = _longest(tables) if wanted is None else _named(tables, wanted)
-    source.notes.append(f"records: {_name(chosen)!r}")
-    others = {path: records for path, records in tables.items() if path != chosen}
+    if chosen:
+        source.notes.append(f"records: {_name(chosen)!r}")
+    # The tables around the chosen one have given it their fields.
+    others = {path: records for path, records in tables.items() if path != chosen[: len(path)]}
     if others and wanted is None:
+        table = repr(_name(chosen)) if chosen else "the whole document"
         choice = f"--variable reads another: {_listed(others)}"
-        source.notes.append(Decision(f"the table is {_name(chosen)!r}; {choice}"))
+        source.notes.append(Decision(f"the table is {table}; {choice}"))
     return _as_columns(tables[chosen])
 
 

@@ -27,11 +27,16 @@ def stack_days(table: Table, edge: str | None = None, zone: str | None = None) -
             the names of the columns, and "none" keeps the table as it is.
         zone: Where the clock was.
     """
-    intervals = None if edge == "none" else find_intervals(table.names, any_word=bool(edge))
+    if edge == "none":
+        return table
+    # A column of dates with no name is called "1", as the first hour may be.
+    pairs = zip(table.given_names, table.columns, strict=True)
+    candidates = ["" if column.kind == "time" else name for name, column in pairs]
+    intervals = find_intervals(candidates, any_word=bool(edge))
     if intervals is None:
         return table
     labels = [table.names[place] for place in intervals.places]
-    readings = [table.column(label) for label in labels]
+    readings = [table.columns[place] for place in intervals.places]
     dates = [name for name in table.names if table.column(name).whole_days]
     if not dates or sum(each.kind == "number" for each in readings) <= len(readings) / 2:
         return table
@@ -54,7 +59,8 @@ def stack_days(table: Table, edge: str | None = None, zone: str | None = None) -
         time = replace(time, zoned=True)
     elif zone:
         time = in_zone(date, time, rows, zone).column
-    names = [*keys, "time" if len(table.members(date)) > 1 else date, "value"]
+    has_own_name = len(table.members(date)) == 1 and not date[0].isdigit()
+    names = [*keys, date if has_own_name else "time", "value"]
     columns = [table.column(key).take(day) for key in keys]
     columns += [time, _one_column(labels, readings, values[day, interval])]
     left_out = [repr(name) for name in others if name not in keys]
@@ -66,9 +72,12 @@ def _identifies_rows(table: Table, name: str, intervals: Intervals) -> bool:
     """Whether a column is like a site or a meter, and not a day's total or an hour's flag."""
     place = table.names.index(name)
     column = table.column(name)
+    first, last = min(intervals.places), max(intervals.places)
     if column.kind == "text":
-        return place < intervals.places[0] or place > intervals.places[-1] + 1
-    if column.kind != "number" or place > intervals.places[0] or (column.values % 1).any():
+        has_flags = last - first >= len(intervals.places)  # a column after each hour's
+        last_flag = last + 1 if has_flags else last
+        return place < first or place > last_flag
+    if column.kind != "number" or place > first or (column.values % 1).any():
         return False
     return len(np.unique(column.values)) <= max(1, len(table) / 2)
 

@@ -2,11 +2,13 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from cgpjax.tables.cells import is_number
 from cgpjax.tables.times.compact import clock_readings
 from cgpjax.tables.times.stamps import HOUR, to_24_hours
 from cgpjax.times.dates import DAY
@@ -31,7 +33,7 @@ _FEWEST_NUMBERS = 12  # since 6, 12, 18 and 24 may well be months ahead
 class Intervals(NamedTuple):
     """Columns that hold one quantity at successive times of a day."""
 
-    places: list[int]
+    places: list[int]  # in order of time
     starts: Float[np.ndarray, " columns"]  # of the intervals, in seconds from midnight
     step: float
     stamped_at_end: bool  # whether the names suggest that a reading is stamped at the end
@@ -48,14 +50,20 @@ def find_intervals(names: list[str], any_word: bool = False) -> Intervals | None
     found = []
     for (word, are_ranges), labels in groups.items():
         if all(map(_CLOCK.fullmatch, labels.values())):
-            intervals = _from_clocks(labels, are_ranges)
-        elif any_word or _INTERVAL_WORD.fullmatch(word):
-            intervals = _from_numbers(labels)
+            # As they stand, the times may pass midnight.
+            ranked = _sorted(labels, _clock_seconds)
+            intervals = _from_clocks(labels, are_ranges) or _from_clocks(ranked, are_ranges)
+        elif all(map(is_number, labels.values())) and (any_word or _INTERVAL_WORD.fullmatch(word)):
+            intervals = _from_numbers(_sorted(labels, float))
         else:
             continue
         if intervals:
             found.append(intervals._replace(stamped_at_end=intervals.stamped_at_end or are_ranges))
     return found[0] if len(found) == 1 else None
+
+
+def _sorted(labels: dict[int, str], time_of: Callable[[str], float]) -> dict[int, str]:
+    return {place: labels[place] for place in sorted(labels, key=lambda p: time_of(labels[p]))}
 
 
 def _from_clocks(labels: dict[int, str], are_ranges: bool) -> Intervals | None:
@@ -80,7 +88,7 @@ def _clock_seconds(label: str) -> float:
 
 def _from_numbers(labels: dict[int, str]) -> Intervals | None:
     """Read numbers that count the intervals from 0 or 1, or are times such as 0.5 or 0030."""
-    if len(labels) < _FEWEST_NUMBERS or not re.fullmatch(r"[\d.]+", "".join(labels.values())):
+    if len(labels) < _FEWEST_NUMBERS:
         return None
     places = list(labels)
     numbers = np.array(list(labels.values()), float)

@@ -84,7 +84,9 @@ def _fit(order: list[str], leading: list[np.ndarray], fewest: int) -> dict[str, 
     roles: dict[str, int] = {}
     for place, (role, values) in enumerate(zip(order, leading, strict=False)):
         low, high = _RANGES[role]
-        if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
+        # After the day of the year, the hour often has the minutes in it, as in 13.5.
+        step = 0.25 if role == "hour" and "month" not in order else 1
+        if not ((values >= low) & (values <= high) & (values % step == 0)).all():
             break
         roles[role] = place
         if len(roles) >= fewest and _tell_rows_apart(leading[: len(roles)]):
