@@ -3,51 +3,66 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import lfilter
+
+from cgpjax.scoring.scores import mean_square
+
+Errors = Float[np.ndarray, "T m"]  # NaN is a gap
 
 
 class Autoregression(NamedTuple):
     """e(t) = sum_k coefficients[k] e(t - 1 - k) + white noise of variance `innovation`."""
 
-    coefficients: np.ndarray  # (order, m)
-    innovation: np.ndarray  # (m,)
+    coefficients: Float[np.ndarray, "order m"]
+    innovation: Float[np.ndarray, "m"]
 
     @classmethod
-    def of(cls, errors: np.ndarray, order: int) -> "Autoregression":
-        """Burg's method, which is stable and keeps the mean square. NaN is a gap in (T, m)."""
-        forward, backward = errors, errors
-        coefficients, innovation = np.zeros((0, errors.shape[1])), mean_square(errors)
+    def of(cls, errors: Errors, order: int) -> "Autoregression":
+        """Fit it by Burg's method, which gives a stable model with the errors' mean square."""
+        forward = backward = errors
+        coefficients = np.zeros((0, errors.shape[1]))
+        innovation = error_variance(errors)
         for _ in range(order):
             forward, backward = forward[1:], backward[:-1]
-            products = forward * backward
-            power = np.nansum(forward**2 + backward**2 + 0 * products, axis=0)
+            power = np.nansum(forward**2 + backward**2, axis=0)
             # The margin keeps a pure drift or a sine from being taken as noiseless.
-            reflection = 2 * np.nansum(products, axis=0) / (power * (1 + 1e-8) + 1e-300)
+            reflection = 2 * np.nansum(forward * backward, axis=0) / (power * (1 + 1e-8) + 1e-300)
             forward, backward = forward - reflection * backward, backward - reflection * forward
             coefficients = np.vstack([coefficients - reflection * coefficients[::-1], reflection])
             innovation = innovation * (1 - reflection**2)
         return cls(coefficients, innovation)
 
-    def colour(self, white: np.ndarray) -> np.ndarray:
-        """The errors (..., T, m) that innovations of unit variance cause, from rest."""
-        columns = zip(self.coefficients.T, self.innovation, np.moveaxis(white, -1, 0), strict=True)
-        return np.stack([lfilter([np.sqrt(s)], [1, *-a], w) for a, s, w in columns], axis=-1)
+    def colour(self, white: Float[np.ndarray, "*runs T m"]) -> Float[np.ndarray, "*runs T m"]:
+        """Return the errors that innovations of unit variance cause, from rest."""
+        columns = [
+            lfilter([std], [1, *-self.coefficients[:, d]], white[..., d])
+            for d, std in enumerate(np.sqrt(self.innovation))
+        ]
+        return np.stack(columns, axis=-1)
 
-    def variances(self, steps: int) -> np.ndarray:
-        """(steps, m) of forecasts from one step ahead."""
-        return np.cumsum(self.colour(np.eye(steps, 1) * np.ones(len(self.innovation))) ** 2, axis=0)
+    def variances(self, steps: int) -> Float[np.ndarray, "steps m"]:
+        """Return the variance of the error of a forecast 1, 2 and up to `steps` rows ahead."""
+        impulse = np.zeros((steps, len(self.innovation)))
+        impulse[0] = 1
+        return np.cumsum(self.colour(impulse) ** 2, axis=0)
 
 
-def mean_square(errors: np.ndarray) -> np.ndarray:
-    """(m,) without the gaps. It is never zero, so that it has a logarithm."""
-    return np.nansum(errors**2, axis=0) / np.sum(~np.isnan(errors), axis=0).clip(1) + 1e-16
+def error_variance(errors: Errors) -> Float[np.ndarray, "m"]:
+    """Return the mean square without the gaps. It is never zero, so that it has a logarithm."""
+    return mean_square(errors, ~np.isnan(errors)) + 1e-16
 
 
-def correlation_time(errors: np.ndarray) -> np.ndarray:
-    """(m,) rows that are worth one independent value: the sum of the autocorrelations."""
+def correlation_time(errors: Errors) -> Float[np.ndarray, "m"]:
+    """Return the integrated autocorrelation time, which is the rows for each independent value.
+
+    It is 1 + 2 sum_k rho(k), over the lags before the first at which rho is not positive.
+    """
     errors = np.nan_to_num(errors)
     size = next_fast_len(2 * len(errors), real=True)
-    products = irfft(np.abs(rfft(errors, size, axis=0)) ** 2, size, axis=0)[: len(errors)]
-    correlations = products / (products[:1] + 1e-300)
-    return np.maximum(2 * np.sum(correlations * np.cumprod(correlations > 0, 0), axis=0) - 1, 1)
+    spectrum = np.abs(rfft(errors, size, axis=0)) ** 2
+    covariances = irfft(spectrum, size, axis=0)[: len(errors)]
+    correlations = covariances / (covariances[:1] + 1e-300)
+    still_positive = np.cumprod(correlations > 0, axis=0)
+    return np.maximum(2 * np.sum(correlations * still_positive, axis=0) - 1, 1)

@@ -1,96 +1,110 @@
-"""Entering the candidates, cheapest first so that the dear ones know what to beat."""
+"""The contest in which the kinds of model enter their candidates, one kind after another."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from threading import Event
-from typing import Any
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from cgpjax.dynamics.candidates import Candidate, diverged
+from cgpjax.dynamics.candidates import Candidate
 from cgpjax.dynamics.experiments import Plant
 from cgpjax.dynamics.folds import Folds
-from cgpjax.dynamics.narx import arx
-from cgpjax.dynamics.narx import search as narx
-from cgpjax.dynamics.statespace import search as statespace
-from cgpjax.runtime.devices import cores
+from cgpjax.dynamics.lags import Lags
+from cgpjax.dynamics.member import Member
+from cgpjax.optim.keys import KeyBits
+from cgpjax.runtime.threads import in_background
+
+ProgressListener = Callable[[float], object]  # is told of each amount of work that has been done
+Checkpoint = Callable[[], None]  # raises an error once the work is no longer wanted
+
+
+class IdentifyOptions(NamedTuple):
+    """Options of `identify`. A `kind` of None means every kind, and "arx" means ARX alone."""
+
+    kind: str | None
+    inducing: int | None
+    objective: str
+    method: str
+    budget: int | None
+    rank: int | None
 
 
 @dataclass
 class Contest:
     plant: Plant
     folds: Folds
-    key: np.ndarray  # its bits
-    done: Callable[[float], Any]  # hears of the work, in tenths
+    arx_lags: Lags
+    options: IdentifyOptions
+    key: KeyBits
+    done: ProgressListener  # in tenths of the whole
     tried: list[Candidate] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def hold(self, kinds: tuple[str, ...], options: narx.Options) -> None:
-        """ARX always takes part if nothing else is sound."""
-        plant, folds = self.plant, self.folds
-        lags = arx.choose_lags(folds, plant.fixed, plant.reach)
-        simplest = arx.candidate(lags, plant.record, folds, plant.limits)
-        reserve = kinds == ("state-space",) or options.objective == "nll"
-        self.tried += [] if reserve else [simplest]
-        self.done(1)
-        search = narx.Search(lags, plant, folds, self.key, options) if "narx" in kinds else None
-        if {"linear", "state-space"} & set(kinds):
-            with _head_start(search, self._rival()), self._attempt("state-space"):
-                self._state_space(grow="state-space" in kinds)
-        if search:
-            with self._attempt("NARX"):
-                found = search.find(self._rival(), lambda share: self.done(3 * share))
-                self.tried.append(search.candidate(found))
-        if reserve and all(diverged(each.run) for each in self.tried):
-            self.tried.append(simplest)
-        wild = [each.name for each in self.tried if diverged(each.run)]
-        self.notes += [f"{name} diverged on held-back rows." for name in wild]
+    def hold(self, arx: Candidate, kinds: Sequence[type["Contender"]]) -> None:
+        """Enter ARX, and then the candidates of each kind that the options ask for.
 
-    def _state_space(self, grow: bool) -> None:
-        if not statespace.enough_rows(self.folds):
-            self.notes.append("The experiments are too short for a state-space model.")
-            return
-        given = (
-            statespace.climb_orders(self.folds, self.plant.limits),
-            self.plant.record,
-            self.folds,
-        )
-        self.tried.append(statespace.linear_candidate(*given))
+        If the options leave ARX out, it still takes part when nothing else is sound.
+        """
+        asked = self.options.kind
+        arx_is_asked = asked in (None, "arx", "linear", "narx") and self.options.objective != "nll"
+        if arx_is_asked:
+            self.tried.append(arx)
         self.done(1)
-        if grow:
-            seed = int(self.key.sum())
-            grown = statespace.gp_candidate(*given, seed, self._rival(), lambda x: self.done(4 * x))
-            self.tried += [grown] if grown else []
 
-    def _rival(self) -> float:
+        waiting = [kind(self) for kind in kinds if asked is None or asked in kind.choices]
+        while waiting:
+            contender = waiting.pop(0)
+            with in_background(partial(_give_head_starts, tuple(waiting))):
+                self._enter(contender)
+
+        if not arx_is_asked and all(each.diverged for each in self.tried):
+            self.tried.append(arx)
+        for candidate in self.tried:
+            if candidate.diverged:
+                self.notes.append(f"{candidate.name} diverged on held-back rows.")
+
+    def best_score(self) -> float:
+        """Return the lowest held-back log MSE so far, which a search has to come near."""
         return min((self.folds.score(each.run) for each in self.tried), default=np.inf)
 
-    @contextmanager
-    def _attempt(self, name: str) -> Iterator[None]:
+    def _enter(self, contender: "Contender") -> None:
         try:
-            yield
+            for candidate in contender.candidates():
+                self.tried.append(candidate)
         except np.linalg.LinAlgError as error:
-            self.notes.append(f"The {name} search broke down ({error}).")
+            self.notes.append(f"The {contender.title} search broke down ({error}).")
 
 
-@contextmanager
-def _head_start(search: narx.Search | None, rival: float) -> Iterator[None]:
-    """A spare core makes the search's trials during the block. No result depends on how far it got.
+class Contender(ABC):
+    """A kind of model's part in one contest. Every kind is listed in `kinds.KINDS`.
 
-    Its errors are dropped, since the search proper meets them again.
+    Attributes:
+        title: what the summary calls its search.
+        choices: the values of `identify`'s `kind` under which it takes part.
+        member: the class of its models, by which they are read from a file.
     """
-    ended = Event()
 
-    def stop_if_ended(_: float) -> None:
-        if ended.is_set():
-            raise CancelledError
+    title: ClassVar[str]
+    choices: ClassVar[tuple[str, ...]]
+    member: ClassVar[type[Member]]
 
-    with ThreadPoolExecutor(1) as pool:
-        if search and cores() > 1:
-            pool.submit(search.find, rival, stop_if_ended)
-        try:
-            yield
-        finally:
-            ended.set()
+    def __init__(self, contest: Contest) -> None:
+        self.contest = contest
+
+    @abstractmethod
+    def candidates(self) -> Iterator[Candidate]:
+        """Yield its candidates. Those that come before a LinAlgError still take part."""
+
+    def head_start(self, checkpoint: Checkpoint) -> None:  # noqa: B027
+        """Do work that `candidates` can reuse, on a spare core while earlier kinds have their turn.
+
+        It should call `checkpoint` often, and no result may depend on how far it got. Its errors
+        are dropped, since `candidates` meets them again.
+        """
+
+
+def _give_head_starts(contenders: Sequence[Contender], checkpoint: Checkpoint) -> None:
+    for contender in contenders:
+        contender.head_start(checkpoint)

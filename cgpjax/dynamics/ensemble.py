@@ -1,88 +1,138 @@
 """Several models of one plant, each run on its own state, and their robust average."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
+from jaxtyping import Float
 
+from cgpjax.arrays import AnyArray, is_traced, namespace
+from cgpjax.dynamics.chunks import map_over_rows, scan_over_rows
+from cgpjax.dynamics.member import Belief, Member
 from cgpjax.dynamics.records import Record
 from cgpjax.prepare.limits import saturate
 from cgpjax.runtime.programs import program
 
 _FAR_APART = 4  # times the tolerance, at which disagreement is capped
+Groups = tuple[Member, ...]  # each holds members of one kind and shape, stacked on a leading axis
+States = list[Float[AnyArray, "*T members n"]]  # one array for each group
+Readings = Float[AnyArray, "*T members m"]  # of all the groups together
 
 
-class Member(Protocol):
-    """What every kind of model offers. It is a pytree."""
-
-    def states(self, record: Record) -> Array:
-        """(T + 1, n) the state at each row of one experiment, given the rows before it."""
-
-    def advance(self, state: Array, u: Array) -> tuple[Array, Array]:
-        """The next state, and this row's readings."""
+class Average(NamedTuple):
+    mean: Float[AnyArray, "T m"]
+    disagreement: Float[AnyArray, "T m"]  # the members' variance about the mean
 
 
 class Ensemble(NamedTuple):
-    groups: tuple[Any, ...]  # each is members of one kind and shape, stacked on a leading axis
-    shares: Any  # (members,)
-    tolerance: Any  # (m,) no member counts as further than this from their median
+    groups: Groups
+    shares: Float[AnyArray, "members"]
+    tolerance: Float[AnyArray, "m"]  # no member counts as further than this from their median
 
-    def each(self, function: Callable[[Member], Array]) -> Array:
-        return jnp.concatenate([jax.vmap(function)(group) for group in self.groups])
-
-    def average(self, runs: Array) -> tuple[Array, Array]:
-        """The mean (T, m) of the members' runs, and their variance about it."""
-        return robust_moments(runs, self.shares, self.tolerance)
+    def average(self, readings: Readings) -> Average:
+        return robust_average(readings.swapaxes(0, 1), self.shares, self.tolerance)
 
 
-def stack(members: Sequence[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *members)
+def robust_average(
+    runs: Float[AnyArray, "members T m"],
+    shares: Float[AnyArray, "members"],
+    tolerance: Float[AnyArray, "m"],
+) -> Average:
+    """Average the runs, in JAX or NumPy, with each held within the tolerance of their median.
 
-
-def robust_moments(runs: Any, shares: Any, tolerance: Any, xp: Any = jnp) -> tuple[Any, Any]:
-    """While the runs (members, T, m) agree this is their plain mean; one that runs away is capped.
-
-    Their disagreement is capped far less, so that the band still shows it.
+    While the runs agree this is their plain weighted mean. Their disagreement is capped far less
+    than they are, so that the band still shows a member that runs away.
     """
-    weights = shares[:, None, None]
+    xp = namespace(runs, shares, tolerance)
     # The weighted median is the greatest value with under half of the weight below it.
-    below = sum(share * (run[None] < runs) for share, run in zip(shares, runs, strict=True))
-    median = xp.take_along_axis(runs, xp.where(below < 0.5, runs, -np.inf).argmax(axis=0)[None], 0)
+    weight_below = sum(share * (run[None] < runs) for share, run in zip(shares, runs, strict=True))
+    middle = xp.where(weight_below < 0.5, runs, -np.inf).argmax(axis=0)
+    median = xp.take_along_axis(runs, middle[None], 0)
+
+    weights = shares[:, None, None]
     cap = tolerance[None, None]
-    mean = median + xp.sum(weights * saturate(runs - median, (-cap, cap), xp), axis=0)[None]
-    apart = saturate(runs - mean, (-_FAR_APART * cap, _FAR_APART * cap), xp)
-    return mean[0], xp.sum(weights * apart**2, axis=0)
+    mean = median[0] + xp.sum(weights * saturate(runs - median, (-cap, cap)), axis=0)
+    deviations = saturate(runs - mean[None], (-_FAR_APART * cap, _FAR_APART * cap))
+    return Average(mean, xp.sum(weights * deviations**2, axis=0))
+
+
+def simulate(ensemble: Ensemble, start: Record, u: Float[AnyArray, "T p"]) -> Average:
+    """Predict each row of `start` one step ahead, and then run freely under u.
+
+    Traced arguments make one differentiable program. Others of any length share a few programs.
+    """
+    if is_traced((ensemble, start, u)):
+        return _simulate_in_one_program(ensemble, start, u)
+    return _simulate(ensemble, start, u)
+
+
+def predict(ensemble: Ensemble, record: Record, steps: int = 1) -> Average:
+    """Predict each row of one experiment from the measurements up to `steps` rows before it."""
+    groups = ensemble.groups
+    filtered = run_filters(groups, record)
+    if steps == 1:
+        return ensemble.average(filtered.readings)
+    states = filtered.states
+    for _ in range(steps - 1):
+        # Each row takes the state that the row before it leads to, which knows one row less.
+        advanced, _ = _advance_each_row(groups, (states, record.u))
+        pairs = zip(states, advanced, strict=True)
+        states = [np.concatenate([old[:1], new[:-1]]) for old, new in pairs]
+    _, readings = _advance_each_row(groups, (states, record.u))
+    return ensemble.average(readings)
+
+
+class FilteredRecord(NamedTuple):
+    """What the members make of each row of an experiment, given the rows before it."""
+
+    states: States
+    readings: Readings
+    final_states: States  # at the row after the last
+
+
+def run_filters(groups: Groups, record: Record) -> FilteredRecord:
+    beliefs = _initial_beliefs(groups, record.take(0))
+    beliefs, (states, readings) = _observe_rows(groups, beliefs, record)
+    return FilteredRecord(states, readings, [belief.state for belief in beliefs])
+
+
+def _simulate(ensemble: Ensemble, start: Record, u: Float[AnyArray, "T p"]) -> Average:
+    filtered = run_filters(ensemble.groups, start)
+    _, free_run = _run_freely(ensemble.groups, filtered.final_states, u)
+    xp = namespace(free_run)
+    return ensemble.average(xp.concatenate([filtered.readings, free_run]))
 
 
 @program()
-def simulate(ensemble: Ensemble, start: Record, u: Array) -> tuple[Array, Array]:
-    """`average` over the rows of `start`, each one step ahead, and then in free run under u."""
-
-    def run(member: Member) -> Array:
-        states = member.states(start)
-        early = jax.vmap(member.advance)(states[:-1], start.u)[1]
-        return jnp.vstack(
-            [early, lax.scan(lambda x, now: member.advance(x, now), states[-1], u)[1]]
-        )
-
-    return ensemble.average(ensemble.each(run))
+def _initial_beliefs(groups: Groups, row: Record) -> list[Belief]:
+    return [jax.vmap(lambda member: member.initial_belief(row))(group) for group in groups]
 
 
-@program(static=1)
-def predict(steps: int, ensemble: Ensemble, record: Record) -> tuple[Array, Array]:
-    """`average` of each row, from the measurements up to `steps` rows before it."""
-    rows = jnp.arange(len(record.y))
+@scan_over_rows
+def _observe_rows(
+    groups: Groups, beliefs: list[Belief], row: Record
+) -> tuple[list[Belief], tuple[States, Readings]]:
+    states = [belief.state for belief in beliefs]
+    _, readings = _advance(groups, states, row.u)
+    observe = jax.vmap(lambda member, belief: member.observe(belief, row))
+    return list(map(observe, groups, beliefs)), (states, readings)
 
-    def run(member: Member) -> Array:
-        def advance(carry: tuple[Array, Array], back: Array) -> tuple[tuple[Array, Array], None]:
-            begun = (rows >= back)[:, None]
-            moved, y = jax.vmap(member.advance)(carry[0], record.u[jnp.maximum(rows - back, 0)])
-            return (jnp.where(begun, moved, carry[0]), y), None
 
-        states = member.states(record)[jnp.maximum(rows - steps + 1, 0)]
-        return lax.scan(advance, (states, jnp.zeros(record.y.shape)), jnp.arange(steps)[::-1])[0][1]
+def _advance(
+    groups: Groups, states: States, u: Float[AnyArray, "p"]
+) -> tuple[States, Float[Array, "members m"]]:
+    advance = jax.vmap(lambda member, state: member.advance(state, u))
+    next_states, readings = zip(*map(advance, groups, states), strict=True)
+    return list(next_states), jnp.concatenate(readings)
 
-    return ensemble.average(ensemble.each(run))
+
+@map_over_rows
+def _advance_each_row(groups: Groups, row: tuple[States, Array]) -> tuple[States, Readings]:
+    states, u = row
+    return _advance(groups, states, u)
+
+
+_run_freely = scan_over_rows(_advance)
+_simulate_in_one_program = jax.jit(_simulate)

@@ -3,26 +3,53 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib.axes import Axes
 
 from cgpjax.display import drawing, text
-from cgpjax.scoring.scores import Z95
+from cgpjax.dynamics.steps import StepResponses
+from cgpjax.scoring.scores import Z95, band_95
 
 _ACROSS = 3  # small panels in a row
 _LEAST_RESIDUALS = 40  # below which their correlations are all chance
 
 
-def draw(report: Any, path: str | os.PathLike[str]) -> None:
+class DrawnReport(Protocol):
+    """What the figure reads of a `Report`."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def start(self) -> int: ...
+    @property
+    def history(self) -> Float[np.ndarray, "stages"]: ...
+    @property
+    def measured(self) -> Float[np.ndarray, "T m"]: ...
+    @property
+    def mean(self) -> Float[np.ndarray, "T m"]: ...
+    @property
+    def variance(self) -> Float[np.ndarray, "T m"]: ...
+    @property
+    def step_responses(self) -> StepResponses: ...
+    @property
+    def autocorrelation(self) -> Float[np.ndarray, "lags m"]: ...
+    @property
+    def input_correlation(self) -> Float[np.ndarray, "lags+1 m p"]: ...
+
+
+def draw(report: DrawnReport, path: str | os.PathLike[str]) -> None:
+    """Draw each output's free run across the page, and rows of small panels below them."""
+    outputs = len(report.names)
     small = panels(report)
     rows = [small[first : first + _ACROSS] for first in range(0, len(small), _ACROSS)]
-    figure, axes = drawing.panels(len(report.names) + len(rows), 1, height=2.6, width=10)
-    for d in range(len(report.names)):
-        _free_run(report, d, axes[d, 0])
+    figure, axes = drawing.panels(outputs + len(rows), 1, height=2.6, width=10)
+    for d in range(outputs):
+        _draw_free_run(report, d, axes[d, 0])
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    for row, whole in zip(rows, axes[len(report.names) :, 0], strict=True):
+    for row, whole in zip(rows, axes[outputs:, 0], strict=True):
         places = whole.get_subplotspec().subgridspec(1, len(row)).subplots(squeeze=False)
         whole.remove()
         for panel, place in zip(row, places.flat, strict=True):
@@ -31,57 +58,66 @@ def draw(report: Any, path: str | os.PathLike[str]) -> None:
     drawing.save(figure, path)
 
 
-def panels(report: Any) -> list[Callable[[Axes], None]]:
-    """The small ones, below the free runs."""
-    answers = np.flatnonzero(np.abs(report.step_responses.mean).max(axis=(0, 1)) > 0)
-    found: list[Any] = [partial(_steps, report, d) for d in answers.tolist()]
-    if np.sum(~np.isnan(report.measured), axis=0).max() >= _LEAST_RESIDUALS:
-        found += [partial(_autocorrelation, report)] * bool(report.autocorrelation.any())
-        found += [partial(_input_correlation, report)] * bool(report.input_correlation.any())
-    return found + [partial(_search, report)] * (len(np.unique(report.history.round(2))) > 1)
+def panels(report: DrawnReport) -> list[Callable[[Axes], None]]:
+    """Return a function that draws each of the small panels."""
+    found: list[Callable[[Axes], None]] = []
+    for d in range(len(report.names)):
+        if report.step_responses.mean[..., d].any():
+            found.append(partial(_draw_steps, report, d))
+    residuals = np.sum(~np.isnan(report.measured), axis=0).max()
+    if residuals >= _LEAST_RESIDUALS:
+        if report.autocorrelation.any():
+            found.append(partial(_draw_autocorrelation, report))
+        if report.input_correlation.any():
+            found.append(partial(_draw_input_correlation, report))
+    if len(np.unique(report.history.round(2))) > 1:
+        found.append(partial(_draw_search, report))
+    return found
 
 
-def _free_run(report: Any, d: int, axes: Axes) -> None:
-    rows, moments = (
-        report.start + np.arange(len(report.mean)),
-        (report.mean[:, d], report.variance[:, d]),
-    )
-    drawing.gaussian_band(axes, rows, *moments, 0, "Free run, 95% band")
+def _draw_free_run(report: DrawnReport, d: int, axes: Axes) -> None:
+    rows = report.start + np.arange(len(report.mean))
+    mean = report.mean[:, d]
+    low, high = band_95(mean, report.variance[:, d])
+    drawing.band(axes, rows, low, mean, high, 0, "Free run, 95% band")
     axes.plot(rows, report.measured[:, d], ".", color="black", markersize=2, label="Measured")
     axes.set(xlabel="Row", ylabel=drawing.literal(report.names[d]))
 
 
-def _steps(report: Any, d: int, axes: Axes) -> None:
-    for k, (name, size, mean, variance) in enumerate(zip(*report.step_responses, strict=True)):
-        label, style = f"{drawing.literal(name)} + {text.number(size)}", k % len(drawing.COLOURS)
-        drawing.gaussian_band(axes, np.arange(len(mean)), mean[:, d], variance[:, d], style, label)
+def _draw_steps(report: DrawnReport, d: int, axes: Axes) -> None:
+    steps = report.step_responses
+    for k, name in enumerate(steps.inputs):
+        mean = steps.mean[k, :, d]
+        low, high = band_95(mean, steps.variance[k, :, d])
+        label = f"{drawing.literal(name)} + {text.number(steps.sizes[k])}"
+        drawing.band(axes, np.arange(len(mean)), low, mean, high, k % len(drawing.COLOURS), label)
     title = f"Step response of {drawing.literal(report.names[d])}"
     axes.set(xlabel="Rows after the step", ylabel="Change", title=title)
     axes.legend(frameon=False)
 
 
-def _autocorrelation(report: Any, axes: Axes) -> None:
-    _by_output(report, report.autocorrelation, 1, axes)
+def _draw_autocorrelation(report: DrawnReport, axes: Axes) -> None:
+    _draw_by_lag(report.names, report.autocorrelation, axes, first_lag=1)
     chance = Z95 / np.sqrt(len(report.mean))
     axes.axhspan(-chance, chance, color="0.9")
     axes.set(xlabel="Lag", ylabel="Autocorrelation", title="One-step residuals")
 
 
-def _input_correlation(report: Any, axes: Axes) -> None:
-    _by_output(report, np.abs(report.input_correlation).max(axis=2), 0, axes)
+def _draw_input_correlation(report: DrawnReport, axes: Axes) -> None:
+    _draw_by_lag(report.names, np.abs(report.input_correlation).max(axis=2), axes, first_lag=0)
     axes.set(xlabel="Lag", ylabel="Most correlation with u", title="Free-run residuals")
 
 
-def _by_output(report: Any, values: np.ndarray, first: int, axes: Axes) -> None:
-    for d, name in enumerate(report.names):
-        look: Any = {
-            "color": drawing.COLOURS[d % len(drawing.COLOURS)],
-            "label": drawing.literal(name),
-        }
-        axes.plot(first + np.arange(len(values)), values[:, d], ".-", **look)
+def _draw_by_lag(
+    names: tuple[str, ...], values: Float[np.ndarray, "lags m"], axes: Axes, first_lag: int
+) -> None:
+    lags = first_lag + np.arange(len(values))
+    for d, name in enumerate(names):
+        colour = drawing.COLOURS[d % len(drawing.COLOURS)]
+        axes.plot(lags, values[:, d], ".-", color=colour, label=drawing.literal(name))
     axes.legend(frameon=False)
 
 
-def _search(report: Any, axes: Axes) -> None:
+def _draw_search(report: DrawnReport, axes: Axes) -> None:
     axes.plot(1 + np.arange(len(report.history)), report.history, "k.-")
     axes.set(xlabel="Stage", ylabel="Log held-back MSE", title="Search")

@@ -1,33 +1,44 @@
 """The stretches of a record that are held back in turn, and errors on them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from cgpjax.dynamics.records import Record, horizons, stretches
+from cgpjax.scoring.scores import mean_square
 
 SHORT = 4096  # rows up to which every third of a record is held back in turn
-_MOST_TRAINING, _MOST_HELD = 12_000, 8_000  # rows of a longer one on which candidates compete
+LEAST_MSE = 1e-14  # added to an MSE, so that it has a logarithm
+_MOST_TRAINING, _MOST_HELD = 12_000, 8_000  # rows of a longer record on which candidates compete
 _FAR = 1e12  # the error of a run that diverges
+HeldBackRun = Float[np.ndarray, "T m"]  # on each fold's rows, a free run that did not train on them
 
 
 class Folds(NamedTuple):
     record: Record
-    held: Any  # (folds, T)
+    held: Bool[np.ndarray, "folds T"]
 
     @classmethod
     def of(cls, record: Record) -> "Folds":
-        """Three folds of a short record. A long one needs only its last third, and not all rows."""
-        values = np.cumsum(record.counted.any(axis=1))
-        held = np.maximum(values - 1, 0) * 3 // values[-1] == np.arange(3)[:, None]
+        """Make three folds of a short record.
+
+        A long one needs only its last third as a fold, and not all of its rows.
+        """
+        rows_so_far = np.cumsum(record.counted.any(axis=1))
+        third = np.maximum(rows_so_far - 1, 0) * 3 // rows_so_far[-1]
+        held = third == np.arange(3)[:, None]
         if len(record.y) <= SHORT:
             return cls(record, held)
         return cls(record, held[-1:]).excerpt(_MOST_TRAINING, _MOST_HELD)
 
     def excerpt(self, training: int, held: int) -> "Folds":
+        """Cut a long record down to so many training and held-back rows. A short one stays."""
         if len(self.held) > 1:
             return self
-        rows = stretches(~self.held[0], training, 4) | stretches(self.held[0], held, 2)
+        training_rows = stretches(~self.held[0], training, count=4)
+        held_rows = stretches(self.held[0], held, count=2)
+        rows = training_rows | held_rows
         return Folds(self.record.part(rows), self.held[:, rows])
 
     @property
@@ -36,27 +47,29 @@ class Folds(NamedTuple):
         return int(np.clip(len(self.record.y) // 200, 10, 100))
 
     @property
-    def free(self) -> np.ndarray:
-        """(folds, T) the held-back rows that are simulated."""
+    def free(self) -> Bool[np.ndarray, "folds T"]:
+        """The held-back rows that are simulated."""
         lead = min(self.lead, np.median(self.record.lengths) / 10)
         return self.held & ~self.record.given & (self.record.age >= lead)
 
     @property
-    def horizons(self) -> np.ndarray:
-        """(T, 1) rows since each held-back run began."""
+    def horizons(self) -> Int[np.ndarray, "T 1"]:
+        """The rows since each held-back run began."""
         return np.max([horizons(~free[:, None]) for free in self.free], axis=0)
 
-    def residuals(self, run: np.ndarray) -> np.ndarray:
-        """(T, m) of a held-back run, with NaN where there is none."""
+    def residuals(self, run: HeldBackRun) -> Float[np.ndarray, "T m"]:
+        """Return the errors of a run, with NaN where nothing was simulated or measured."""
         errors = np.nan_to_num(self.record.y - run, nan=_FAR).clip(-_FAR, _FAR)
-        return np.where(self.record.seen & self.free.T.any(axis=1, keepdims=True), errors, np.nan)
+        simulated = self.free.T.any(axis=1, keepdims=True)
+        return np.where(self.record.seen & simulated, errors, np.nan)
 
-    def errors(self, run: np.ndarray) -> np.ndarray:
-        """(folds, m) mean squares of a held-back run (T, m); NaN where a fold has no values."""
-        squares = np.nan_to_num(self.residuals(run)) ** 2
-        counts = self.free @ self.record.seen.astype(float)
-        return self.free @ squares / np.where(counts, counts, np.nan) + 1e-14
+    def errors(self, run: HeldBackRun) -> Float[np.ndarray, "folds m"]:
+        """Return the MSE of a run on each fold, with NaN where a fold has no values."""
+        residuals = self.residuals(run)
+        counted = self.record.seen & self.free[:, :, None]
+        squares = np.array([mean_square(residuals, in_fold) for in_fold in counted])
+        return np.where(counted.any(axis=1), squares + LEAST_MSE, np.nan)
 
-    def score(self, run: np.ndarray) -> float:
-        """The log MSE, averaged over folds and outputs so that no single one rules it."""
+    def score(self, run: HeldBackRun) -> float:
+        """Return the log MSE, averaged over folds and outputs so that no single one rules it."""
         return float(np.nanmean(np.log(self.errors(run))))

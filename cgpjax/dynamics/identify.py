@@ -1,39 +1,39 @@
 """One call from a plant's record to a model that simulates it."""
 
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from cgpjax.display import text
 from cgpjax.display.progress import bar
 from cgpjax.display.warn import warn
-from cgpjax.dynamics import candidates
-from cgpjax.dynamics.autoregression import mean_square
+from cgpjax.dynamics import candidates, kinds
+from cgpjax.dynamics.autoregression import Errors, error_variance
 from cgpjax.dynamics.bands import Bands
-from cgpjax.dynamics.candidates import Candidate
-from cgpjax.dynamics.contest import Contest
+from cgpjax.dynamics.candidates import Shares
+from cgpjax.dynamics.contest import Contest, IdentifyOptions
 from cgpjax.dynamics.ensemble import Ensemble, predict
-from cgpjax.dynamics.experiments import Plant, prepare
+from cgpjax.dynamics.experiments import Logs, prepare
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.model import DynamicModel
-from cgpjax.dynamics.narx import search as narx
-from cgpjax.dynamics.narx import tune
+from cgpjax.dynamics.narx import arx, tune
+from cgpjax.dynamics.narx.search import count_inducing
 from cgpjax.dynamics.outcome import Outcome
 from cgpjax.dynamics.records import Counts, Record
 from cgpjax.optim.keys import key_bits
 from cgpjax.optim.task import METHODS
 from cgpjax.prepare import checks
-from cgpjax.runtime.buckets import bucketed
+from cgpjax.runtime.guards import check_process
 from cgpjax.runtime.threads import one_blas_thread
 
-KINDS = ("linear", "narx", "state-space")
 _ONE_STEP_ROWS = 2000  # on which the one-step error is measured
 
 
 def identify(
-    u: Any,
-    y: Any = None,
+    u: Logs,
+    y: Logs | None = None,
     key: Array | int = 0,
     *,
     kind: str | None = None,
@@ -78,62 +78,90 @@ def identify(
         inducing: rows on which the GP rests.
         rank: latent functions that the outputs' GPs share, as in `fit`. By default none.
     """
-    options = narx.Options(inducing, objective, method, budget, rank)
-    kinds = _kinds(kind, options, y_lags, u_lags)
+    check_process()
+    options = IdentifyOptions(kind, inducing, objective, method, budget, rank)
+    _check_options(options)
+    has_lags = y_lags is not None or u_lags is not None
+    options = options._replace(kind=_implied_kind(options, has_lags))
     plant = prepare(u, y, saturation, {"y": y_lags, "u": u_lags, "delay": delays}, screen)
-    narx.anchors(plant, inducing)  # refuses too large a model before any work is done
+    count_inducing(plant, inducing)  # refuses too large a model before any work is done
+
     with bar(10, "identify", progress) as shown, one_blas_thread():
         folds = Folds.of(plant.record)
-        contest = Contest(plant, folds, key_bits(key), shown.update)
-        contest.hold(kinds, options)
-        tried = contest.tried
-        ensemble, shares, errors = _combine(tried, folds)
-        one_step = _one_step_error(ensemble, plant)
-        margin = candidates.optimism(tried, shares, errors, folds)
-        bands = Bands.of(margin * errors, folds.horizons, one_step, plant.record)
+        arx_lags = arx.choose_lags(folds, plant.fixed, plant.highest_order)
+        contest = Contest(plant, folds, arx_lags, options, key_bits(key), shown.update)
+        contest.hold(arx.candidate(arx_lags, plant, folds), kinds.KINDS)
+        model = _combine_winners(contest)
         shown.update(shown.total - shown.n)
-    errors = np.array([mean_square(errors), one_step])
-    outcome = Outcome.of(tried, shares, folds, errors, contest.notes + plant.notes, objective)
-    for complaint in outcome.complaints(plant):
-        warn(complaint)
+
+    if poor := model.outcome.poor_outputs(plant):
+        names = text.listing([repr(name) for name in poor])
+        warn(f"the model is poor: in free run it explains little of {names}")
+    return model
+
+
+def _check_options(options: IdentifyOptions) -> None:
+    checks.check_choice("objective", options.objective, ("free-run", "nll"))
+    checks.check_choice("method", options.method, METHODS)
+    if options.budget is not None:
+        checks.check_count("budget", options.budget, 2 * tune.PARTICLES)
+    if options.inducing is not None:
+        checks.check_count("inducing", options.inducing, 1)
+    if options.rank is not None:
+        checks.check_count("rank", options.rank, 0)
+    if options.kind is not None:
+        checks.check_choice("kind", options.kind, kinds.choices())
+
+
+def _implied_kind(options: IdentifyOptions, has_lags: bool) -> str | None:
+    """Return the kind that the options ask for together, or raise if they contradict each other."""
+    kind = options.kind
+    describes_narx = (
+        options.objective != "free-run"
+        or options.method != "standard"
+        or options.inducing is not None
+        or options.rank is not None
+    )
+    if kind in (None, "narx"):
+        return "narx" if describes_narx or has_lags else kind
+    if describes_narx:
+        raise ValueError(f"objective, method, inducing and rank are for a NARX model, not {kind!r}")
+    if has_lags and kind != "linear":
+        raise ValueError(f"a {kind} model has no y_lags or u_lags")
+    return "arx" if has_lags else kind
+
+
+def _combine_winners(contest: Contest) -> DynamicModel:
+    """Average the candidates that won a share, with bands that match their held-back errors."""
+    plant, folds = contest.plant, contest.folds
+    shares = candidates.shares(contest.tried, folds)
+    ensemble, errors = _train_winners(contest, shares)
+    one_step_mse = _one_step_mse(ensemble, plant.record)
+    optimism = candidates.optimism(contest.tried, shares, errors, folds)
+    bands = Bands.of(optimism * errors, folds.horizons, one_step_mse, plant.record)
+    outcome = Outcome.of(contest, shares, np.array([error_variance(errors), one_step_mse]))
     return DynamicModel(plant.channels, ensemble, bands, outcome)
 
 
-def _kinds(kind: str | None, options: narx.Options, *lags: Counts) -> tuple[str, ...]:
-    checks.check_choice("objective", options.objective, ("free-run", "nll"))
-    checks.check_choice("method", options.method, METHODS)
-    for name, least in {"budget": 2 * tune.PARTICLES, "inducing": 1, "rank": 0}.items():
-        if (count := getattr(options, name)) is not None:
-            checks.check_count(name, count, least)
-    usual = options == narx.Options(None, "free-run", "standard", options.budget, None)
-    if kind is None:
-        return KINDS if usual and all(each is None for each in lags) else ("narx",)
-    checks.check_choice("kind", kind, KINDS)
-    if kind != "narx" and not usual:
-        raise ValueError(f"objective, method, inducing and rank are for a NARX model, not {kind!r}")
-    if any(each is not None for each in lags):
-        if kind == "state-space":
-            raise ValueError("a state-space model has no y_lags or u_lags")
-        return ("arx",) if kind == "linear" else (kind,)
-    return (kind,)
+def _train_winners(contest: Contest, shares: Shares) -> tuple[Ensemble, Errors]:
+    """Return the winners trained on every row, and the held-back errors of their average."""
+    winners = list(compress(contest.tried, shares))
+    winning_shares = shares[shares > 0]
+    run = candidates.combined([each.run for each in winners], winning_shares, contest.folds)
+    errors = contest.folds.residuals(run)
+
+    groups, member_shares = [], []
+    for winner, share in zip(winners, winning_shares, strict=True):
+        group, shares_within = winner.finish()
+        groups.append(group)
+        member_shares.append(share * shares_within)
+    tolerance = candidates.TOLERANCE * np.sqrt(error_variance(errors))
+    return Ensemble(tuple(groups), np.concatenate(member_shares), tolerance), errors
 
 
-def _combine(tried: list[Candidate], folds: Folds) -> tuple[Ensemble, np.ndarray, np.ndarray]:
-    """The winners trained on every row, each candidate's share, and their held-back errors."""
-    shares = candidates.shares(tried, folds)
-    winners, weights = list(compress(tried, shares)), shares[shares > 0]
-    errors = folds.residuals(candidates.combined([each.run for each in winners], weights, folds))
-    groups, within = zip(*(each.finish() for each in winners), strict=True)
-    members = np.concatenate([share * each for share, each in zip(weights, within, strict=True)])
-    tolerance = candidates.TOLERANCE * np.sqrt(mean_square(errors))
-    return Ensemble(groups, members, tolerance), shares, errors
-
-
-def _one_step_error(ensemble: Ensemble, plant: Plant) -> np.ndarray:
-    """(m,) MSE on the training record, which does not flatter models trained for free runs."""
-    record = plant.record
-    experiment = np.cumsum(record.first)
-    fullest = np.bincount(experiment, record.counted.sum(axis=1)).argmax()
-    part = record.part((experiment == fullest) & (record.age < _ONE_STEP_ROWS))
-    predicted = predict(1, ensemble, Record(*map(bucketed, part)))[0][: len(part.y)]
-    return mean_square(np.where(part.counted, part.y - predicted, np.nan))
+def _one_step_mse(ensemble: Ensemble, record: Record) -> Float[np.ndarray, "m"]:
+    """Measure it on the training record, which does not flatter models trained for free runs."""
+    fullest = np.bincount(record.experiment, record.counted.sum(axis=1)).argmax()
+    part = record.part((record.experiment == fullest) & (record.age < _ONE_STEP_ROWS))
+    errors = part.y - predict(ensemble, part).mean
+    return error_variance(np.where(part.counted, errors, np.nan))

@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import numpy as np
+from jaxtyping import Float
 
 from cgpjax.display import text
-from cgpjax.dynamics.candidates import Candidate
-from cgpjax.dynamics.ensemble import Ensemble
-from cgpjax.dynamics.experiments import Channels, Plant
-from cgpjax.dynamics.folds import Folds
-from cgpjax.dynamics.narx.simulate import Narx
-from cgpjax.prepare.limits import UNLIMITED
+from cgpjax.dynamics.candidates import Candidate, Shares
+from cgpjax.dynamics.channels import Channels
+from cgpjax.dynamics.contest import Contest
+from cgpjax.dynamics.experiments import Plant
+from cgpjax.dynamics.member import Member
+from cgpjax.prepare.limits import UNLIMITED, Limits
 from cgpjax.prepare.scaling import varies
 from cgpjax.scoring.trial import LEAST_EXPLAINED
+
+_FAILED = 1e3  # stands for a score that is not finite
 
 
 class Entry(NamedTuple):
@@ -24,7 +28,7 @@ class Entry(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Plain values, which go in a file's header."""
+    """The result of a contest in plain values, which go in a file's header."""
 
     entries: list[Entry]  # those with a share are in the order of the ensemble's groups
     errors: list[list[float]]  # (2, m) held-back free-run and one-step MSE, in scaled units
@@ -34,76 +38,68 @@ class Outcome(NamedTuple):
     inference: str
 
     @classmethod
-    def of(
-        cls,
-        tried: Sequence[Candidate],
-        shares: np.ndarray,
-        folds: Folds,
-        errors: np.ndarray,
-        notes: list[str],
-        objective: str,
-    ) -> "Outcome":
+    def of(cls, contest: Contest, shares: Shares, errors: Float[np.ndarray, "2 m"]) -> "Outcome":
+        tried, objective = contest.tried, contest.options.objective
         entries = [
-            Entry(c.name, float(s), folds.score(c.run)) for c, s in zip(tried, shares, strict=True)
+            Entry(candidate.name, float(share), contest.folds.score(candidate.run))
+            for candidate, share in zip(tried, shares, strict=True)
         ]
-        scores = [
-            s for c, entry in zip(tried, entries, strict=True) for s in (*c.history, entry.score)
-        ]
-        history = np.minimum.accumulate(np.nan_to_num(scores, nan=1e3, posinf=1e3)).tolist()
-        how = objective, "dtc" if any(each.sparse for each in compress(tried, shares)) else "exact"
-        return cls(entries, errors.tolist(), history * (objective != "nll"), notes, *how)
+        sparse = any(winner.sparse for winner in compress(tried, shares))
+        return cls(
+            entries=entries,
+            errors=errors.tolist(),
+            history=[] if objective == "nll" else _best_so_far(tried, entries),
+            notes=contest.notes + contest.plant.notes,
+            objective=objective,
+            inference="dtc" if sparse else "exact",
+        )
 
-    def complaints(self, plant: Plant) -> list[str]:
-        poor = (np.array(self.errors[0]) > 1 - LEAST_EXPLAINED) & varies(plant.record.y)
-        names = text.listing(list(map(repr, compress(plant.channels.output_names, poor))))
-        return [f"the model is poor: in free run it explains little of {names}"] * bool(names)
+    def poor_outputs(self, plant: Plant) -> list[str]:
+        """Name the outputs of which a free run explains little."""
+        free_run_mse, _ = np.array(self.errors)
+        poor = (free_run_mse > 1 - LEAST_EXPLAINED) & varies(np.asarray(plant.record.y))
+        return list(compress(plant.channels.output_names, poor))
 
     def verdict(self) -> str:
-        """What won, and by how much."""
-        first, *others = sorted(self.entries, key=lambda entry: (-entry.share, entry.score))
+        """Say what won, and by how much."""
+        winner, *others = sorted(self.entries, key=lambda entry: (-entry.share, entry.score))
         if not others:
-            return f"{first.name}, learnt by {self.objective}."
-        ratio = np.exp((others[0].score - first.score) / 2)
-        return (
-            f"{first.name} won: on held-back rows {others[0].name} had {ratio:.3g} times its RMSE."
-        )
+            return f"{winner.name}, learnt by {self.objective}."
+        second = others[0]
+        ratio = np.exp((second.score - winner.score) / 2)
+        return f"{winner.name} won: on held-back rows {second.name} had {ratio:.3g} times its RMSE."
 
-    def table(self, ensemble: Ensemble) -> str:
-        best, groups = min(entry.score for entry in self.entries), iter(ensemble.groups)
-        rows = [
-            (
-                name,
-                f"{np.exp((score - best) / 2):.3g}",
-                round(100 * share),
-                _size(next(groups)) if share else "",
-            )
-            for name, share, score in self.entries
-        ]
+    def candidates_table(self, groups: Sequence[Member]) -> str:
+        best = min(entry.score for entry in self.entries)
+        sizes = map(_describe_size, groups)
+        rows = []
+        for entry in self.entries:
+            ratio = np.exp((entry.score - best) / 2)
+            size = next(sizes) if entry.share else ""
+            rows.append((entry.name, f"{ratio:.3g}", round(100 * entry.share), size))
         return text.table(["candidate", "RMSE / best", "share %", "size"], rows)
 
-    def outputs(self, channels: Channels, limits: np.ndarray) -> str:
-        stuck = [
-            ", ".join(text.number(v * spread + centre) for v in pair if abs(v) < UNLIMITED)
-            for pair, centre, spread in zip(limits.T, *channels.outputs, strict=True)
-        ]
-        errors = np.sqrt(self.errors) * channels.outputs.std
-        rows = zip(channels.output_names, *errors, stuck, strict=True)
-        return text.table(
-            ["output", "held-back free-run RMSE", "one-step", "saturates at"], list(rows)
-        )
+    def outputs_table(self, channels: Channels, limits: Limits) -> str:
+        scale = channels.outputs
+        free_run, one_step = np.sqrt(self.errors) * scale.std
+        rows = []
+        for d, name in enumerate(channels.output_names):
+            found = [limit for limit in limits[:, d] if abs(limit) < UNLIMITED]
+            levels = [text.number(limit * scale.std[d] + scale.centre[d]) for limit in found]
+            rows.append((name, free_run[d], one_step[d], ", ".join(levels)))
+        return text.table(["output", "held-back free-run RMSE", "one-step", "saturates at"], rows)
 
 
-def _size(group: Any) -> str:
-    def between(counts: Any) -> str:
-        return " to ".join(map(str, sorted({min(counts), max(counts)})))
+def _best_so_far(tried: Sequence[Candidate], entries: Sequence[Entry]) -> list[float]:
+    scores: list[float] = []
+    for candidate, entry in zip(tried, entries, strict=True):
+        scores += [*candidate.history, entry.score]
+    return np.minimum.accumulate(np.nan_to_num(scores, nan=_FAILED, posinf=_FAILED)).tolist()
 
-    if isinstance(group, Narx):
-        members, anchors = group.anchors.shape[:2]
-        parts = [f"y lags {between(group.lags.y)}", f"u lags {between(group.lags.u)}"]
-        parts += [f"inducing points {anchors}"] * bool(anchors)
-    else:
-        members, latents = len(group.mean), group.system.projection.any(axis=2).sum(axis=1)
-        parts = [f"states {between(group.orders())}"] + [f"GPs {between(latents)}"] * bool(
-            latents.any()
-        )
-    return ", ".join(parts + [f"average of {members}"] * (members > 1))
+
+def _describe_size(group: Member) -> str:
+    phrases = group.describe_size()
+    members = len(jax.tree.leaves(group)[0])
+    if members > 1:
+        phrases = [*phrases, f"average of {members}"]
+    return ", ".join(phrases)

@@ -1,18 +1,19 @@
 """How a dynamic model does on a measured record: scores and residual checks."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from cgpjax.display import text
 from cgpjax.dynamics.steps import StepResponses
 from cgpjax.scoring.scores import Scores, score
 
 LAGS = 20  # of the residual correlations
+TableColumn = tuple[str, ...] | Float[np.ndarray, "m"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,24 +22,29 @@ class Report:
 
     names: tuple[str, ...]
     start: int
-    history: np.ndarray
-    _steps: Callable[[], StepResponses]
-    u: np.ndarray
-    measured: np.ndarray
-    mean: np.ndarray  # of the free run
-    variance: np.ndarray
-    one_step: np.ndarray
+    history: Float[np.ndarray, "stages"]
+    _find_steps: Callable[[], StepResponses]
+    u: Float[np.ndarray, "T p"]
+    measured: Float[np.ndarray, "T m"]
+    mean: Float[np.ndarray, "T m"]  # of the free run
+    variance: Float[np.ndarray, "T m"]
+    one_step: Float[np.ndarray, "T m"]
 
     @classmethod
     def join(cls, reports: Sequence["Report"]) -> "Report":
-        """Several experiments, one after another."""
-        names = "u", "measured", "mean", "variance", "one_step"
-        series: Any = {name: np.vstack([getattr(r, name) for r in reports]) for name in names}
-        return replace(reports[0], **series)
+        """Put the reports of several experiments one after another."""
+        return replace(
+            reports[0],
+            u=np.vstack([each.u for each in reports]),
+            measured=np.vstack([each.measured for each in reports]),
+            mean=np.vstack([each.mean for each in reports]),
+            variance=np.vstack([each.variance for each in reports]),
+            one_step=np.vstack([each.one_step for each in reports]),
+        )
 
     @cached_property
     def step_responses(self) -> StepResponses:
-        return self._steps()
+        return self._find_steps()
 
     @property
     def scores(self) -> Scores:
@@ -46,47 +52,55 @@ class Report:
         return score(self.measured, self.mean, self.variance)
 
     @property
-    def autocorrelation(self) -> np.ndarray:
-        """(LAGS, m) of the one-step residuals from lag 1: zero if nothing is left to predict."""
+    def autocorrelation(self) -> Float[np.ndarray, "lags m"]:
+        """That of the one-step residuals, from lag 1. It is zero if nothing is left to predict."""
         residuals = self.measured - self.one_step
-        return np.einsum("ldd->ld", _correlation(residuals, residuals)[1:])
+        return np.einsum("ldd->ld", _cross_correlation(residuals, residuals)[1:])
 
     @property
-    def input_correlation(self) -> np.ndarray:
-        """(LAGS + 1, m, p) of the free-run residuals with earlier inputs: zero if u is used up."""
-        return _correlation(self.measured - self.mean, self.u)
+    def input_correlation(self) -> Float[np.ndarray, "lags+1 m p"]:
+        """That of the free-run residuals with earlier inputs. It is zero if u explains no more."""
+        return _cross_correlation(self.measured - self.mean, self.u)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Measured against simulated, step responses, residual correlations and the search."""
-        from cgpjax.dynamics.figure import draw
+        """Draw the free run, the step responses, the residual correlations and the search."""
+        from cgpjax.dynamics.figure import draw  # matplotlib is slow to import
 
         draw(self, path)
 
-    def columns(self) -> dict[str, Any]:
-        """The table's columns. Each correlation is the largest in size over its lags."""
-        scores, step = self.scores, score(self.measured, self.one_step, self.variance)
+    def columns(self) -> dict[str, TableColumn]:
+        """Return the table's columns. Each correlation is the largest in size over its lags."""
+        free_run = self.scores
+        one_step = score(self.measured, self.one_step, self.variance)
         return {
             "output": self.names,
-            "free-run RMSE": scores.rmse,
-            "fit %": scores.fit.round(1),
-            "in 95% band": scores.coverage.round(1),
-            "one-step RMSE": step.rmse,
+            "free-run RMSE": free_run.rmse,
+            "fit %": free_run.fit.round(1),
+            "in 95% band": free_run.coverage.round(1),
+            "one-step RMSE": one_step.rmse,
             "autocorrelation": np.abs(self.autocorrelation).max(axis=0).round(2),
             "input correlation": np.abs(self.input_correlation).max(axis=(0, 2)).round(2),
         }
 
     def __repr__(self) -> str:
-        columns = self.columns()
-        return text.table(list(columns), list(zip(*columns.values(), strict=True)))
+        return tabulate(self.columns())
 
 
-def _correlation(later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-    """(LAGS + 1, ., .) between the columns of `later` and those of `earlier` some rows before."""
+def tabulate(columns: Mapping[str, TableColumn]) -> str:
+    return text.table(list(columns), list(zip(*columns.values(), strict=True)))
 
-    def unit(series: np.ndarray) -> np.ndarray:
-        masked = np.ma.masked_invalid(series)
-        centred = (masked - masked.mean(axis=0)).filled(0)
-        return centred / (np.linalg.norm(centred, axis=0) + 1e-300)
 
-    a, b = unit(later), unit(earlier)
-    return np.array([a[lag:].T @ b[: len(a[lag:])] for lag in range(LAGS + 1)])
+def _cross_correlation(
+    later: Float[np.ndarray, "T a"], earlier: Float[np.ndarray, "T b"]
+) -> Float[np.ndarray, "lags+1 a b"]:
+    """Correlate the columns of `later` with those of `earlier`, from 0 to LAGS rows before."""
+    later, earlier = _normalised(later), _normalised(earlier)
+    shifted = [later[lag:] for lag in range(LAGS + 1)]
+    return np.array([each.T @ earlier[: len(each)] for each in shifted])
+
+
+def _normalised(series: Float[np.ndarray, "T _"]) -> Float[np.ndarray, "T _"]:
+    """Give each column zero mean and unit norm, with zeros at its gaps."""
+    masked = np.ma.masked_invalid(series)
+    centred = (masked - masked.mean(axis=0)).filled(0)
+    return centred / (np.linalg.norm(centred, axis=0) + 1e-300)

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import cgpjax
-from cgpjax.dynamics import contest
 from cgpjax.dynamics.statespace import search
+from cgpjax.runtime import threads
 
 pytestmark = pytest.mark.quick_compile
 DATA = Path(__file__).parent.parent / "data"
@@ -125,7 +125,7 @@ def test_a_search_that_breaks_down_leaves_arx_and_a_note(monkeypatch):
     def broken(*_):
         raise np.linalg.LinAlgError("singular")
 
-    monkeypatch.setattr(search, "climb_orders", broken)
+    monkeypatch.setattr(search, "scan_orders", broken)
     summary = str(cgpjax.identify(*wiener(300, 0), kind="state-space"))
     assert summary.startswith("ARX")
     assert "state-space search broke down (singular)" in summary
@@ -137,7 +137,7 @@ def test_a_spare_core_does_not_change_the_model(monkeypatch):
     y = lfilter([0, 1], [1, -0.5], np.tanh(u)) + 0.3 * noise
     models = []
     for count in (1, 2):
-        monkeypatch.setattr(contest, "cores", lambda count=count: count)
+        monkeypatch.setattr(threads, "cores", lambda count=count: count)
         models.append(cgpjax.identify(u, y, budget=16))
     assert "GP-NARX" in [entry.name for entry in models[0].outcome.entries if entry.share]
     assert_array_equal(*(model.simulate(u, y[:10]) for model in models))

@@ -59,9 +59,9 @@ def test_far_from_the_data_it_is_arx(model):
 def test_the_mean_is_pure_and_differentiable(model):
     assert_allclose(model.simulate_mean(U_NEW, Y_NEW[:10]), model.simulate(U_NEW, Y_NEW[:10])[0])
     last = jax.jit(lambda u: model.simulate_mean(u, Y_NEW[:1])[-1, 0])
-    slopes = jax.grad(last)(U_NEW[:5])
-    assert_allclose(slopes, reference.finite_difference(last, U_NEW[:5]), atol=1e-6)
-    assert_allclose(slopes, [0.512, 0.64, 0.8, 1, 0], atol=0.05)
+    gradient = jax.grad(last)(U_NEW[:5])
+    assert_allclose(gradient, reference.finite_difference(last, U_NEW[:5]), atol=1e-6)
+    assert_allclose(gradient, [0.512, 0.64, 0.8, 1, 0], atol=0.05)
 
 
 def test_the_linear_model_is_the_plant(model):

@@ -12,10 +12,12 @@ from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 import cgpjax
+from cgpjax.dynamics import ensemble
 from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.lags import Lags
+from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.narx import arx, relevance, train
-from cgpjax.dynamics.narx.lags import Lags
-from cgpjax.dynamics.narx.simulate import Narx, run
+from cgpjax.dynamics.narx.equations import Narx, run
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.convolved import output_gaussians
 
@@ -38,9 +40,11 @@ def test_lags_and_delays_are_found_for_each_channel():
 def small():
     """A random model of two outputs, with its parameters and a record with gaps."""
     random, lags = np.random.default_rng(0), Lags((2, 1), (2,), (1,))
-    params, anchors = reference.random_params(random, 2, 3, 1), random.normal(size=(4, 3))
-    linear, view, alpha = (0.2 * random.normal(size=shape) for shape in [(7, 2), (7, 3), 8])
-    narx = Narx(lags, linear, view, anchors, output_gaussians(params), alpha, np.zeros((2, 2)))
+    params, inducing = reference.random_params(random, 2, 3, 1), random.normal(size=(4, 3))
+    linear, projection, alpha = (0.2 * random.normal(size=shape) for shape in [(7, 2), (7, 3), 8])
+    narx = Narx(
+        lags, linear, projection, inducing, output_gaussians(params), alpha, np.zeros((2, 2))
+    )
     u, y = random.normal(size=(300, 1)), random.normal(size=(300, 2))
     y[5::3, 1] = np.nan
     return jax.tree.map(jnp.asarray, narx), params, u, y, lags.arrange(Record.of([(u, y)], 2))
@@ -52,36 +56,41 @@ def test_a_run_equals_a_plain_loop(small, gain):
     fed, expected = y.copy(), []
     for t in range(2, 12):
         x = np.concatenate([fed[t - 1], fed[t - 2], u[t - 1], u[t - 2], [1]])
-        cross = reference.covariance(params, [(x @ narx.view)[None]] * 2, [narx.anchors] * 2)
+        cross = reference.covariance(params, [(x @ narx.projection)[None]] * 2, [narx.inducing] * 2)
         expected.append(x @ narx.linear + cross @ narx.alpha)
         fed[t] = expected[-1] + gain * np.nan_to_num(y[t] - expected[-1])
-    assert_allclose(run(narx, record, gain)[0][2:12], expected, atol=1e-12)
+    assert_allclose(run(narx, record, gain).predicted[2:12], expected, atol=1e-12)
 
 
 def test_states_and_steps_equal_a_run(small):
     narx, _, u, y, record = small
     narx, plain = replace(narx, limits=jnp.array([[-9, -9], [9, 9.0]])), Record.of([(u, y)], 2)
-    stepped = jax.vmap(narx.advance)(narx.states(plain)[:-1], u)[1]
-    assert_allclose(stepped[2:], run(narx, record, 1.0)[0][2:], atol=1e-12)
+    stepped = ensemble.run_filters((stack([narx]),), plain).readings[:, 0]
+    assert_allclose(stepped[2:], run(narx, record, 1.0).predicted[2:], atol=1e-12)
 
 
 def test_the_normal_equations_equal_automatic_differentiation(small):
     narx, *_, record = small
-    space, weights = train.Space.around(narx, jnp.eye(7), jnp.array([0.1, 0.2])), np.ones(22) / 9
+    space, weights = (
+        train.WeightSpace.around(narx, jnp.eye(7), jnp.array([0.1, 0.2])),
+        np.ones(22) / 9,
+    )
     rows = np.arange(300) > 40
 
     def errors(weights):
-        predicted = run(space.model(weights), record, 0.3)[0]
+        predicted = run(space.model(weights), record, 0.3).predicted
         return (record.y - predicted) * (record.counted & rows[:, None])
 
     both = np.dstack([-jax.jacfwd(errors)(weights), errors(weights)])
-    grams = train._grams(space, weights, record, 0.3, rows)
+    grams = train.gram_matrices(space, weights, record, 0.3, rows)
     assert_allclose(grams, np.einsum("tdi,tdj->dij", both, both), atol=1e-9)
 
 
 def test_the_radius_is_the_largest_pole(small):
     companion = np.vstack([small[0].linear[:4].T, np.eye(2, 4)])
-    assert_allclose(small[0].radius(), np.abs(np.linalg.eigvals(companion)).max(), rtol=1e-5)
+    assert_allclose(
+        small[0].spectral_radius(), np.abs(np.linalg.eigvals(companion)).max(), rtol=1e-5
+    )
 
 
 def test_the_likelihood_of_the_length_scales_and_its_gradient():
@@ -89,10 +98,10 @@ def test_the_likelihood_of_the_length_scales_and_its_gradient():
     x, y, logs = random.normal(size=(20, 3)), random.normal(size=20), random.normal(size=5)
     height, noise, *rates = np.exp(logs)
     covariance = height * np.exp(-((x[:, None] - x) ** 2) @ rates) + noise * np.eye(20)
-    value, slope = relevance.nll(logs, x, y)
+    value, gradient = relevance.nll(logs, x, y)
     assert_allclose(value + 10 * np.log(2 * np.pi), -multivariate_normal.logpdf(y, cov=covariance))
     differences = reference.finite_difference(lambda at: relevance.nll(at, x, y)[0], logs)
-    assert_allclose(slope, differences, atol=1e-6)
+    assert_allclose(gradient, differences, atol=1e-6)
 
 
 @pytest.mark.parametrize(

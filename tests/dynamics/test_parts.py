@@ -9,7 +9,7 @@ from cgpjax.dynamics import candidates
 from cgpjax.dynamics.autoregression import Autoregression, correlation_time
 from cgpjax.dynamics.bands import Bands
 from cgpjax.dynamics.delays import find_dead_times
-from cgpjax.dynamics.ensemble import robust_moments
+from cgpjax.dynamics.ensemble import robust_average
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.records import Record, horizons
 
@@ -76,7 +76,7 @@ def test_drawn_errors_have_the_held_back_size_and_correlation():
 @pytest.mark.parametrize(("third", "mean"), [(1.4, 1.16), (1e30, 1.32)])
 def test_the_average_is_the_mean_unless_a_member_runs_away(third, mean):
     runs, shares = np.array([1, 1.2, third])[:, None, None], np.array([0.4, 0.4, 0.2])
-    assert_allclose(robust_moments(runs, shares, np.ones(1))[0], mean)
+    assert_allclose(robust_average(runs, shares, np.ones(1)).mean, mean)
 
 
 def test_near_ties_are_shared_and_a_diverged_candidate_gets_nothing():

@@ -10,10 +10,12 @@ from scipy.signal import lfilter
 
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import basis, grow, train
+from cgpjax.dynamics.statespace.fit import Fit, free_entries, standardise
 from cgpjax.dynamics.statespace.observer import Observer
+from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget
+from cgpjax.dynamics.statespace.sensitivity import normal_equations
 from cgpjax.dynamics.statespace.subspace import linear_fit, observability
 from cgpjax.dynamics.statespace.system import System, run
-from cgpjax.dynamics.statespace.train import Effort, Fit, Problem
 from cgpjax.prepare.limits import UNLIMITED
 
 
@@ -32,6 +34,12 @@ def random_fit(order, latents=2):
     return Fit(system, random.normal(size=(2, order)), np.ones((latents, 2))), record
 
 
+def with_move(system, free, move):
+    parameters = system.parameters()
+    parameters[free] += move
+    return system.with_parameters(parameters)
+
+
 def test_a_run_equals_a_plain_loop():
     (system, starts, _), record = random_fit(3)
     expected = []
@@ -45,21 +53,21 @@ def test_a_run_equals_a_plain_loop():
     assert_allclose(run(system, starts, record).outputs, expected, atol=1e-12)
 
 
-def test_the_basis_has_its_slopes_and_is_flat_far_out():
+def test_the_basis_has_its_derivatives_and_is_flat_far_out():
     z = np.linspace(-5.05, 5.05, 40)
     differences = (basis.values(z + 1e-6, 9) - basis.values(z - 1e-6, 9)) / 2e-6
-    assert_allclose(basis.slopes(z, 9), differences, atol=1e-7)
-    assert_allclose(basis.values(np.array(1e9), 9), basis.values(np.array(basis.reach(9)), 9))
+    assert_allclose(basis.derivatives(z, 9), differences, atol=1e-7)
+    assert_allclose(basis.values(np.array(1e9), 9), basis.values(np.array(basis.extent(9)), 9))
 
 
 @pytest.mark.parametrize(("order", "memory"), [(3, 0.0), (9, 0.7)])
 def test_the_normal_equations_equal_finite_differences(order, memory):
     fit, record = random_fit(order)
-    problem = Problem(record, np.full(2, memory), Effort(np.inf))
-    point, free = problem.evaluate(fit), train.free_entries(fit.system)
+    problem = TrainingProblem(record, np.full(2, memory), WorkBudget(np.inf))
+    point, free = problem.evaluate(fit), free_entries(fit.system)
 
     def residuals(move):
-        moved = train._moved(fit.system, free, move[2 * order :])
+        moved = with_move(fit.system, free, move[2 * order :])
         starts = fit.starts + move[: 2 * order].reshape(2, order)
         found = problem.evaluate(Fit(moved, starts, fit.variances)).residuals
         return (found.whitened * found.weights).ravel()
@@ -69,7 +77,7 @@ def test_the_normal_equations_equal_finite_differences(order, memory):
         [*((residuals(-h) - residuals(h)) / 2e-6 for h in steps), residuals(0 * steps[0])]
     )
     gram = both @ both.T
-    normal = train.normal_equations(fit.system, point.run, record, point.residuals, free)
+    normal = normal_equations(fit.system, point.run, record, point.residuals, free)
     assert_allclose(normal.shared, gram[2 * order :, 2 * order :], atol=1e-5)
     assert_allclose(normal.starts[1], gram[order : 2 * order, order:], atol=1e-5)
 
@@ -78,30 +86,35 @@ def test_the_step_follows_the_gradient_of_the_posterior_even_if_unstable():
     fit, record = random_fit(2)
     fit.system.linear[:2, :2] = 1.002 * np.array([[0.6, 0.8], [-0.8, 0.6]])
     fit = fit._replace(system=fit.system._replace(injection=0.01 * fit.system.injection))
-    problem, free = Problem(record, np.zeros(2), Effort(np.inf)), train.free_entries(fit.system)
-    worth = np.array([40.0, 25.0])
+    problem, free = (
+        TrainingProblem(record, np.zeros(2), WorkBudget(np.inf)),
+        free_entries(fit.system),
+    )
+    sample_sizes = np.array([40.0, 25.0])
 
     def loss(move):
-        moved = fit._replace(system=train._moved(fit.system, free, move))
-        return problem.loss(problem.evaluate(moved), worth)
+        moved = fit._replace(system=with_move(fit.system, free, move))
+        return problem.loss(problem.evaluate(moved), sample_sizes)
 
-    slopes = -2 * problem.normal(problem.evaluate(fit), worth, free).shared[:-1, -1]
+    gradient = -2 * problem.equations(problem.evaluate(fit), sample_sizes, free).shared[:-1, -1]
     assert_allclose(
-        slopes, reference.finite_difference(loss, np.zeros(free.sum())), rtol=1e-3, atol=1e-4
+        gradient, reference.finite_difference(loss, np.zeros(free.sum())), rtol=1e-3, atol=1e-4
     )
 
 
 def test_new_coordinates_leave_the_plant_as_it_was():
     fit, record = random_fit(3)
-    before, after = (run(*each[:2], record) for each in (fit, train.standardise(fit, record)))
+    before, after = (
+        run(each.system, each.starts, record) for each in (fit, standardise(fit, record))
+    )
     assert_allclose(after.outputs, before.outputs, atol=1e-10)
     assert_allclose(np.cov(after.signals[:, :3].T, bias=True), np.eye(3), atol=1e-8)
 
 
 def test_the_filter_of_a_linear_plant_equals_gaussian_conditioning():
     fit, record = random_fit(3, latents=0)
-    point = Problem(record, np.zeros(2), Effort(np.inf)).evaluate(fit)
-    observer, head = Observer.of(point, record), Record(*(field[:9] for field in record))
+    point = TrainingProblem(record, np.zeros(2), WorkBudget(np.inf)).evaluate(fit)
+    observer, head = Observer.of(point, record), record.take(slice(9))
     linear, n = observer.system.linear, len(observer.mean)
     # Everything is affine in the first state and the nine rows' noises.
     causes = np.eye(n + 9 * (n + 2))
@@ -124,7 +137,7 @@ def test_thirty_lightly_damped_states_and_feed_through_are_found():
     u, poles = random.normal(size=(3000, 1)), 0.99 * np.exp(1j * np.linspace(0.2, 2.9, 15))
     modes = np.hstack([lfilter([0, 0.04], [1, -pole], u, axis=0).real for pole in poles])
     y = modes @ random.uniform(0.5, 1, (15, 2)) + 0.5 * u + 0.01 * random.normal(size=(3000, 2))
-    problem = Problem(Record.of([(u, y)], 10), np.zeros(2), Effort(np.inf))
+    problem = TrainingProblem(Record.of([(u, y)], 10), np.zeros(2), WorkBudget(np.inf))
     linear = linear_fit(observability(problem.record)[:, :30], problem, limits(2), 8).system.linear
     found = np.linalg.eigvals(linear[:30, :30])
     assert np.abs(found[:, None] - poles).min(axis=0).max() < 1e-3
@@ -138,11 +151,11 @@ def test_growth_finds_a_nonlinearity_and_then_the_mode_that_it_drives():
         [0, 0.3], [1, -0.5, 0.6], u**2 - 1, axis=0
     )
     record = Record.of([(u, y + 0.01 * random.normal(size=y.shape))], 10)
-    problem = Problem(record, np.zeros(1), Effort(np.inf))
+    problem = TrainingProblem(record, np.zeros(1), WorkBudget(np.inf))
     fit = linear_fit(observability(record)[:, :1], problem, limits(1), 8)
     errors = [problem.evaluate(fit).mse[0]]
-    for offer in (grow.offer_latent, grow.offer_mode):
-        fit = train.train(offer(fit, problem, random).fit, problem, 40)
+    for propose in (grow.propose_latent, grow.propose_mode):
+        fit = train.train(propose(fit, problem, random).fit, problem, 40)
         errors.append(problem.evaluate(fit).mse[0])
     assert errors[0] > 1.3 * errors[1] > 1e-3
     assert errors[2] < 1.2e-4

@@ -1,1 +1,1 @@
-"""NARX models with a linear part: lags, least squares, and training on free runs."""
+"""NARX models with a linear part: least squares, and training on free runs."""

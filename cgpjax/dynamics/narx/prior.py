@@ -1,90 +1,128 @@
 """Where a NARX search starts: an ARX model, and a GP of its one-step residuals."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
+from cgpjax.arrays import AnyArray
+from cgpjax.dynamics.lags import Lags, Regressor
 from cgpjax.dynamics.narx.arx import Regression
-from cgpjax.dynamics.narx.lags import Lags
+from cgpjax.dynamics.narx.equations import Narx
 from cgpjax.dynamics.narx.relevance import independent_gaussians
-from cgpjax.dynamics.narx.simulate import Narx
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.convolved import output_gaussians
 from cgpjax.gp.data import Data
 from cgpjax.gp.squared_exponential import Gaussians
+from cgpjax.optim.keys import KeyBits
 from cgpjax.prepare.scaling import farthest_points
 from cgpjax.regression.options import Options
 from cgpjax.regression.search import learn_from_python
+from cgpjax.scoring.scores import mean_square
 
-MOST_VIEWED = 24  # regressors that the GP sees, the newest of each channel first
-_MOST_LEARNT = 500  # values on which the likelihood is taken
+_MOST_GP_INPUTS = 24
+_MOST_VALUES = 500  # of all outputs together, on which the likelihood is taken
+_LEAST_VALUES = 40  # of each output
+_TREND_LAG = 3  # an output's trend is its change since this lag
 
 
-class Prior(NamedTuple):
-    """What a particle adjusts."""
+class NarxPrior(NamedTuple):
+    """What the settings of a search adjust."""
 
     narx: Narx  # the ARX model, with the covariance that the likelihood chose for its residuals
-    directions: Any
-    residual: Any  # (m,) the ARX model's one-step error
+    directions: Float[AnyArray, "n terms"]  # in which the linear part may change
+    residual_std: Float[AnyArray, "m"]  # the ARX model's one-step error
 
 
 def make_prior(
-    lags: Lags, chosen: Lags, record: Record, anchors: int, key: np.ndarray, rank: int | None
-) -> Prior:
-    """`chosen` are the lags of the ARX model, and `lags` those that the final model may use."""
+    lags: Lags, arx_lags: Lags, record: Record, inducing: int, key: KeyBits, rank: int | None
+) -> NarxPrior:
+    """Fit ARX and a covariance of its residuals. The final model may use all of `lags`."""
     x, usable = lags.regressors(lags.arrange(record))
-    linear = Regression(lags, record).solve(chosen)
-    errors = np.where(usable, record.y - x @ linear, np.nan)
-    residual = np.sqrt(np.nanmean(errors**2, axis=0)) + 1e-7
-    x, errors = x[usable.any(axis=1)], errors[usable.any(axis=1)]
-    view = _view(lags, x)
-    places = x @ view
-    # An irrational stride spreads the rows evenly without locking on to a periodic input.
-    order = np.argsort(np.arange(len(x)) * (1 + 5**0.5) / 2 % 1)
-    rows = [order[~np.isnan(e[order])][: max(_MOST_LEARNT // len(residual), 40)] for e in errors.T]
-    samples = [places[r] for r in rows], [errors[r, d] for d, r in enumerate(rows)]
-    gaussians = _convolved(*samples, key, rank) if rank else independent_gaussians(*samples)
-    relevance = np.einsum("ddck->k", gaussians.rate) + 0.1 / view.shape[1]
-    picked = places[farthest_points(places * np.sqrt(relevance), min(anchors, len(x)))]
-    parts = {"gaussians": gaussians, "view": view, "anchors": picked}
-    narx = replace(Narx.arx(lags, linear), alpha=np.zeros(len(picked) * len(residual)), **parts)
-    return Prior(narx, _directions(lags, x), residual)
+    linear = Regression(lags, record).solve(arx_lags)
+    residuals = np.asarray(record.y - x @ linear)
+    residual_std = np.sqrt(mean_square(residuals, usable)) + 1e-7
+    rows = usable.any(axis=1)
+    x, residuals, usable = x[rows], residuals[rows], usable[rows]
 
+    projection = _gp_projection(lags, x)
+    points = x @ projection
+    chosen = _likelihood_rows(usable)
+    chosen_points = [points[rows] for rows in chosen]
+    chosen_residuals = [residuals[rows, d] for d, rows in enumerate(chosen)]
+    if rank:
+        gaussians = _convolved_gaussians(chosen_points, chosen_residuals, key, rank)
+    else:
+        gaussians = independent_gaussians(chosen_points, chosen_residuals)
 
-def _convolved(
-    x: list[np.ndarray], errors: list[np.ndarray], key: np.ndarray, rank: int
-) -> Gaussians:
-    """The covariance of `fit`, in which the outputs share latent functions."""
-    options = Options(Q=2, widths=1, rank=rank, budget=2000)
-    learnt = learn_from_python(
-        Data.from_outputs(x, errors), max(map(len, x)), key, options, progress=False
+    relevance = np.einsum("ddck->k", gaussians.rate) + 0.1 / projection.shape[1]
+    far_apart = farthest_points(points * np.sqrt(relevance), min(inducing, len(x)))
+    narx = replace(
+        Narx.arx(lags, linear),
+        projection=projection,
+        inducing=points[far_apart],
+        gaussians=gaussians,
+        alpha=np.zeros(len(far_apart) * len(residual_std)),
     )
-    heights, rate = map(np.asarray, output_gaussians(learnt.params))
-    sizes = [10 * np.sqrt(np.mean(each**2)) + 1e-6 for each in errors]
-    spread = np.minimum(learnt.outputs.std, sizes)  # a constant's is arbitrary
-    return Gaussians(heights * np.outer(spread, spread)[..., None], rate / learnt.inputs.std**2)
+    return NarxPrior(narx, _linear_directions(lags, x), residual_std)
 
 
-def _view(lags: Lags, x: np.ndarray) -> np.ndarray:
-    """(n, k) the newest regressors, and each output's slope, which a slow one's lags hide."""
+def _likelihood_rows(usable: Bool[np.ndarray, "T m"]) -> list[Int[np.ndarray, "_"]]:
+    """Choose each output's rows on which the likelihood is taken."""
+    rows, m = usable.shape
+    count = max(_MOST_VALUES // m, _LEAST_VALUES)
+    # A stride of the golden ratio covers the rows evenly without locking on to a periodic input.
+    order = np.argsort(np.arange(rows) * (1 + 5**0.5) / 2 % 1)
+    return [order[used[order]][:count] for used in usable.T]
+
+
+def _convolved_gaussians(
+    x: list[np.ndarray], residuals: list[np.ndarray], key: KeyBits, rank: int
+) -> Gaussians:
+    """Learn the covariance of `fit`, in which the outputs share latent functions."""
+    options = Options(Q=2, widths=1, rank=rank, budget=2000)
+    data = Data.from_outputs(x, residuals)
+    learnt = learn_from_python(data, max(map(len, x)), key, options, progress=False)
+    amplitude, rate = map(np.asarray, output_gaussians(learnt.params))
+    # The scale that `fit` gives to a constant output is arbitrary.
+    largest_std = [10 * np.sqrt(np.mean(each**2)) + 1e-6 for each in residuals]
+    std = np.minimum(learnt.outputs.std, largest_std)
+    return Gaussians(amplitude * np.outer(std, std)[..., None], rate / learnt.inputs.std**2)
+
+
+def _gp_projection(lags: Lags, x: Float[np.ndarray, "T n"]) -> Float[np.ndarray, "n k"]:
+    """Return the map from a regressor vector to the GP's inputs, which get unit variance.
+
+    They are the newest regressors of each channel, and each output's trend, which the lags of a
+    slow output would hide.
+    """
     unit = dict(zip(lags.layout, np.eye(x.shape[1]), strict=True))
-    first = {"y": (1,) * len(lags.y), "u": lags.delay}
-    terms = sorted(lags.terms, key=lambda term: term[2] - first[term[0]][term[1]])
-    slopes = [unit["y", d, 1] - unit["y", d, min(n, 3)] for d, n in enumerate(lags.y) if n > 1]
-    count = max(MOST_VIEWED - len(slopes), len(lags.y) + len(lags.u))
-    view = np.column_stack([*(unit[term] for term in terms[:count]), *slopes])
-    spread = np.std(x @ view, axis=0)
-    return view / np.where(spread > 1e-9, spread, 1)
+    trends = [
+        unit[Regressor("y", d, 1)] - unit[Regressor("y", d, min(count, _TREND_LAG))]
+        for d, count in enumerate(lags.y)
+        if count > 1
+    ]
+
+    def age(term: Regressor) -> int:
+        newest = 1 if term.signal == "y" else lags.delay[term.channel]
+        return term.lag - newest
+
+    count = max(_MOST_GP_INPUTS - len(trends), len(lags.y) + len(lags.u))
+    newest = [unit[term] for term in sorted(lags.terms, key=age)[:count]]
+    projection = np.column_stack([*newest, *trends])
+    std = np.std(x @ projection, axis=0)
+    return projection / np.where(std > 1e-9, std, 1)
 
 
-def _directions(lags: Lags, x: np.ndarray) -> np.ndarray:
-    """(n, n') uncorrelated changes of the linear part, which together have unit mean square.
+def _linear_directions(lags: Lags, x: Float[np.ndarray, "T n"]) -> Float[np.ndarray, "n terms"]:
+    """Return changes of the linear part with uncorrelated effects, of unit mean square together.
 
     Directions that the record hardly excites stay small, since a new input might excite them.
     """
     columns = lags.columns(lags)
     power, axes = np.linalg.eigh(x[:, columns].T @ x[:, columns] / len(x))
+    power = power.clip(0)
     directions = np.zeros((x.shape[1], len(columns)))
-    directions[columns] = axes * np.sqrt(power.clip(0) / len(columns)) / (power.clip(0) + 1e-6)
+    directions[columns] = axes * np.sqrt(power / len(columns)) / (power + 1e-6)
     return directions

@@ -3,9 +3,8 @@
 It is plain NumPy, since it takes far less time than compiling `fit`'s search would.
 """
 
-from typing import Any
-
 import numpy as np
+from jaxtyping import Float
 from scipy.linalg import cho_factor, cho_solve
 
 from cgpjax.gp.squared_exponential import Gaussians
@@ -13,54 +12,72 @@ from cgpjax.optim import lbfgs
 from cgpjax.optim.box import Box
 
 _MOST_ROWS = 300
-_STEPS = 50
-_PRIOR = 3.0  # standard deviation of each log parameter about its start
+_GRADIENTS = 50
+_PRIOR_STD = 3.0  # of each log parameter about its start
+_LEAST_LOG, _GREATEST_LOG = -12.0, 4.0
+LogParameters = Float[np.ndarray, "2+k"]  # of the amplitude, the noise variance and each rate
 
 
-def independent_gaussians(x: list[np.ndarray], errors: list[np.ndarray]) -> Gaussians:
-    heights, rates = zip(*map(_most_probable, x, errors), strict=True)
-    m = len(heights)
-    amplitude: Any = np.diag(heights)[..., None]
-    rate: Any = np.repeat(np.array(rates)[:, None, None], m, axis=1)
+def independent_gaussians(
+    x: list[Float[np.ndarray, "_ k"]], errors: list[Float[np.ndarray, "_"]]
+) -> Gaussians:
+    """Fit a squared exponential covariance to each output's errors, with none between outputs."""
+    amplitudes, rates = zip(*map(_most_probable, x, errors), strict=True)
+    amplitude = np.diag(amplitudes)[..., None]
+    rate = np.repeat(np.array(rates)[:, None, None], len(amplitudes), axis=1)
     return Gaussians(amplitude, rate)
 
 
-def _most_probable(x: np.ndarray, errors: np.ndarray) -> tuple[float, np.ndarray]:
+def _most_probable(
+    x: Float[np.ndarray, "N k"], errors: Float[np.ndarray, "N"]
+) -> tuple[float, Float[np.ndarray, "k"]]:
+    """Return the amplitude and the rates with the highest posterior density."""
     x, errors = x[:_MOST_ROWS], errors[:_MOST_ROWS]
-    size = np.mean(errors**2) + 1e-14
-    start = np.log([0.5, 0.5, *[0.2 / x.shape[1]] * x.shape[1]])
+    variance = np.mean(errors**2) + 1e-14
+    standardised = errors / np.sqrt(variance)
+    k = x.shape[1]
+    start = np.log([0.5, 0.5, *np.full(k, 0.2 / k)])
 
-    def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = nll(logs, x, errors / np.sqrt(size))
-        return value + np.sum((logs - start) ** 2) / (2 * _PRIOR**2), slope + (
-            logs - start
-        ) / _PRIOR**2
+    def loss(logs: LogParameters) -> tuple[float, LogParameters]:
+        value, gradient = nll(logs, x, standardised)
+        penalty = np.sum((logs - start) ** 2) / (2 * _PRIOR_STD**2)
+        return value + penalty, gradient + (logs - start) / _PRIOR_STD**2
 
-    bounds = Box(np.full(len(start), -12.0), np.full(len(start), 4.0))
+    bounds = Box(np.full(len(start), _LEAST_LOG), np.full(len(start), _GREATEST_LOG))
     found = lbfgs.descend(
         loss,
         start,
-        _STEPS,
+        _GRADIENTS,
         value_tolerance=2.2e-9,
         gradient_tolerance=1e-5,
         memory=10,
         bounds=bounds,
     )
-    return size * np.exp(found.x[0]), np.exp(found.x[2:])
+    amplitude, _, *rates = np.exp(found.x)
+    return variance * amplitude, np.array(rates)
 
 
-def nll(logs: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
-    """Less a constant, and its gradient in the logs of the height, the noise and each rate."""
-    height, noise, scaled = np.exp(logs[0]), np.exp(logs[1]), x * np.exp(logs[2:] / 2)
+def nll(
+    logs: LogParameters, x: Float[np.ndarray, "N k"], y: Float[np.ndarray, "N"]
+) -> tuple[float, LogParameters]:
+    """Return the negative log marginal likelihood, less a constant, and its gradient.
+
+    These are equations 5.8 and 5.9 of Rasmussen and Williams (2006). The distances come from one
+    matrix product, since with `Gaussians.at` a call takes a third longer at 24 regressors.
+    """
+    log_amplitude, log_noise, *log_rates = logs
+    amplitude, noise = np.exp(log_amplitude), np.exp(log_noise)
+    scaled = x * np.exp(np.array(log_rates) / 2)
     norms = np.sum(scaled**2, axis=1)
-    signal = height * np.exp(2 * scaled @ scaled.T - norms - norms[:, None])
-    factor = cho_factor(signal + noise * np.eye(len(y)))
-    inverse = cho_solve(factor, np.eye(len(y)))
+    signal = amplitude * np.exp(2 * scaled @ scaled.T - norms - norms[:, None])
+
+    factor, is_lower = cho_factor(signal + noise * np.eye(len(y)))
+    inverse = cho_solve((factor, is_lower), np.eye(len(y)))
     alpha = inverse @ y
-    slope = (inverse - np.outer(alpha, alpha)) / 2
-    weighted = slope * signal
-    rates = 2 * np.sum(
-        scaled * (weighted @ scaled - weighted.sum(axis=1)[:, None] * scaled), axis=0
-    )
-    value = y @ alpha / 2 + np.log(np.diag(factor[0])).sum()
-    return value, np.array([weighted.sum(), noise * np.trace(slope), *rates])
+    value = y @ alpha / 2 + np.log(np.diag(factor)).sum()
+
+    by_covariance = (inverse - np.outer(alpha, alpha)) / 2
+    weighted = by_covariance * signal
+    weighted_differences = weighted @ scaled - weighted.sum(axis=1)[:, None] * scaled
+    by_rates = 2 * np.sum(scaled * weighted_differences, axis=0)
+    return value, np.array([weighted.sum(), noise * np.trace(by_covariance), *by_rates])

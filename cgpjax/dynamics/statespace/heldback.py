@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from cgpjax.dynamics.autoregression import correlation_time
-from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.chunks import power_of_two
+from cgpjax.dynamics.folds import Folds, HeldBackRun
 from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.statespace.fit import Fit
 from cgpjax.dynamics.statespace.observer import Observer
-from cgpjax.dynamics.statespace.system import run
-from cgpjax.dynamics.statespace.train import Fit, Problem
+from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget
+from cgpjax.dynamics.statespace.system import FAR, run
 from cgpjax.runtime.programs import Program
 from cgpjax.times.gaps import runs
 
@@ -17,38 +20,63 @@ _LEAST_STATES = 8  # observers are padded to a power of two from this, to compil
 _states = Program(Observer.states)
 
 
-class Judged(NamedTuple):
+class ValidatedFit(NamedTuple):
     fit: Fit
-    run: np.ndarray  # (T, m), zero outside its fold
-    score: float  # the log MSE
-    worth: float  # independent values behind that score
     observer: Observer | None  # None if the fit diverges on its own training rows
     fold: int
-    rows: int  # that it was trained on
+    run: HeldBackRun  # zero outside its fold
+    score: float  # the log MSE
+    sample_size: float  # the effective number of independent errors behind that score
+    training_rows: int
     whitened: bool
 
 
-def judge(fit: Fit, problem: Problem, folds: Folds, fold: int) -> Judged:
+def training_problem(folds: Folds, fold: int, budget: WorkBudget) -> TrainingProblem:
+    """Pose the problem of the rows that a fold does not hold back."""
+    return TrainingProblem.of(folds.record.part(~folds.held[fold]), budget)
+
+
+def validate(fit: Fit, problem: TrainingProblem, folds: Folds, fold: int) -> ValidatedFit:
+    """Score a fit to the problem on the fold's held-back rows."""
+    free = folds.free[fold]
+    held_back_run = np.zeros(folds.record.y.shape)
+    trained = problem.evaluate(fit)
+    if trained.finite:
+        observer = Observer.of(trained, problem.record)
+        held_back_run[free] = _simulate_fold(observer, folds, fold)
+        score = float(np.nanmean(np.log(folds.errors(held_back_run)[fold])))
+        errors = folds.residuals(held_back_run)[free]
+        sample_size = np.sum(~np.isnan(errors).T / correlation_time(errors)[:, None])
+    else:
+        observer = None
+        held_back_run[free] = FAR
+        score = np.inf
+        sample_size = 1.0
+    return ValidatedFit(
+        fit=fit,
+        observer=observer,
+        fold=fold,
+        run=held_back_run,
+        score=score,
+        sample_size=max(sample_size, 1.0),
+        training_rows=len(problem.record.y),
+        whitened=problem.is_whitened,
+    )
+
+
+def _simulate_fold(observer: Observer, folds: Folds, fold: int) -> Float[np.ndarray, "free m"]:
     record, free = folds.record, folds.free[fold]
-    point, whole = problem.evaluate(fit), np.zeros(record.y.shape)
-    how = fold, len(problem.record.y), bool(problem.memory.any())
-    if not point.finite:
-        return Judged(fit, np.where(free[:, None], 1e30, whole), np.inf, 1.0, None, *how)
-    observer = Observer.of(point, problem.record)
-    order = max(_LEAST_STATES, 2 ** int(np.ceil(np.log2(len(observer.mean)))))
-    padded = observer.padded(order, len(fit.system.blocked().weights))
-    starts = [_start(padded, record, row, folds.lead) for row in runs(free)[0]]
+    order = power_of_two(len(observer.mean), _LEAST_STATES)
+    padded = observer.padded(order, len(observer.system.padded_to_blocks().weights))
+    first_rows, _ = runs(free)
+    starts = np.array([_state_at(padded, record, row, folds.lead) for row in first_rows])
     with np.errstate(all="ignore"):
-        outputs = run(padded.system, np.array(starts), record.part(free)).outputs
-    whole[free] = np.nan_to_num(outputs, nan=1e30).clip(*fit.system.limits)
-    score = float(np.nanmean(np.log(folds.errors(whole)[fold])))
-    errors = folds.residuals(whole)[free]
-    worth = np.sum(~np.isnan(errors).T / correlation_time(errors)[:, None])
-    return Judged(fit, whole, score, max(worth, 1.0), observer, *how)
+        outputs = run(padded.system, starts, record.part(free)).outputs
+    return np.nan_to_num(outputs, nan=FAR).clip(*observer.system.limits)
 
 
-def _start(observer: Observer, record: Record, row: int, lead: int) -> np.ndarray:
-    """The state at `row`, from up to `lead` rows before it in its experiment."""
-    count = min(lead, record.age[row])
+def _state_at(observer: Observer, record: Record, row: int, lead: int) -> Float[np.ndarray, "n"]:
+    """Filter up to `lead` rows before `row` in its experiment."""
+    count = min(lead, int(record.age[row]))
     rows = np.minimum(row - count + np.arange(lead), row)  # of one length, to compile once
-    return _states(observer, Record(*(field[rows] for field in record)))[count]
+    return _states(observer, record.take(rows))[count]

@@ -1,239 +1,157 @@
 """The state-space candidates: the best linear plant, and plants grown from a small one."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from cgpjax.dynamics.candidates import HOPELESS, Candidate, combined
-from cgpjax.dynamics.ensemble import stack
+from cgpjax.dynamics.candidates import HOPELESS, Candidate
+from cgpjax.dynamics.contest import Contender
 from cgpjax.dynamics.folds import SHORT, Folds
-from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import grow
-from cgpjax.dynamics.statespace.heldback import Judged, judge
+from cgpjax.dynamics.statespace.fit import Fit, standardise
+from cgpjax.dynamics.statespace.heldback import ValidatedFit, training_problem, validate
 from cgpjax.dynamics.statespace.observer import Observer
-from cgpjax.dynamics.statespace.subspace import linear_fit, observability
-from cgpjax.dynamics.statespace.train import Effort, Fit, Problem, free_entries, standardise, train
+from cgpjax.dynamics.statespace.orders import OrderScan, scan_orders
+from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget
+from cgpjax.dynamics.statespace.selection import select_candidate
+from cgpjax.dynamics.statespace.train import STEPS, retrain, train
 
-_LEAST_ROWS = 40, 12  # to train on, and in a usual experiment
-ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 22, 30, 38)
-_LADDER_ROWS = 4000  # of a long record, on which orders are compared
-# Differences of log MSE.
-_USEFUL = 0.05  # for which higher orders are tried
-_KNEE = 0.2  # that growth is left to make up, so that it starts small
-_AGREED = 0.05  # between two rounds, which shows that more would find nothing new
-_AKAIKE = 2.0  # for each state and GP, over the number of independent errors
-_SLOW_PENALTY = 0.5  # for each slow pole
-_ORDER_PENALTY = 0.02  # for each doubling
+_LEAST_TRAINING_ROWS = 40
+_LEAST_EXPERIMENT_ROWS = 12  # in a usual one
 
-_SLOW = np.exp(-10)  # a slow pole's time constant is above a tenth of the record
-_LEAST_GAIN = 0.04  # of the squared error, that a further GP or mode must offer
 ROUNDS = 4  # of growth on each fold, and as many again while the best is a lone winner
-MOVES, PATIENCE = 12, 2  # in a round: at most, and without a better held-back run
-STEPS = 15  # of training at a time; stopping early guards a short record against overfitting
-_LONG_STEPS = 30  # after a move on a long one
-KEPT = 3  # plants from each fold
-# Effort, in about seconds of one core.
-_LADDER, _GROWTH, _FINISH = 12.0, 48.0, 18.0
+MOVES = 12  # in a round, at most
+PATIENCE = 2  # moves without a better held-back run, which end a round
+_AGREED = 0.05  # log MSE between two rounds, which shows that more would find nothing new
+_LEAST_GAIN = 0.04  # of the squared error, that a further GP or mode must offer
+_LONG_STEPS = 30  # of training after a move, on a long record
+
+# In about seconds of one core.
+_LINEAR_WORK = 12.0
+_GROWTH_WORK = 48.0
+_MOST_ROUND_WORK = _GROWTH_WORK / 2
+_LEAST_ROUND_WORK = _GROWTH_WORK / 4  # that must be left, for another round to begin
+_GROWTH_TENTHS = 4  # of the work of a contest
 
 
-class Rung(NamedTuple):
-    """The linear plants of one order."""
+class StateSpaceSearch(Contender):
+    title = "state-space"
+    choices = ("linear", "state-space")
+    member = Observer
 
-    training_score: float
-    judged: list[Judged]  # one for each fold
+    def candidates(self) -> Iterator[Candidate]:
+        contest = self.contest
+        if not _has_enough_rows(contest.folds):
+            contest.notes.append("The experiments are too short for a state-space model.")
+            return
+        scan = scan_orders(contest.folds, contest.plant.limits)
+        yield self._linear_candidate(scan)
+        contest.done(1)
+        if contest.options.kind == "linear":
+            return
+        by_fold, scores = self._grow_in_rounds(scan)
+        if scores:
+            record = contest.plant.record
+            yield select_candidate("GP state space", by_fold, record, contest.folds, scores)
 
-    @property
-    def score(self) -> float:
-        return float(np.nanmean([each.score for each in self.judged]))
-
-
-class Ladder(NamedTuple):
-    rungs: list[Rung]
-    best: int  # on held-back rows
-    lowest: int  # that growth starts from
-
-
-def enough_rows(folds: Folds) -> bool:
-    parts = [folds.record.part(~held) for held in folds.held]
-    return all(len(p.y) >= _LEAST_ROWS[0] and np.median(p.lengths) >= _LEAST_ROWS[1] for p in parts)
-
-
-def climb_orders(folds: Folds, limits: np.ndarray) -> Ladder:
-    """Linear plants of rising order, until two more have not helped."""
-    size = int(np.clip(1.2 * np.sum(~folds.held[0]) ** (1 / 3), 8, 32))
-    folds, effort = folds.excerpt(_LADDER_ROWS, _LADDER_ROWS), Effort(_LADDER)
-    problems = [_training(folds, k, effort) for k in range(len(folds.held))]
-    spans, rungs = [observability(each.record) for each in problems], []
-    for order in (n for n in ORDERS if n <= min(span.shape[1] for span in spans)):
-        fits = [
-            linear_fit(s[:, :order], p, limits, size) for s, p in zip(spans, problems, strict=True)
-        ]
-        pairs = list(zip(fits, problems, strict=True))
-        error = np.mean([np.log(problem.evaluate(fit).mse) for fit, problem in pairs])
-        rungs.append(Rung(error, [judge(*pair, folds, k) for k, pair in enumerate(pairs)]))
-        scores = [rung.score for rung in rungs]
-        if effort.left <= 0 or (len(rungs) > 3 and min(scores[-2:]) > min(scores[:-2]) - _USEFUL):
-            break
-    best = int(np.argmin(scores + _ORDER_PENALTY * np.log2(ORDERS[: len(rungs)])))
-    knee = [rung.training_score <= rungs[best].training_score + _KNEE for rung in rungs].index(True)
-    # A linear plant spends states on mimicking a nonlinearity, so growth starts below the knee.
-    return Ladder(rungs, best, max(knee - 1, 1))
-
-
-def linear_candidate(ladder: Ladder, record: Record, folds: Folds) -> Candidate:
-    found, effort = [], Effort(_LADDER)
-    for k in range(len(folds.held)):
-        problem = _training(folds, k, effort)
-        fit = _refit(ladder.rungs[ladder.best].judged[k].fit, problem)
-        found.append([judge(fit, problem, folds, k)])
-        if effort.left > _LADDER / 2:
-            problem = problem.whitened(fit)
-            found[k].append(judge(train(fit, problem, STEPS), problem, folds, k))
-    return _candidate("linear state space", found, record, folds)
-
-
-def gp_candidate(
-    ladder: Ladder,
-    record: Record,
-    folds: Folds,
-    seed: int,
-    rival: float,
-    done: Callable[[float], Any],
-) -> Candidate | None:
-    """Rounds of growth on every fold. `rival` is the best score so far.
-
-    Single starts are wild, so the rounds differ: in their first order, in whether their errors are
-    whitened, and in the projections and poles that they try. None if one move would cost too much.
-    """
-    count, left = len(folds.held), _GROWTH
-    scores: list[float] = []
-    found: list[list[Judged]] = [[] for _ in range(count)]
-    for turn in range(2 * ROUNDS):
-        place = ladder.lowest + turn % ROUNDS // 2
-        rung, bests = ladder.rungs[min(place, len(ladder.rungs) - 1)], []
-        for k in range(count):
-            problem = _training(folds, k, Effort(_GROWTH / 2 / count))
-            if grow.cost(rung.judged[k].fit, problem) > problem.effort.left / 2:
-                return _candidate("GP state space", found, record, folds, scores) if turn else None
-            fit = _refit(rung.judged[k].fit, problem)
-            if turn % 2:
+    def _linear_candidate(self, scan: OrderScan) -> Candidate:
+        """Train the best order on the simulation error and, if work is left, on a whitened one."""
+        folds = self.contest.folds
+        budget = WorkBudget(_LINEAR_WORK)
+        by_fold = []
+        for fold, start in enumerate(scan.best.by_fold):
+            problem = training_problem(folds, fold, budget)
+            fit = retrain(start.fit, problem)
+            plants = [validate(fit, problem, folds, fold)]
+            if budget.left > _LINEAR_WORK / 2:
                 problem = problem.whitened(fit)
-                fit = train(fit, problem, STEPS)
-            path = _grow(
-                fit,
-                problem,
-                partial(judge, folds=folds, fold=k),
-                np.random.default_rng([seed, turn, k]),
-            )
-            found[k] += path
-            bests.append(min(each.score for each in path))
-            left -= _GROWTH / 2 / count - problem.effort.left
-            done((turn < ROUNDS) / (ROUNDS * count))
-        scores.append(float(np.nanmean(bests)))
-        first, second = sorted([*scores, np.inf])[:2]
-        settled = first < rival - HOPELESS and (count == 1 or second - first < _AGREED)
-        lone = first < min(rival, second - _AGREED)
-        enough = turn + 1 >= ROUNDS and not lone
-        if left < _GROWTH / 4 or enough or (turn and (settled or first > rival + HOPELESS)):
-            break
-    return _candidate("GP state space", found, record, folds, scores)
+                plants.append(validate(train(fit, problem, STEPS), problem, folds, fold))
+            by_fold.append(plants)
+        return select_candidate("linear state space", by_fold, self.contest.plant.record, folds)
+
+    def _grow_in_rounds(self, scan: OrderScan) -> tuple[list[list[ValidatedFit]], list[float]]:
+        """Return each fold's plants, and the score of each round that was completed.
+
+        Single starts are wild, so the rounds differ: in their first order, in whether their errors
+        are whitened, and in the projections and poles that they try.
+        """
+        contest, folds = self.contest, self.contest.folds
+        rival = contest.best_score()
+        seed = int(contest.key.sum())
+        fold_count = len(folds.held)
+        allowance = _MOST_ROUND_WORK / fold_count
+        work_left = _GROWTH_WORK
+        by_fold: list[list[ValidatedFit]] = [[] for _ in range(fold_count)]
+        scores: list[float] = []
+        for turn in range(2 * ROUNDS):
+            starts = scan.start_of_growth(higher=turn % ROUNDS // 2)
+            whiten = turn % 2 == 1
+            best_of_folds = []
+            for fold, start in enumerate(starts.by_fold):
+                problem = training_problem(folds, fold, WorkBudget(allowance))
+                if grow.work_of_proposal(start.fit, problem) > allowance / 2:
+                    return by_fold, scores
+                fit = retrain(start.fit, problem)
+                if whiten:
+                    problem = problem.whitened(fit)
+                    fit = train(fit, problem, STEPS)
+                plants = _grow(fit, problem, folds, fold, np.random.default_rng([seed, turn, fold]))
+                by_fold[fold] += plants
+                best_of_folds.append(min(each.score for each in plants))
+                work_left -= allowance - problem.budget.left
+                if turn < ROUNDS:
+                    contest.done(_GROWTH_TENTHS / (ROUNDS * fold_count))
+            scores.append(float(np.nanmean(best_of_folds)))
+            if work_left < _LEAST_ROUND_WORK or _is_decided(scores, rival, fold_count):
+                break
+        return by_fold, scores
+
+
+def _has_enough_rows(folds: Folds) -> bool:
+    parts = [folds.record.part(~held) for held in folds.held]
+    return all(
+        len(part.y) >= _LEAST_TRAINING_ROWS and np.median(part.lengths) >= _LEAST_EXPERIMENT_ROWS
+        for part in parts
+    )
+
+
+def _is_decided(scores: Sequence[float], rival: float, fold_count: int) -> bool:
+    """Whether rounds with these scores are enough, when the best other candidate scores `rival`."""
+    if len(scores) < 2:
+        return False
+    best, second, *_ = sorted(scores)
+    if best > rival + HOPELESS:
+        return True
+    # A long record, which has one fold, needs no second round to confirm its best.
+    confirmed = fold_count == 1 or second - best < _AGREED
+    if best < rival - HOPELESS and confirmed:
+        return True
+    lone_winner = best < rival and best < second - _AGREED
+    return len(scores) >= ROUNDS and not lone_winner
 
 
 def _grow(
-    fit: Fit, problem: Problem, judged: Callable[[Fit, Problem], Judged], random: Generator
-) -> list[Judged]:
-    """The plant after each move. The first adds a GP; later ones a GP or a mode."""
-    path: list[Judged] = []
-    steps = STEPS if len(problem.record.y) <= SHORT * 2 / 3 else _LONG_STEPS
-    while not path or (len(path) < MOVES and problem.effort.left > 0):
+    fit: Fit, problem: TrainingProblem, folds: Folds, fold: int, random: Generator
+) -> list[ValidatedFit]:
+    """Return the plant after each move. The first adds a GP, and each later one a GP or a mode."""
+    is_short = len(problem.record.y) <= SHORT * 2 / 3  # a fold trains on two thirds of a record
+    steps = STEPS if is_short else _LONG_STEPS
+    plants: list[ValidatedFit] = []
+    for move in range(MOVES):
         if not problem.evaluate(fit).finite:
-            return path or [judged(fit, problem)]
-        if problem.memory.any():
+            return plants or [validate(fit, problem, folds, fold)]
+        if problem.is_whitened:
             problem = problem.whitened(fit)
-        moves = [grow.offer_latent, grow.offer_mode][: 1 + bool(path)]
-        gain, fit = max((move(fit, problem, random) for move in moves), key=lambda one: one.gain)
-        if path and gain < _LEAST_GAIN:
+        proposal = grow.propose_latent(fit, problem, random)
+        if move > 0:
+            mode = grow.propose_mode(fit, problem, random)
+            proposal = max(proposal, mode, key=lambda each: each.gain)
+            if proposal.gain < _LEAST_GAIN:
+                break
+        fit = standardise(train(proposal.fit, problem, steps), problem.record)
+        plants.append(validate(fit, problem, folds, fold))
+        moves_since_best = move - np.argmin([each.score for each in plants])
+        if moves_since_best >= PATIENCE or problem.budget.left <= 0:
             break
-        fit = standardise(train(fit, problem, steps), problem.record)
-        path.append(judged(fit, problem))
-        if np.argmin([each.score for each in path]) < len(path) - PATIENCE:
-            break
-    return path
-
-
-def _candidate(
-    name: str,
-    found: list[list[Judged]],
-    record: Record,
-    folds: Folds,
-    history: Sequence[float] = (),
-) -> Candidate:
-    """The best few plants of each fold, weighted by 1 / MSE."""
-    run = np.zeros(folds.record.y.shape)
-    members: list[tuple[Judged, float]] = []
-    for judged in found:
-        scores = _penalised(judged)
-        best, scores = [judged[k] for k in scores.argsort()[:KEPT]], np.sort(scores)[:KEPT]
-        weights = np.exp(scores[0] - scores)
-        weights = weights[weights > 0.25] / weights[weights > 0.25].sum()
-        run += combined([each.run for each in best[: len(weights)]], weights, folds)
-        members += zip(best, weights / len(found), strict=False)
-    if any(each.observer is None for each, _ in members):
-        raise np.linalg.LinAlgError("it diverged on its own training rows")
-
-    def finish() -> tuple[Observer, np.ndarray]:
-        observers = [_finish(each, record, folds, _FINISH / len(members)) for each, _ in members]
-        order = max(len(each.mean) for each in observers)
-        latents = max(len(each.system.weights) for each in observers)
-        padded = [each.padded(order, latents) for each in observers]
-        return stack(padded), np.array([share for _, share in members])
-
-    sparse = any(len(each.fit.variances) for each, _ in members)
-    return Candidate(name, run, finish, history, sparse=sparse)
-
-
-def _penalised(judged: list[Judged]) -> np.ndarray:
-    """Scores with Akaike's penalty on each state and GP, and a larger one on each slow pole.
-
-    Slow errors make a score uncertain, and a slow pole that fits a drift spoils the steady gain.
-    """
-    scores = np.nan_to_num([each.score for each in judged], posinf=1e3)
-    sizes = np.array([each.fit.system.order + len(each.fit.variances) for each in judged])
-    slow = np.array(
-        [np.sum(np.abs(each.fit.system.poles()) ** each.rows > _SLOW) for each in judged]
-    )
-    return scores + _AKAIKE * sizes / judged[scores.argmin()].worth + _SLOW_PENALTY * slow
-
-
-def _finish(judged: Judged, record: Record, folds: Folds, effort: float) -> Any:
-    """Trained on every row, or on as many as allow several steps; unless that goes astray."""
-    fit = judged.fit
-    step = Effort.cost(record, fit.system.order, int(free_entries(fit.system).sum()))
-    part = record.excerpt(max(int(len(record.y) * effort / (4 * step)), judged.rows))
-    problem = Problem(part, np.zeros(part.y.shape[1]), Effort(effort))
-    fit = _restart(fit, problem)
-    problem = problem.whitened(fit) if judged.whitened else problem
-    final = judge(train(fit, problem, 2 * STEPS // 3), problem, folds, judged.fold)
-    return (final if final.score < judged.score + _KNEE else judged).observer
-
-
-def _training(folds: Folds, fold: int, effort: Effort) -> Problem:
-    record = folds.record.part(~folds.held[fold])
-    return Problem(record, np.zeros(record.y.shape[1]), effort)
-
-
-def _refit(fit: Fit, problem: Problem) -> Fit:
-    return standardise(train(_restart(fit, problem), problem, STEPS), problem.record)
-
-
-def _restart(fit: Fit, problem: Problem) -> Fit:
-    """The same plant with starting states for another record, fitted to ever longer heads of it."""
-    record = problem.record
-    fit = fit._replace(starts=np.zeros((record.first.sum(), fit.system.order)))
-    for rows in (20, 200):
-        head = problem._replace(record=record.part(record.age < rows))
-        fit = train(fit, head, 5, np.zeros_like(free_entries(fit.system)))
-    return fit
+    return plants

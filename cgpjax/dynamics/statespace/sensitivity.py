@@ -4,16 +4,19 @@ Every parameter acts as a signal in time that enters the next state and the outp
 direction. A column of the Jacobian is that signal filtered by the plant, linearised along the run.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy.linalg.lapack import dposv
+from jaxtyping import Bool, Float, Int
 
+from cgpjax.dynamics.chunks import pad
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import basis
-from cgpjax.dynamics.statespace.system import Run, System, chunk_length, pad
+from cgpjax.dynamics.statespace.fit import Free
+from cgpjax.dynamics.statespace.system import Run, System, chunk_length
 from cgpjax.runtime.programs import program
 
 _MOST_UNROLLED = 8  # states up to which a written-out product beats a matrix one
@@ -23,56 +26,42 @@ _WIDTH = 96  # columns filtered at once; fixed, to compile once
 class Residuals(NamedTuple):
     """Row t of the least-squares problem is weights[t] (error[t] - memory[t] error[t - 1])."""
 
-    whitened: np.ndarray  # (T, m) before the weights
-    memory: np.ndarray
-    weights: np.ndarray
+    whitened: Float[np.ndarray, "T m"]  # before the weights
+    memory: Float[np.ndarray, "T m"]
+    weights: Float[np.ndarray, "T m"]
 
 
-class Probes(NamedTuple):
-    """Columns for parameters that the plant does not have yet."""
+class TrialColumns(NamedTuple):
+    """Columns of the Jacobian for parameters that the plant does not have yet."""
 
-    directions: np.ndarray  # (n + m, columns)
-    signals: np.ndarray  # (T, .)
-    which: np.ndarray  # (columns,) of the signals
+    directions: Float[np.ndarray, "n+m columns"]
+    signals: Float[np.ndarray, "T signals"]
+    signal_numbers: Int[np.ndarray, "columns"]
 
 
-class Normal(NamedTuple):
+class GaussNewtonEquations(NamedTuple):
     """[J, e]^T [J, e], with the rows for each experiment's starting state kept apart."""
 
-    shared: np.ndarray  # (P + 1, P + 1)
-    starts: np.ndarray  # (experiments, n, n + P + 1)
+    shared: Float[np.ndarray, "P+1 P+1"]
+    starts: Float[np.ndarray, "experiments n n+P+1"]
 
-    def eliminate(self, damping: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """`shared` with the starting states solved for, and their regression on [J, e]."""
-        (cross, solved), size = self._regress(damping), len(self.shared)
-        return self.shared - cross.reshape(-1, size).T @ solved.reshape(-1, size), solved
+    def eliminate_starts(
+        self, damping: float = 0.0
+    ) -> tuple[Float[np.ndarray, "P+1 P+1"], Float[np.ndarray, "experiments n P+1"]]:
+        """Return the Schur complement of the starting states, and their regression on [J, e]."""
+        cross, regression = self._regress_starts(damping)
+        size = len(self.shared)
+        return self.shared - cross.reshape(-1, size).T @ regression.reshape(-1, size), regression
 
-    def diagonal(self) -> np.ndarray:
-        """Of `shared` with the starting states solved for."""
-        return np.diag(self.shared) - np.einsum("eip,eip->p", *self._regress(0))
+    def diagonal(self) -> Float[np.ndarray, "P+1"]:
+        """Return the diagonal of that Schur complement."""
+        cross, regression = self._regress_starts(0)
+        return np.diag(self.shared) - np.einsum("eip,eip->p", cross, regression)
 
-    def _regress(self, damping: float) -> tuple[np.ndarray, np.ndarray]:
+    def _regress_starts(self, damping: float) -> tuple[np.ndarray, np.ndarray]:
         n = self.starts.shape[1]
         own, cross = self.starts[..., :n], self.starts[..., n:]
         return cross, np.linalg.solve(own * (1 + (damping + 1e-12) * np.eye(n)), cross)
-
-
-def solve_positive(gram: np.ndarray, ridge: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """With `ridge` on the diagonal. SciPy's own checks would take as long as LAPACK."""
-    if not len(gram):
-        return right
-    matrix = gram.copy()
-    matrix.flat[:: len(matrix) + 1] += ridge
-    _, solution, failed = dposv(matrix.T, right, lower=True, overwrite_a=True)
-    if failed or not np.isfinite(solution).all():
-        raise np.linalg.LinAlgError("the normal equations are not positive definite")
-    return solution
-
-
-def latent_slopes(system: System, signals: np.ndarray) -> np.ndarray:
-    """(T, K) g' along a run."""
-    slopes = basis.slopes(signals @ system.projection.T, system.weights.shape[1])
-    return np.einsum("tkb,kb->tk", slopes, system.weights)
 
 
 def normal_equations(
@@ -80,85 +69,149 @@ def normal_equations(
     run: Run,
     record: Record,
     residuals: Residuals,
-    free: np.ndarray,
-    probes: Probes | None = None,
-) -> Normal:
-    """For the `free` entries of the system's flattened matrices, and then any probes."""
-    (rows, m), n = record.y.shape, system.order
-    directions, which = _columns(system, free, probes)
-    columns = len(which)
-    blocks = [slice(first, first + _WIDTH) for first in range(0, columns, _WIDTH)]
-    directions, which = (pad(each.T, len(blocks) * _WIDTH).T for each in (directions, which))
-    loops = np.einsum("ik,kj->kij", system.injection, system.projection[:, :n])
-    loops = loops.reshape(-1, (n + m) * n)
-    experiment, length = np.cumsum(record.first) - 1, chunk_length(rows)
-    shared, starts = np.zeros((columns + 1,) * 2), np.zeros((experiment[-1] + 1, n, columns + 1))
-    carries = [np.zeros((n + m, _WIDTH))] * len(blocks)
-    for first in range(0, rows, length):
-        now = slice(first, first + length)
-        s = run.signals[now]
-        slopes = latent_slopes(system, s)
-        signals = [
-            s,
-            run.latent[now],
-            (slopes[:, :, None] * s[:, None]).reshape(len(s), -1),
-            basis.values(s @ system.projection.T, system.weights.shape[1]).reshape(len(s), -1),
-            *([probes.signals[now]] if probes else []),
-        ]
-        transitions = system.linear[:, :n] + (slopes @ loops).reshape(len(s), n + m, n)
-        series = transitions, record.first[now], residuals.memory[now], residuals.weights[now]
-        table, *rest = (pad(each, length) for each in (np.hstack(signals), *series))
-        both = np.empty((len(s), m, len(which) + 1))
-        for k, block in enumerate(blocks):
-            reset = np.eye(n, _WIDTH) * (k == 0)
-            carries[k], part = _filter(
-                carries[k], reset, directions[:, block], table.take(which[block], axis=1), *rest
-            )
-            both[..., block] = part[: len(s)]
-        both[..., columns] = residuals.whitened[now] * residuals.weights[now]
-        both = both[..., : columns + 1]
-        labels, places = np.unique(experiment[now], return_index=True)
-        for label, part in zip(labels, np.split(both, places[1:]), strict=True):
-            flat = part.reshape(-1, columns + 1)
+    free: Free,
+    trial_columns: TrialColumns | None = None,
+) -> GaussNewtonEquations:
+    """Return the equations for the free parameters, and then for any trial columns."""
+    n = system.order
+    size = n + int(free.sum()) + 1
+    if trial_columns:
+        size += len(trial_columns.signal_numbers)
+    experiment = record.experiment
+    shared = np.zeros((size, size))
+    starts = np.zeros((experiment[-1] + 1, n, size))
+    for rows, augmented in _jacobian_chunks(system, run, record, residuals, free, trial_columns):
+        numbers, firsts = np.unique(experiment[rows], return_index=True)
+        for number, part in zip(numbers, np.split(augmented, firsts[1:]), strict=True):
+            flat = part.reshape(-1, size)
             gram = flat.T @ flat
             shared += gram
-            starts[label] += gram[:n]
-    return Normal(shared[n:, n:], starts)
+            starts[number] += gram[:n]
+    return GaussNewtonEquations(shared[n:, n:], starts)
 
 
-def _columns(system: System, free: np.ndarray, probes: Probes | None) -> tuple[np.ndarray, ...]:
-    """Each column's direction and the number of its signal. The starting state has the first n."""
-    (rows, s), (latents, size) = system.linear.shape, system.weights.shape
-    direct, through = np.eye(rows), system.injection
-    blocks = [(direct, s), (direct, latents), (through, s), (through, size)]
-    directions = np.hstack([np.repeat(block, count, axis=1) for block, count in blocks])[:, free]
-    ends = np.cumsum([s, latents, latents * (s + size)])
-    which = np.concatenate(
-        [np.tile(np.arange(s), rows), np.tile(np.arange(*ends[:2]), rows), np.arange(*ends[1:])]
-    )[free]
-    if probes:
-        directions = np.hstack([directions, probes.directions])
-        which = np.append(which, ends[-1] + probes.which)
+def _jacobian_chunks(
+    system: System,
+    run: Run,
+    record: Record,
+    residuals: Residuals,
+    free: Free,
+    trial_columns: TrialColumns | None,
+) -> Iterator[tuple[slice, Float[np.ndarray, "rows m n+P+1"]]]:
+    """Yield each chunk's rows and its weighted [J, e], with the starting state's columns first."""
+    m, n = record.y.shape[1], system.order
+    directions, signal_numbers = _columns(system, free, trial_columns)
+    columns = len(signal_numbers)
+    blocks = [slice(first, first + _WIDTH) for first in range(0, columns, _WIDTH)]
+    directions = pad(directions.T, len(blocks) * _WIDTH).T
+    signal_numbers = pad(signal_numbers, len(blocks) * _WIDTH)
+    # How each GP feeds the state back, for a derivative of one.
+    loops = np.einsum("ik,kj->kij", system.injection, system.projection[:, :n])
+    loops = loops.reshape(-1, (n + m) * n)
+
+    length = chunk_length(len(record.y))
+    carries = [np.zeros((n + m, _WIDTH))] * len(blocks)
+    for first in range(0, len(record.y), length):
+        rows = slice(first, first + length)
+        count = len(record.y[rows])
+        derivatives = system.latent_derivatives(run.signals[rows])
+        signals = _signals(system, run.signals[rows], run.latent[rows], derivatives)
+        if trial_columns:
+            signals.append(trial_columns.signals[rows])
+        table = pad(np.hstack(signals), length)
+        transitions = system.linear[:, :n] + (derivatives @ loops).reshape(count, n + m, n)
+        series = transitions, record.first[rows], residuals.memory[rows], residuals.weights[rows]
+        padded_series = [pad(each, length) for each in series]
+
+        augmented = np.empty((count, m, len(signal_numbers) + 1))
+        for k, block in enumerate(blocks):
+            at_start = np.eye(n, _WIDTH) if k == 0 else np.zeros((n, _WIDTH))
+            block_signals = table.take(signal_numbers[block], axis=1)
+            carries[k], jacobian = _filter_signals(
+                carries[k], at_start, directions[:, block], block_signals, *padded_series
+            )
+            augmented[..., block] = jacobian[:count]
+        augmented[..., columns] = residuals.whitened[rows] * residuals.weights[rows]
+        yield rows, augmented[..., : columns + 1]
+
+
+def _signals(
+    system: System,
+    s: Float[np.ndarray, "T n+p+1"],
+    latent: Float[np.ndarray, "T K"],
+    derivatives: Float[np.ndarray, "T K"],
+) -> list[Float[np.ndarray, "T _"]]:
+    """Return the signals of the linear part, the injection, the projection and the weights."""
+    of_projection = derivatives[:, :, None] * s[:, None]
+    of_weights = basis.values(s @ system.projection.T, system.basis_size)
+    return [s, latent, of_projection.reshape(len(s), -1), of_weights.reshape(len(s), -1)]
+
+
+def _columns(
+    system: System, free: Free, trial_columns: TrialColumns | None
+) -> tuple[Float[np.ndarray, "n+m columns"], Int[np.ndarray, "columns"]]:
+    """Return each column's direction, and the number of its signal among the `_signals`.
+
+    The first n columns are those of the starting state, which has no signal.
+    """
     n = system.order
-    return np.hstack([np.zeros((rows, n)), directions]), np.append(np.zeros(n, int), which)
+    rows, width = system.linear.shape
+    latents = len(system.weights)
+    directions = np.hstack(
+        [
+            np.repeat(np.eye(rows), width, axis=1),
+            np.repeat(np.eye(rows), latents, axis=1),
+            np.repeat(system.injection, width, axis=1),
+            np.repeat(system.injection, system.basis_size, axis=1),
+        ]
+    )
+    # All the rows of the linear part share their signals, and so do those of the injection.
+    shared = width + latents
+    total = shared + system.projection.size + system.weights.size
+    signal_numbers = np.concatenate(
+        [
+            np.tile(np.arange(width), rows),
+            np.tile(np.arange(width, shared), rows),
+            np.arange(shared, total),
+        ]
+    )
+    directions = np.hstack([np.zeros((rows, n)), directions[:, free]])
+    signal_numbers = np.append(np.zeros(n, int), signal_numbers[free])
+    if trial_columns:
+        directions = np.hstack([directions, trial_columns.directions])
+        signal_numbers = np.append(signal_numbers, total + trial_columns.signal_numbers)
+    return directions, signal_numbers
 
 
 @program()
-def _filter(carry: Array, reset: Array, directions: Array, *series: Array) -> tuple[Array, Array]:
-    """The rows of the weighted Jacobian. The carry is the state's sensitivity and the output's."""
-    n = len(reset)
+def _filter_signals(
+    carry: Float[Array, "n+m columns"],
+    at_start: Float[Array, "n columns"],
+    directions: Float[Array, "n+m columns"],
+    signals: Float[Array, "T columns"],
+    transitions: Float[Array, "T n+m n"],
+    first: Bool[Array, "T"],
+    memory: Float[Array, "T m"],
+    weights: Float[Array, "T m"],
+) -> tuple[Float[Array, "n+m columns"], Float[Array, "T m columns"]]:
+    """Return the next carry and the rows of the weighted Jacobian.
 
-    def advance(state: Array, now: tuple[Array, ...]) -> tuple[Array, Array]:
-        signals, transition, first = now
-        state = jnp.where(first, reset, state)
-        both = directions * signals[None]
+    The carry is the sensitivity of the state, and that of the last output. At the first row of an
+    experiment the state's sensitivity is `at_start`.
+    """
+    n = len(at_start)
+
+    def advance(state: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        signal, transition, is_first = row
+        state = jnp.where(is_first, at_start, state)
+        state_and_output = directions * signal[None]
         if n > _MOST_UNROLLED:
-            both += transition @ state
+            state_and_output += transition @ state
         else:
-            both += sum(transition[:, i, None] * state[i][None] for i in range(n))
-        return both[:n], both[n:]
+            state_and_output += sum(transition[:, i, None] * state[i][None] for i in range(n))
+        return state_and_output[:n], state_and_output[n:]
 
-    state, outputs = lax.scan(advance, carry[:n], series[:3])
-    memory, weights = (each[..., None] for each in series[3:])
-    earlier = jnp.concatenate([carry[None, n:], outputs[:-1]])
-    return jnp.vstack([state, outputs[-1]]), weights * (outputs - memory * earlier)
+    state, outputs = lax.scan(advance, carry[:n], (signals, transitions, first))
+    previous = jnp.concatenate([carry[None, n:], outputs[:-1]])
+    whitened = outputs - memory[..., None] * previous
+    return jnp.vstack([state, outputs[-1]]), weights[..., None] * whitened
