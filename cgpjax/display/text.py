@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import SupportsFloat, TypeVar
+from typing import SupportsFloat
 
 import numpy as np
 
-Entry = TypeVar("Entry")
+Entry = str | float | None
 
 _SECONDS_IN = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
 _ROUNDING = 0.005  # what three significant digits can hide
@@ -58,7 +58,7 @@ def listing(items: Sequence[str], most: int = 6, separator: str = ", ") -> str:
 
 def grid(
     rows: Mapping[str, Mapping[str, Entry]],
-) -> tuple[list[str], list[list[Entry | str | None]]]:
+) -> tuple[list[str], list[list[Entry]]]:
     """Return the header and rows of a `table`, given each named row's entries by column."""
     columns = list(dict.fromkeys(column for row in rows.values() for column in row))
     header = ["", *columns]

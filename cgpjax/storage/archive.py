@@ -1,13 +1,14 @@
 """The container of a model file: a NumPy .npz of plain arrays, with a JSON header and no pickle."""
 
+import inspect
 import io
 import json
 import math
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,7 +20,7 @@ MOST_BYTES = 2**31  # unpacked
 Path = str | os.PathLike[str]
 Header = dict[str, Any]  # parsed JSON
 Arrays = dict[str, Any]  # whatever NumPy makes an array of
-Fields = TypeVar("Fields", bound=NamedTuple)
+Fields = TypeVar("Fields")
 _NAME_IN_FILE = {"std": "spread"}  # for the fields that the format calls otherwise
 _SIGNS_OF_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 
@@ -94,9 +95,10 @@ def flatten(prefix: str, record: Any) -> Arrays:
     return {_entry(prefix, name): value for name, value in record._asdict().items()}
 
 
-def gather(prefix: str, kind: type[Fields], arrays: Mapping[str, np.ndarray]) -> Fields:
+def gather(prefix: str, kind: Callable[..., Fields], arrays: Mapping[str, np.ndarray]) -> Fields:
     """Rebuild the named tuple that `flatten` took apart."""
-    return kind._make(arrays[_entry(prefix, name)] for name in kind._fields)
+    fields = inspect.signature(kind).parameters
+    return kind(*(arrays[_entry(prefix, name)] for name in fields))
 
 
 def _entry(prefix: str, field: str) -> str:
