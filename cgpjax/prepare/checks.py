@@ -66,10 +66,9 @@ def read(table: object, label: str, expected: Sequence[str] | None = None) -> Co
     array's by position.
     """
     table = in_pandas(table)
-    has_name = getattr(table, "name", None) is not None
-    if hasattr(table, "to_frame") and has_name and len(expected or ()) != 1:
+    if hasattr(table, "to_frame") and _has_name(table) and len(expected or ()) != 1:
         table = table.to_frame()
-    if any(isinstance(name, str) for name in getattr(table, "columns", ())):
+    if any(isinstance(key, str) for key in getattr(table, "columns", ())):
         columns = _from_frame(table, label, expected)
     else:
         columns = _from_array(table, label, expected)
@@ -125,6 +124,11 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 def check_count(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def _has_name(series: object) -> bool:
+    name = getattr(series, "name", None)
+    return name is not None and str(name) != ""  # polars has "" for no name
 
 
 def _default_names(label: str, count: int) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import scipy
 from jaxtyping import Bool, Float, Int
 
 from cgpjax.times.gaps import runs
+from cgpjax.times.steps import usual_step
 
 Levels = Float[np.ndarray, "levels"]
 
@@ -51,11 +52,8 @@ def find_faults(times: Float[np.ndarray, "T"], Y: Float[np.ndarray, "T m"]) -> l
         for level in _stuck_levels(levels, lengths):
             repeats = slice(starts[level] + 1, starts[level] + lengths[level])
             stuck.append(Fault(d, "stuck", rows[repeats]))
-        steps = np.diff(times[rows])
-        steps_between_levels = steps[starts[1:] - 1]
-        across_outage = steps_between_levels > _NEAR * np.median(
-            steps[steps > 0] if steps.any() else 0
-        )
+        steps_between_levels = np.diff(times[rows])[starts[1:] - 1]
+        across_outage = steps_between_levels > _NEAR * usual_step(times[rows])
         spike_sizes[rows, d] = np.repeat(_spike_sizes(levels, across_outage), lengths)
     return stuck + _wild_readings(spike_sizes)
 

@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cgpjax.times.gaps import interpolate
+from cgpjax.times.steps import usual_step
 
 _SLOTS_PER_ROW = 4  # about the most, so that bursts of readings do not make a huge, empty grid
 _NO_OUTAGE = 0.95  # of the steps; the longer ones may be outages
@@ -19,12 +20,12 @@ def step(times: Float[np.ndarray, "T"]) -> float:
     """
     steps = np.diff(times)
     steps = steps[steps > 0]
-    usual = np.median(steps)
+    usual = usual_step(times)
     near = steps[np.abs(steps - usual) < usual / 2]  # their mean undoes rounded time stamps
     longest_ordinary = np.quantile(steps, _NO_OUTAGE, method="lower")
     span_without_outages = np.minimum(steps, longest_ordinary).sum()
     finest = span_without_outages / (_SLOTS_PER_ROW * len(times))
-    return max(near.mean() if len(near) else usual, finest)
+    return max(near.mean(), finest)
 
 
 def slots(times: Float[np.ndarray, "T"]) -> Int[np.ndarray, "T"]:

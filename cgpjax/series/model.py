@@ -25,7 +25,6 @@ from cgpjax.storage import archive
 _MOST_DRAWN = 2**24  # values of the record and the new rows, over the draws of one pass
 _ROUNDING = 1e-9  # by which a new reading of a constant may differ from it
 _PADDED_SIZES = 0, 256, 1024, 4096  # of the new times, so that most calls share a program
-_NESTED = {"params": StateSpace, "inputs": Scale, "outputs": Scale}  # fields of `LearntSeries`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,14 +107,18 @@ class SeriesModel(Model[LearntSeries]):
         arrays = self.learnt._asdict()
         arrays["Y"] = np.nan_to_num(self.learnt.Y)
         arrays["seen"] = ~np.isnan(self.learnt.Y)
-        for name in _NESTED:
+        for name in ("params", "inputs", "outputs"):
             arrays |= archive.flatten(name, arrays.pop(name))
         return arrays
 
     @classmethod
     def _restore_learnt(cls, header: archive.Header, arrays: archive.Arrays) -> LearntSeries:
-        nested = {name: archive.gather(name, kind, arrays) for name, kind in _NESTED.items()}
-        fields = arrays | nested | {"Y": np.where(arrays["seen"], arrays["Y"], np.nan)}
+        fields = arrays | {
+            "params": archive.gather("params", StateSpace, arrays),
+            "inputs": archive.gather("inputs", Scale, arrays),
+            "outputs": archive.gather("outputs", Scale, arrays),
+            "Y": np.where(arrays["seen"], arrays["Y"], np.nan),
+        }
         return LearntSeries._make(fields[name] for name in LearntSeries._fields)
 
     def _names_match_arrays(self) -> bool:

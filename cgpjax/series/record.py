@@ -58,7 +58,11 @@ class ScaledRecord(NamedTuple):
 
 
 def _output_scale(values: Float[np.ndarray, "T m"], varying: Bool[np.ndarray, "m"]) -> Scale:
-    """Centre a constant on its first reading, which unlike a mean is free of rounding."""
+    """Centre a constant on its first reading, which unlike a mean is free of rounding.
+
+    For the other outputs `Scale.of_columns` differs only in the last bit. The search is sensitive
+    to that: its fills would move by up to a tenth of their standard deviations.
+    """
     first_rows = np.argmax(~np.isnan(values), axis=0)
     first_values = values[first_rows, np.arange(values.shape[1])]
     centre = np.where(varying, np.nanmean(values, axis=0), first_values)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from cgpjax.prepare import checks
-from cgpjax.prepare.sentinels import find_codes, find_wild
+from cgpjax.prepare.sentinels import describe_codes, find_codes, find_wild
 
 DAYS = pd.date_range("2024-03-30", periods=3)
 SECONDS = 1711756800 + 86400 * np.arange(3)
@@ -114,3 +114,15 @@ def test_only_a_value_far_beyond_all_others_is_wild():
     for draw in (random.normal, random.lognormal, random.exponential, random.laplace):
         assert sum(find_wild(draw(size=100)).any() for _ in range(2000)) <= 8
     assert not find_wild(np.append(np.zeros(200), 5)).any()
+
+
+def test_a_mark_is_named_once_for_all_the_columns_that_hold_it():
+    columns = {
+        "a": np.append(NEAR_200, -9999),
+        "b": NEAR_200,
+        "c": np.append(NEAR_200, [-9999, -9999]),
+    }
+    start = "-9999, which looks like a mark for no reading (make it NaN, or give --missing -9999)"
+    assert describe_codes(columns) == [f"{start}, is in 'a', 'c'"]
+    placed = describe_codes(columns, lambda row: f"row {row}")
+    assert placed == [f"{start}, is in 'a' at row 300, 'c' 2 times"]

@@ -106,6 +106,13 @@ def test_a_long_outage_or_twin_time_stamps_do_not_spoil_the_grid():
     assert 5 < grid.step(np.sort(np.append(60 * T, 60 * T + 0.001))) <= 60
 
 
+def test_an_hourly_record_that_lacks_most_of_its_rows_keeps_an_hourly_grid():
+    hours = T[np.random.default_rng(0).random(len(T)) < 0.4]
+    assert np.median(np.diff(hours)) == 2
+    assert grid.step(3600 * hours) == 3600
+    assert grid.holds_nearly_all(hours - hours[0])
+
+
 def test_hidden_stretches_copy_the_gaps_and_visit_the_whole_record():
     seen = np.ones((2000, 2), bool)
     seen[100:300] = False
