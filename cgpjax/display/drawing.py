@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from cgpjax.scoring.scores import Z95
 from cgpjax.storage import atomic
 
 # Okabe and Ito's palette, each colour with a dash pattern for print in grey.
@@ -48,13 +47,6 @@ def band(
     """Draw a line in a shaded band, with the colour and the dashes that are numbered `style`."""
     axes.fill_between(x, low, high, color=COLOURS[style], alpha=0.2, linewidth=0)
     axes.plot(x, middle, color=COLOURS[style], linestyle=DASHES[style], label=label)
-
-
-def gaussian_band(
-    axes: Axes, x: ArrayLike, mean: np.ndarray, variance: ArrayLike, style: int, label: str
-) -> None:
-    reach = Z95 * np.sqrt(variance)
-    band(axes, x, mean - reach, mean, mean + reach, style, label)
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
