@@ -10,7 +10,7 @@ from cgpjax.tables.options import SEPARATORS, ReadOptions
 from cgpjax.tables.read import read_file
 from cgpjax.tables.table import Table
 from cgpjax.tables.write import format_csv
-from cgpjax.timeline.column import time_warnings
+from cgpjax.timeline.faults import time_warnings
 from cgpjax.timeline.longform import find_long, widen
 
 __all__ = ["Table", "format_csv", "read_table", "time_warnings"]

@@ -1,36 +1,37 @@
-"""Each command: a file in, a call of the library, and text out."""
+"""Each command: arguments in, calls of the library, and text out.
+
+What needs JAX is imported late, so that a mistake in a file or a column is reported at once.
+"""
 
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
+from jaxtyping import Float
 
 import cgpjax
-from cgpjax.cli import models, reading
-from cgpjax.cli.arguments import FITTING, HOLDOUT, READING
-from cgpjax.cli.filling import fill as fill
-from cgpjax.cli.plants import identify as identify
-from cgpjax.cli.plants import simulate as simulate
-from cgpjax.files import Table, format_csv, read_table, time_warnings
-from cgpjax.timeline.absent import absent_rows
-from cgpjax.timeline.column import elapsed, time_column, time_index
-from cgpjax.timeline.longform import find_long
+from cgpjax.cli.arguments import FITTING, HOLDOUT, IDENTIFYING, READING
+from cgpjax.cli.targets import check_targets
+from cgpjax.errors import TooFewValues
+from cgpjax.files import Table, format_csv, read_table
+from cgpjax.prepare.checks import NO_INPUTS
+from cgpjax.storage.model import FittedModel
+from cgpjax.timeline.selection import Selection, select
+from cgpjax.timeline.sensors import find_sensors
+from cgpjax.timeline.summary import describe_time
+
+Scores = TypeVar("Scores")
 
 
 def inspect(arguments: Namespace) -> None:
-    table = read_table(arguments.file, **reading.given(arguments, (*READING, "by")))
+    table = read_table(arguments.file, **_given(arguments, (*READING, "by")))
     if arguments.csv:
         sys.stdout.write(table.to_csv())
-        return
-    lines = [table.describe()]
-    if long := find_long(table, arguments.by if arguments.by == "none" else None):
-        lines.append(f"time: each {long.named} has its own rows; see --by")
     else:
-        lines += [f"time: {warning}" for warning in time_warnings(table)]
-    if (time := time_column(table)) and not table.column(time).problem:
-        lines += absent_rows(time_index(table, time), restore=False)[1]
-    print(*lines, sep="\n")
+        print(table.describe(), *describe_time(table, arguments.by), sep="\n")
 
 
 def example(arguments: Namespace) -> None:
@@ -39,39 +40,151 @@ def example(arguments: Namespace) -> None:
     sys.stdout.write(format_csv(dict(getattr(frames, arguments.name)())))
 
 
-def fit(arguments: Namespace) -> None:
-    table, X, Y = reading.training(arguments, in_time=True)
-    usable, single = reading.complete(table, X, "are left out"), X.shape[1] == 1
-    if single:
-        X = time_index(table, X.columns[0]).to_frame(index=False)
-    X, Y, options = X[usable], Y[usable], reading.given(arguments, FITTING)
-    from cgpjax.fitting.assess import held_back_scores, plot
+def fill(arguments: Namespace) -> None:
+    check_targets(arguments.file, None, arguments.plot)
+    inputs, outputs = arguments.inputs, arguments.outputs
+    chosen = find_sensors(_read(arguments), inputs, outputs, arguments.by, arguments.sensors_only)
+    _note(*chosen.notes)
+    from cgpjax.filling.columns import to_columns
+    from cgpjax.filling.table import fill_table
 
-    if arguments.holdout is None:  # random rows would flatter a record in time
-        arguments.holdout = 0 if single else HOLDOUT
-    scores = partial(held_back_scores, X, Y, arguments.holdout, **options)
-    print(models.trial(arguments, scores), end="")
+    all_named = bool(inputs and outputs)
+    filled = fill_table(
+        chosen,
+        ahead=arguments.ahead,
+        restore=False if all_named and arguments.restore is None else arguments.restore,
+        require_time=arguments.require_time,
+        **_given(arguments, FITTING),
+    )
+    _note("\n\n".join([filled.model.summary(), *filled.notes]))
+    if arguments.plot:
+        from cgpjax.filling.figure import plot
+
+        plot(filled, arguments.plot)
+    sys.stdout.write(format_csv(to_columns(filled, only_chosen=all_named)))
+
+
+def fit(arguments: Namespace) -> None:
+    chosen = _choose_for_training(arguments, separate_sensors=True)
+    from cgpjax.fitting.assess import held_back_scores, plot
+    from cgpjax.fitting.tables import training_rows
+
+    X, Y, notes = training_rows(chosen)
+    _note(*notes)
+    options = _given(arguments, FITTING)
+    holdout = arguments.holdout
+    if holdout is None:
+        holdout = 0 if len(chosen.inputs) == 1 else HOLDOUT  # random rows flatter a record in time
+    if scores := _first_fit(partial(held_back_scores, X, Y, **options), holdout):
+        print(scores, end="\n\n")
     model = cgpjax.fit(X, Y, **options)
-    models.save(model, arguments)
+    _save(model, arguments.model)
     if arguments.plot:
         plot(model, X, Y, arguments.plot)
 
 
 def predict(arguments: Namespace) -> None:
-    table, model = reading.read(arguments), models.load(arguments, "predict")
+    table = _read(arguments)
+    model = _load(arguments.model, "predict")
+    chosen = select(table, arguments.inputs or model.input_names, None, arguments.by)
+    _note(*chosen.notes)
+    from cgpjax.fitting.tables import predict_rows
+
+    moments, notes = predict_rows(model, chosen)
+    _note(*notes)
+    _print_moments(model.output_names, moments)
+
+
+def identify(arguments: Namespace) -> None:
+    if not (arguments.inputs or "").strip():
+        raise ValueError(NO_INPUTS)
+    chosen = _choose_for_training(arguments, separate_sensors=False)
+    from cgpjax.dynamics.assess import held_back_report
+    from cgpjax.dynamics.tables import experiments
+    from cgpjax.runtime.threads import together
+
+    options = _given(arguments, IDENTIFYING)
+    u, y, notes = experiments(chosen, arguments.run, **options)
+    _note(*notes)
+    score = partial(held_back_report, u, y, progress=False, **options)
+    first_fit = partial(_first_fit, score, arguments.holdout)
+    last_fit = partial(cgpjax.identify, u, y, **options)
+    held_back, model = together(first_fit, last_fit)
+    report, scores = held_back or (None, None)
+    if scores:
+        print(scores, end="\n\n")
+    _save(model, arguments.model)
+    if arguments.plot:
+        _note(f"The plot shows the {'held-back' if report else 'training'} rows.")
+        (report or model.report(u, y)).plot(arguments.plot)
+
+
+def simulate(arguments: Namespace) -> None:
+    table = _read(arguments)
+    model = _load(arguments.model, "simulate")
     inputs = arguments.inputs or model.input_names
-    table = reading.shaped(table, arguments, [inputs], in_time=False)
-    X = reading.frame(table, inputs)
-    usable = reading.complete(table, X, "are left empty")
-    for name, centre in zip(X, model.learnt.inputs.centre, strict=False):
-        X[name] = _as_learnt(table, name, centre, single=X.shape[1] == 1)
-    models.print_moments(model, *reading.predict_rows(model, X, usable))
+    outputs = arguments.outputs or model.output_names
+    chosen = select(table, inputs, outputs, arguments.by)
+    _note(*chosen.notes)
+    from cgpjax.dynamics.tables import simulate_rows
+
+    moments, notes = simulate_rows(model, chosen, arguments.run, arguments.start)
+    _note(*notes)
+    _print_moments(model.output_names, moments)
 
 
-def _as_learnt(table: Table, name: str, centre: float, single: bool) -> np.ndarray:
-    """A model may have learnt 20240131 as a number. Its own inputs show whether it did."""
-    column = table.column(name)
-    values = elapsed(table, name) if single else column.values
-    if column.coded is None:
-        return values
-    return min(values, column.coded, key=lambda each: abs(np.nanmedian(each) - centre))
+def _given(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    values = vars(arguments)
+    return {name: values[name] for name in names if values[name] is not None}
+
+
+def _read(arguments: Namespace) -> Table:
+    """Read the file with its rows as they are, since the chosen columns decide about long form."""
+    return read_table(arguments.file, by="none", **_given(arguments, READING))
+
+
+def _choose_for_training(arguments: Namespace, separate_sensors: bool) -> Selection:
+    check_targets(arguments.file, arguments.model, arguments.plot)
+    named = arguments.inputs, arguments.outputs
+    chosen = select(_read(arguments), *named, arguments.by, separate_sensors=separate_sensors)
+    _note(*chosen.notes)
+    chosen.check_outputs()
+    return chosen
+
+
+def _first_fit(score: Callable[[float], Scores], holdout: float) -> Scores | None:
+    """Score a fit without some rows. Data too short to spare them can still give a model."""
+    try:
+        return score(holdout) if holdout else None
+    except TooFewValues as error:
+        _note(f"No rows are held back for scores: without them {error}.")
+        return None
+
+
+def _load(path: str, command: str) -> Any:
+    model = cgpjax.load(path)
+    suited = "simulate" if model.is_dynamic else "predict"
+    if command != suited:
+        raise ValueError(f"{path} is a model for `cgpjax {suited}`")
+    return model
+
+
+def _save(model: FittedModel, path: str | None) -> None:
+    if path:
+        model.save(path)
+    print(model)
+    _note(f"Wrote {path}." if path else "The model is not saved; -o does that.")
+
+
+def _print_moments(names: Sequence[str], moments: Float[np.ndarray, "2 T m"]) -> None:
+    mean, variance = moments
+    columns = {}
+    for d, name in enumerate(names):
+        columns[f"{name}_mean"] = mean[:, d]
+        columns[f"{name}_std"] = np.sqrt(variance[:, d])
+    sys.stdout.write(format_csv(columns))
+
+
+def _note(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)

@@ -1,124 +1,109 @@
 """One call from a data frame with gaps to the same frame filled."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal, TypeAlias, overload
 
-import numpy as np
 import pandas as pd
-from jax import Array
 
 from cgpjax.display.warn import warn
-from cgpjax.fitting.fit import fit
-from cgpjax.prepare import checks
-from cgpjax.regression.model import Model
-from cgpjax.series.plan import excess
-from cgpjax.timeline.absent import absent_rows, placed
-from cgpjax.timeline.frames import find_timeline
-from cgpjax.times.names import future
+from cgpjax.filling.frames import to_frames
+from cgpjax.filling.table import fill_table
+from cgpjax.optim.keys import KeyOrSeed
+from cgpjax.prepare.checks import check_choice
+from cgpjax.tables.frames import FrameTable, as_pandas, tabulate
+from cgpjax.tables.times.days import stack_days
+from cgpjax.timeline.rows import Horizon
+from cgpjax.timeline.selection import Selection
+from cgpjax.timeline.sensors import find_sensors
 
-_POOLED = 0.4  # share of the rows that repeat a time, when two sensors or runs may be mixed
+Frame: TypeAlias = pd.DataFrame | pd.Series
 
 
-class Filled(NamedTuple):
-    """The record's rows, then any that it lacked, and then those of any forecast."""
-
-    model: Model
-    times: pd.Index
-    readings: np.ndarray  # (T, m) as given, with NaN for a gap
-    values: np.ndarray
-    std: np.ndarray  # zero for a reading
-    ahead: int  # rows
-    order: np.ndarray  # of the rows, with those that it lacked in their places
-    notes: list[str]
+@overload
+def fill(
+    frame: Frame, key: KeyOrSeed = 0, *, return_std: Literal[True], **options: Any
+) -> tuple[Frame, Frame]: ...
+@overload
+def fill(frame: Frame, key: KeyOrSeed = 0, **options: Any) -> Frame: ...
 
 
 def fill(
-    frame: Any,
-    key: Array | int = 0,
+    frame: Frame,
+    key: KeyOrSeed = 0,
     *,
-    time: Any = None,
-    columns: Sequence[Any] | None = None,
-    ahead: Any = 0,
-    restore: bool = False,
-    by: Any = None,
+    time: Hashable = None,
+    columns: Sequence[Hashable] | None = None,
+    ahead: Horizon = 0,
+    restore: bool | None = False,
+    by: Hashable = None,
+    intervals: str | None = "none",
+    sensors_only: bool = False,
+    require_time: bool = True,
     return_std: bool = False,
     **options: Any,
-) -> Any:
-    """A copy of `frame` with the gaps in its numeric columns filled. Readings stay as they are.
+) -> Frame | tuple[Frame, Frame]:
+    """Return a copy of `frame` with the gaps in its numeric columns filled.
 
-    The copy's `attrs["summary"]` describes the model and scores it on hidden stretches.
+    Readings stay as they are. The copy's `attrs["summary"]` describes the model, scores it on
+    hidden stretches, and says which columns were chosen.
 
     Args:
-        frame: a data frame or a series, with its rows in any order.
+        frame: a data frame or a series, with its rows in any order. One of polars, Arrow or xarray
+            comes back as one of pandas.
         key: a PRNG key or a seed.
         time: the column of dates or numbers. By default it is found, or else it is the index.
         columns: those to learn from and fill; by default every numeric one with two values.
         ahead: a number of rows to forecast at the usual step, or a duration such as "36h".
-        restore: add the rows that an evenly sampled record lacks.
+        restore: add the rows that an evenly sampled record lacks. With None they are added unless
+            they are over twice as many as those present.
         by: the column that names the sensor in a frame of long form, which then comes back with a
             column for each. By default it is found; False forbids that.
+        intervals: with "start" or "end", a frame that has a row for each day and a column for each
+            hour comes back as one series, stamped at that edge of each hour. With None that layout
+            is found, as in a file.
+        sensors_only: leave constants and counts of the rows out of the default `columns`.
+        require_time: refuse a row that has no time. With False it stays as it is, with a note.
         return_std: also return the filled columns' standard deviations, zero for a reading.
         **options: those of `fit`.
     """
+    frame = as_pandas(frame)
     if not isinstance(frame, pd.DataFrame | pd.Series):
         raise TypeError(
             f"fill takes a pandas frame, not {type(frame).__name__}; for arrays use fit"
         )
-    table = frame.to_frame() if isinstance(frame, pd.Series) else frame
-    timeline = find_timeline(table, time, columns, by)
-    table, names = timeline.frame, timeline.sensors
-    if not names:
-        raise ValueError("no numeric column has two values; convert text with pandas.to_numeric")
-    found = fill_columns(timeline.times, table[names], key, ahead, restore, **options)
-
-    filled = timeline.extended(found.times[len(table) :])
-    for name, values, gaps in zip(names, found.values.T, np.isnan(found.readings).T, strict=True):
-        if gaps.any():
-            floats = table[name].dtype.kind == "f"
-            filled[name] = pd.array(values, dtype=table[name].dtype) if floats else values
-    std = pd.DataFrame(found.std, filled.index, names)
-    if len(found.times) > len(table) + found.ahead:
-        filled, std = (each.iloc[found.order] for each in (filled, std))
-        if not timeline.keeps_index:
-            filled, std = (each.reset_index(drop=True) for each in (filled, std))
-    if isinstance(frame, pd.Series) and len(names) == 1:
-        filled, std = (each.iloc[:, 0].rename(frame.name) for each in (filled, std))
-    filled.attrs["summary"] = "\n\n".join([found.model.summary(), *timeline.notes, *found.notes])
+    source = tabulate(frame.to_frame() if isinstance(frame, pd.Series) else frame)
+    chosen = _choose(source, time, columns, by, intervals, sensors_only)
+    found = fill_table(
+        chosen, key, ahead=ahead, restore=restore, require_time=require_time, **options
+    )
+    filled, std = to_frames(found, source)
+    if isinstance(frame, pd.Series) and len(chosen.outputs) == 1:
+        filled = filled.iloc[:, 0].rename(frame.name)
+        std = std.iloc[:, 0].rename(frame.name)
+    filled.attrs["summary"] = "\n\n".join([found.model.summary(), *chosen.notes, *found.notes])
     return (filled, std) if return_std else filled
 
 
-def fill_columns(
-    times: pd.Index,
-    columns: pd.DataFrame,
-    key: Array | int = 0,
-    ahead: Any = 0,
-    restore: bool | None = False,
-    **options: Any,
-) -> Filled:
-    """A row with no time stays as it is."""
-    name, own = "time" if times.name is None else str(times.name), times
-    if (repeats := own.dropna().duplicated()).mean() > _POOLED:
-        warn(
-            f"{repeats.sum()} rows repeat a time, and count as further readings of the same "
-            "sensors. If a column tells sensors or runs apart, name it with `by`."
-        )
-    later = future(own, ahead) if ahead else own[:0]
-    absent, notes = absent_rows(own, restore)
-    times = own.append([each for each in (absent, later) if len(each)]).rename(name)
-    reason = excess(len(times), columns.shape[1])
-    if reason and options.get("inference", "auto") in ("auto", "kalman"):
-        raise ValueError(reason)
-    past = len(times) - len(later)
-    table = columns.reset_index(drop=True).rename(columns=str).reindex(range(len(times)))
-    known = ~times.isna() & (np.arange(len(times)) < past)
-    model = fit(pd.DataFrame({name: times[known]}), table[known], key, **options)
-
-    readings = checks.read(table, "the frame").values
-    gaps = np.isnan(readings)
-    values, std = readings.copy(), np.where(gaps, np.nan, 0)
-    rows = gaps.any(axis=1) & ~times.isna()
-    mean, variance = model.predict(times[rows].to_frame())
-    values[rows] = np.where(gaps[rows], mean, readings[rows])
-    std[rows] = np.where(gaps[rows], np.sqrt(variance), 0)
-    order = np.append(placed(own, absent), np.arange(past, len(times)))
-    return Filled(model, times, readings, values, std, len(later), order, notes)
+def _choose(
+    source: FrameTable,
+    time: Hashable,
+    columns: Sequence[Hashable] | None,
+    by: Hashable,
+    intervals: str | None,
+    sensors_only: bool,
+) -> Selection:
+    """Turn the frame's labels into the table's names, and find what is not named."""
+    labels = [] if columns is None else [columns] if isinstance(columns, str) else list(columns)
+    outputs = [source.name_of(label, in_index=False) for label in labels]
+    if time in labels:
+        raise ValueError(f"column {time!r} is the time, and cannot also be filled")
+    inputs = None if time is None else [source.name_of(time)]
+    key_column = None
+    if by is not None:
+        key_column = "none" if by is False else source.name_of(by)
+    check_choice("intervals", intervals or "none", ("start", "end", "none"))
+    table = stack_days(source.table, intervals)
+    chosen = find_sensors(table, inputs, outputs, key_column, sensors_only)
+    if chosen.is_widened and by is None:
+        warn(f"The frame is in {chosen.table.notes[-1]}.")
+    return chosen

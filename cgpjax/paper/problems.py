@@ -60,9 +60,6 @@ class PlantProblem(NamedTuple):
         return draw(self, validation, key)
 
 
-Problem = PlantProblem  # the name under which scripts/accuracy/optimisers.py imports it
-
-
 def reference(plant: str, steps: int) -> Float[Array, "steps 2"]:
     """Return the trajectory that the controlled plant of that name follows."""
     k = 1 + jnp.arange(steps)

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
 from cgpjax.tables.times.stamps import STAMP
-from cgpjax.times.dates import DAY
+from cgpjax.times.dates import DAY, as_dates
 
 Kind = Literal["number", "time", "text"]
 Speller = Callable[[np.ndarray], list[str]]  # writes times, given in seconds, as cells
@@ -87,6 +89,15 @@ class Column:
     spell: Speller | None = None  # writes other times as these were written
     zone_source: ZoneSource | None = None
     reread: Callable[[str, np.ndarray], "Column"] | None = None  # some rows, under another name
+    given: pd.Index | None = None  # a frame's own values, with their type
+    in_index: bool = False  # it labels the rows, as a level of a frame's index does
+
+    @cached_property
+    def typed_times(self) -> pd.Index | None:
+        """A frame's own dates or durations, if it did not hold them as text or as digits."""
+        if self.given is None or self.written is not None:
+            return None
+        return as_dates(self.given)
 
     @property
     def whole_days(self) -> bool:
@@ -99,7 +110,9 @@ class Column:
         """Return the column at some rows, where the row -1 gives a gap."""
         written = None if self.written is None else _take(self.written, rows)
         coded = None if self.coded is None else _take(self.coded, rows)
-        return replace(self, values=_take(self.values, rows), written=written, coded=coded)
+        given = None if self.given is None or (rows < 0).any() else self.given[rows]
+        values = _take(self.values, rows)
+        return replace(self, values=values, written=written, coded=coded, given=given)
 
 
 class Decision(str):

@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -39,7 +38,8 @@ class Table:
         self.given_names = list(names)  # as the file has them, perhaps twice
         self.columns = list(columns)
         if joined:
-            self.given_names.append(joined.name)
+            is_taken = joined.name in names  # as when a day of the year is its only part
+            self.given_names.append(f"{joined.name} as time" if is_taken else joined.name)
             self.columns.append(joined.column)
         self.names = _distinct_names(self.given_names)
         self._aliases: dict[str, list[str]] = {}
@@ -88,6 +88,8 @@ class Table:
         """Return a column for CSV, with times, labels and whole numbers as the file had them."""
         column = self.column(name)
         if column.written is not None:
+            if column.unit:
+                return [cell and f"{cell} {column.unit}" for cell in column.written]
             if column.kind == "time" or column.switch or column.problem:
                 return column.written.tolist()
             return list(map(_as_written, column.written, column.values.tolist()))
@@ -96,7 +98,7 @@ class Table:
             return [None if math.isnan(number) else int(number) for number in numbers]
         return _plain_cells(column)
 
-    def spell(self, name: str, values: Float[np.ndarray, " new"]) -> dict[str, list[Any]]:
+    def spell(self, name: str, values: Float[np.ndarray, " new"]) -> dict[str, list[Cell]]:
         """Write further values of a column as it, and any columns that make it, would."""
         parts = {name: values}
         members = self.members(name)
@@ -105,7 +107,9 @@ class Table:
         spelt = {part: _spell(self.column(part), each) for part, each in parts.items()}
         zone = self.column(name).zone_source
         if zone and zone.name in self.names:
-            spelt[zone.name] = list(zone.spell(values))
+            cells = zone.spell(values)
+            is_number = self.kind(zone.name) == "number"
+            spelt[zone.name] = [_as_written(c, float(c)) if is_number else c for c in cells]
         return spelt
 
     def with_columns(
@@ -208,8 +212,8 @@ def _plain_cells(column: Column) -> list[Cell]:
 
 
 def _as_written(cell: str, value: float) -> Cell:
-    """Keep the zeros of a plain number such as 007 or 1.50, and keep a whole number whole."""
-    if re.fullmatch(r"\d+(\.\d+)?", cell) and float(cell) == value:
+    """Keep the zeros of a number such as 007, 1.50 or -0330, and keep a whole number whole."""
+    if re.fullmatch(r"\d+(\.\d+)?|[+-]0\d+", cell) and float(cell) == value:
         return cell
     signed_whole = cell[1:].isdecimal() and not math.isnan(value)
     return int(value) if signed_whole else value

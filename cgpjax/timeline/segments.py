@@ -1,177 +1,192 @@
 """A plant's log as evenly sampled experiments: put in order, split, and with short gaps bridged."""
 
-import re
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from cgpjax.display import text
 from cgpjax.errors import TooFewValues
-from cgpjax.times import sampling
+from cgpjax.timeline.clocks import summer_time
+from cgpjax.timeline.holes import find_holes
+from cgpjax.timeline.logs import Log
+from cgpjax.times import steps
 from cgpjax.times.dates import DAY
 from cgpjax.times.gaps import interpolate, runs
+from cgpjax.times.steps import Times
 
 SHORT_GAP = 5  # rows; over more, a guessed input would teach the model a response that never was
-_RUN_NAME = re.compile(
-    r"(run|experiment|trial|episode|batch|replicate|trajectory)([ _-]?(id|no|nr|number|name))?",
-    re.IGNORECASE,
-)
-
-
-class Log(NamedTuple):
-    u: np.ndarray  # (T, p) with NaN for a gap
-    y: np.ndarray
-    rows: np.ndarray  # the numbers by which the user knows them
-    times: np.ndarray | None = None
-    dated: bool = False
-    zoned: bool = False
-    labels: np.ndarray | None = None  # of each row's run
-    names: tuple[str, ...] = ()  # of the inputs
+_HELD = 0.4  # share of an input's changes that are zero, if it moves in steps
+Places = Int[np.ndarray, "rows"]  # in the log; -1 for a row that it lacks
 
 
 class Segment(NamedTuple):
-    rows: np.ndarray  # places in the log; -1 for a row that it lacks
-    u: np.ndarray  # with no gaps
-    y: np.ndarray
+    rows: Places
+    u: Float[np.ndarray, "rows p"]  # with no gaps
+    y: Float[np.ndarray, "rows m"]
 
 
-Findings = defaultdict[str, list[int]]  # places in the log, by a sentence that ends before them
+class _Changes:
+    """What was done to a log, and where."""
 
+    def __init__(self) -> None:
+        self._places: defaultdict[str, list[int]] = defaultdict(list)
 
-def is_run_name(name: str) -> bool:
-    return bool(_RUN_NAME.fullmatch(name))
+    def add(self, words: str, places: Iterable[int]) -> None:
+        """The `words` begin a sentence that ends in the rows. With no places nothing is noted."""
+        for place in places:
+            self._places[words].append(place)
+
+    def sentences(self, log: Log) -> list[str]:
+        found = []
+        for words, places in self._places.items():
+            rows = text.listing([str(row) for row in log.rows[places]], 4)
+            found.append(f"{words} {'rows' if len(places) > 1 else 'row'} {rows}.")
+        return found
 
 
 def divide(log: Log, least: int) -> tuple[list[Segment], list[str]]:
-    """The experiments, and a sentence on each change. Parts of under `least` rows are left out."""
-    found: Findings = defaultdict(list)
-    parts = [each for run in _runs(log, found) for each in _segments(log, run, found)]
-    segments = [each for each in parts if len(each.rows) >= least or len(each.rows) == len(log.u)]
-    for each in parts:
-        if len(each.rows) < min(least, len(log.u)):
-            found[f"Parts of under {least} rows are left out, from"] += list(
-                each.rows[each.rows >= 0][:1]
-            )
-    notes = [
-        f"{what} row{'s' * (len(at) > 1)} {text.listing([str(log.rows[i]) for i in at], 4)}."
-        for what, at in found.items()
-    ]
-    if not segments:
-        lacking = [
-            repr(name) for name, u in zip(log.names, log.u.T, strict=False) if np.isnan(u).any()
-        ]
-        why = f"inputs cannot have gaps as many as {text.listing(lacking)} has, and " * bool(
-            lacking
-        )
-        raise TooFewValues(" ".join([f"{why}no part of the record has {least} rows.", *notes]))
-    return segments, notes
+    """Return the experiments of at least `least` rows, and a sentence on each change."""
+    changes = _Changes()
+    parts = [part for run in _runs(log, changes) for part in _split_at_gaps(log, run, changes)]
+    segments = []
+    for part in parts:
+        if len(part.rows) >= min(least, len(log.u)):
+            segments.append(part)
+        else:
+            own_rows = part.rows[part.rows >= 0]
+            changes.add(f"Parts of under {least} rows are left out, from", own_rows[:1])
+    notes = changes.sentences(log)
+    if segments:
+        return segments, notes
+    cause = f"no part of the record has {least} rows."
+    lacking = [repr(name) for name, u in zip(log.names, log.u.T, strict=False) if np.isnan(u).any()]
+    if lacking:
+        cause = f"inputs cannot have gaps as many as {text.listing(lacking)} has, and {cause}"
+    raise TooFewValues(" ".join([cause, *notes]))
 
 
-def bridge(u: np.ndarray) -> np.ndarray:
-    """Short gaps filled: by the last value for an input that moves in steps, else by a line."""
-    lines, bridged = interpolate(u), u.copy()
+def bridge(u: Float[np.ndarray, "T p"]) -> Float[np.ndarray, "T p"]:
+    """Fill short gaps: by the last value for an input that moves in steps, and else by a line."""
+    lines = interpolate(u)
+    bridged = u.copy()
     for k, column in enumerate(u.T):
         known = column[~np.isnan(column)]
-        held = len(known) > 1 and np.mean(np.diff(known) == 0) > 0.4
+        is_held = len(known) > 1 and np.mean(np.diff(known) == 0) > _HELD
         for start, length in zip(*runs(np.isnan(column)), strict=True):
             if length <= SHORT_GAP and len(known):
                 gap = slice(start, start + length)
-                bridged[gap, k] = column[start - 1] if held and start else lines[gap, k]
+                bridged[gap, k] = column[start - 1] if is_held and start else lines[gap, k]
     return bridged
 
 
-def _runs(log: Log, found: Findings) -> list[np.ndarray]:
-    """The rows of each run in time order, with -1 for those absent."""
-    order, times = np.arange(len(log.u)), log.times
-    if times is None or not np.nanmax(times, initial=-np.inf) > np.nanmin(times, initial=np.inf):
+def _runs(log: Log, changes: _Changes) -> list[Places]:
+    """Return the rows of each run, in time order."""
+    order = np.arange(len(log.u))
+    times = log.times
+    if times is not None and len(steps.distinct(times)) < 2:
         times = None
-    elif sampling.direction(times) < -0.5:
+    if times is not None and steps.is_newest_first(times):
         order = order[::-1]
-        found["The record is newest first, so it is read from"].append(order[0])
-    labels = np.zeros(len(order)) if log.labels is None else log.labels
-    groups = [
-        order[at] for at in pd.Series(order).groupby(labels[order], sort=False).groups.values()
-    ]
-    if len(groups) > 1:
-        found[f"The record is split into {len(groups)} runs, from"] += [g[0] for g in groups]
-    return groups if times is None else [r for g in groups for r in _by_time(log, times, g, found)]
+        changes.add("The record is newest first, so it is read from", order[:1])
+    labelled = [order]
+    if log.labels is not None:
+        groups = pd.Series(order).groupby(log.labels[order], sort=False)
+        labelled = [rows.to_numpy() for _, rows in groups]
+    if len(labelled) > 1:
+        firsts = [rows[0] for rows in labelled]
+        changes.add(f"The record is split into {len(labelled)} runs, from", firsts)
+    if times is None:
+        return labelled
+    return [run for rows in labelled for run in _split_by_time(log, rows, times[rows], changes)]
 
 
-def _by_time(log: Log, stamps: np.ndarray, rows: np.ndarray, found: Findings) -> list[np.ndarray]:
-    if np.isnan(stamps[rows]).any():
-        found["Time is missing at"] += list(rows[np.isnan(stamps[rows])])
-    times = _continued(stamps[rows])
-    if log.dated and not log.zoned and (shifts := sampling.clock_changes(times)[0]).any():
-        times, changes = times + shifts, rows[1:][np.diff(shifts) != 0]
-        found["The clock changes for summer time, and the record goes on, at"] += list(changes)
-    shuffled = len(np.unique(times)) == len(times) and sampling.evenness(times) > 0.98
-    if len(again := rows[:0] if shuffled else sampling.restarts(times)):
-        found["Time starts again, so a new run begins, at"] += list(rows[again])
-    pieces = zip(np.split(rows, again), np.split(times, again), strict=True)
-    return [_spaced(log, *_ordered(log, *piece, found), found) for piece in pieces]
+def _split_by_time(log: Log, rows: Places, stamps: Times, changes: _Changes) -> list[Places]:
+    changes.add("Time is missing at", rows[np.isnan(stamps)])
+    times = _with_missing_stamps(stamps)
+    if log.dated and not log.zoned:
+        shifts, _ = summer_time(times)
+        times = times + shifts
+        words = "The clock changes for summer time, and the record goes on, at"
+        changes.add(words, rows[1:][np.diff(shifts) != 0])
+
+    is_one_even_run = len(np.unique(times)) == len(times) and steps.evenness(times) > 0.98
+    restarts = np.zeros(0, int) if is_one_even_run else steps.restarts(times)
+    changes.add("Time starts again, so a new run begins, at", rows[restarts])
+    found = []
+    for part in np.split(np.arange(len(rows)), restarts):
+        ordered_rows, ordered_times = _put_in_order(log, rows[part], times[part], changes)
+        found.append(_with_absent_rows(log, ordered_rows, ordered_times, changes))
+    return found
 
 
-def _continued(times: np.ndarray) -> np.ndarray:
-    """A row with no stamp still takes its step."""
-    line = pd.Series(times).interpolate(limit_area="inside").to_numpy()
-    at, places = np.flatnonzero(~np.isnan(line)), np.arange(len(line))
-    if len(at) < 2:
-        return places.astype(float)
-    inside = places.clip(at[0], at[-1])
-    return line[inside] + (places - inside) * np.nan_to_num(sampling.usual_step(times))
+def _with_missing_stamps(stamps: Times) -> Times:
+    """A row with no stamp still takes its step, also before the first stamp and after the last."""
+    times = pd.Series(stamps).interpolate(limit_area="inside").to_numpy()
+    known = np.flatnonzero(~np.isnan(times))
+    rows = np.arange(len(times))
+    if len(known) < 2:
+        return rows.astype(float)
+    nearest = rows.clip(known[0], known[-1])
+    return times[nearest] + (rows - nearest) * np.nan_to_num(steps.usual_step(stamps))
 
 
-def _ordered(
-    log: Log, rows: np.ndarray, times: np.ndarray, found: Findings
-) -> tuple[np.ndarray, np.ndarray]:
-    if (back := np.diff(times) < 0).any():
-        found["Rows are put in order, since time goes backwards at"] += list(rows[1:][back])
-        order = np.argsort(times, kind="stable")
-        rows, times = rows[order], times[order]
-    if (repeats := np.append(False, np.diff(times) == 0)).any():
-        copies = pd.DataFrame(np.column_stack([times, log.u[rows], log.y[rows]])).duplicated()
-        if np.array_equal(copies, repeats):
-            found["Copies of other rows are left out:"] += list(rows[repeats])
-            return rows[~repeats], times[~repeats]
-        found["Each row counts as one step, though time repeats a time stamp at"] += list(
-            rows[repeats]
-        )
+def _put_in_order(log: Log, rows: Places, times: Times, changes: _Changes) -> tuple[Places, Times]:
+    """Sort the rows, and drop those that repeat a time if all of them are exact copies."""
+    changes.add("Rows are put in order, since time goes backwards at", rows[1:][np.diff(times) < 0])
+    order = np.argsort(times, kind="stable")
+    rows, times = rows[order], times[order]
+    repeats = np.append(False, np.diff(times) == 0)
+    if not repeats.any():
+        return rows, times
+    copies = pd.DataFrame(np.column_stack([times, log.u[rows], log.y[rows]])).duplicated()
+    if np.array_equal(copies, repeats):
+        changes.add("Copies of other rows are left out:", rows[repeats])
+        return rows[~repeats], times[~repeats]
+    changes.add("Each row counts as one step, though time repeats a time stamp at", rows[repeats])
     return rows, times
 
 
-def _spaced(log: Log, rows: np.ndarray, times: np.ndarray, found: Findings) -> np.ndarray:
-    step = sampling.usual_step(times)
-    steps = np.diff(times) / step
-    if sampling.on_grid(times) and np.mean(steps == 0) < 0.1:
-        starts, counts, _ = sampling.find_holes(times, log.dated and step > 0.9 * DAY)
-        after = np.searchsorted(times, starts, "right")
+def _with_absent_rows(log: Log, rows: Places, times: Times, changes: _Changes) -> Places:
+    """Insert -1 for each absent row, but only so many as make a hole too long to bridge."""
+    too_long = SHORT_GAP + 1
+    step = steps.usual_step(times)
+    multiples = np.diff(times) / step
+    if steps.on_grid(times) and np.mean(multiples == 0) < 0.1:
+        # A plant runs on through a night without rows, but daily data may lack its weekends.
+        holes = find_holes(times, calendar=log.dated and step > 0.9 * DAY)
+        after = np.searchsorted(times, holes.starts, "right")
+        counts = np.minimum(holes.counts, too_long)
     else:
-        if (uneven := (np.abs(steps - 1) > sampling.JITTER) & (steps > 0)).any():
-            found["Each row counts as one step, though time is unevenly spaced at"] += list(
-                rows[1:][uneven]
-            )
-        long = (
-            steps > 2 * SHORT_GAP * np.quantile(steps[steps > 0], 0.9) if uneven.any() else uneven
-        )
-        after = np.flatnonzero(long) + 1
-        counts = np.full(len(after), SHORT_GAP + 1)
-    if len(after):
-        found["Rows are absent before"] += list(rows[after])
-    return np.insert(rows, np.repeat(after, np.minimum(counts, SHORT_GAP + 1)), -1)
+        is_uneven = (np.abs(multiples - 1) > steps.JITTER) & (multiples > 0)
+        words = "Each row counts as one step, though time is unevenly spaced at"
+        changes.add(words, rows[1:][is_uneven])
+        after = np.zeros(0, int)
+        if is_uneven.any():
+            long_step = np.quantile(multiples[multiples > 0], 0.9)
+            after = np.flatnonzero(multiples > 2 * SHORT_GAP * long_step) + 1
+        counts = np.full(len(after), too_long)
+    changes.add("Rows are absent before", rows[after])
+    return np.insert(rows, np.repeat(after, counts), -1)
 
 
-def _segments(log: Log, rows: np.ndarray, found: Findings) -> list[Segment]:
-    given, y = (np.where(rows[:, None] < 0, np.nan, each[rows]) for each in (log.u, log.y))
+def _split_at_gaps(log: Log, rows: Places, changes: _Changes) -> list[Segment]:
+    is_absent = rows[:, None] < 0
+    given = np.where(is_absent, np.nan, log.u[rows])
+    y = np.where(is_absent, np.nan, log.y[rows])
     u = bridge(given)
-    whole = ~np.isnan(u).any(axis=1)
-    nearest = pd.Series(rows).where(rows >= 0).bfill().to_numpy(int)
-    for what, gaps in {
-        "A short gap in the inputs is bridged at": np.isnan(given).any(axis=1) & whole,
-        "A long gap in the inputs splits the record at": ~whole,
-    }.items():
-        if gaps.any():
-            found[what] += list(nearest[runs(gaps)[0]])
-    cuts = [slice(start, start + length) for start, length in zip(*runs(whole), strict=True)]
-    return [Segment(rows[cut], u[cut], y[cut]) for cut in cuts]
+    is_complete = ~np.isnan(u).any(axis=1)
+    is_bridged = np.isnan(given).any(axis=1) & is_complete
+
+    next_own_row = pd.Series(rows).where(rows >= 0).bfill().to_numpy(int)
+    for words, gaps in (
+        ("A short gap in the inputs is bridged at", is_bridged),
+        ("A long gap in the inputs splits the record at", ~is_complete),
+    ):
+        starts, _ = runs(gaps)
+        changes.add(words, next_own_row[starts])
+    parts = [slice(start, start + length) for start, length in zip(*runs(is_complete), strict=True)]
+    return [Segment(rows[part], u[part], y[part]) for part in parts]

@@ -13,7 +13,7 @@ from scipy.optimize import differential_evolution
 import cgpjax
 from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
 from cgpjax.paper.experiment import Experiment, draw_run
-from cgpjax.paper.problems import PLANTS, Problem, Split
+from cgpjax.paper.problems import PLANTS, PlantProblem, Split
 from cgpjax.paper.protocol import CHOSEN, Protocol
 from cgpjax.paper.run import fitness_at
 from cgpjax.paper.tables import LTV, NARX
@@ -21,10 +21,12 @@ from scripts.accuracy.functions import FUNCTIONS, SIZE
 from scripts.accuracy.jobs import Job
 
 BUDGET = Settings.particles * Settings.iterations
-_SMALL = {"LTV": LTV, "Step": Problem("step", 40), "Curve": Problem("curve", 40)}
+_SMALL = {"LTV": LTV, "Step": PlantProblem("step", 40), "Curve": PlantProblem("curve", 40)}
 PAPER = {
-    "Two outputs, -y1, MSE": Experiment(Problem("narx-negated", 200), fitness="mse", signed=True),
-    "Two outputs, exp(y1), MSE": Experiment(Problem("narx-exp", 200), fitness="mse"),
+    "Two outputs, -y1, MSE": Experiment(
+        PlantProblem("narx-negated", 200), fitness="mse", signed=True
+    ),
+    "Two outputs, exp(y1), MSE": Experiment(PlantProblem("narx-exp", 200), fitness="mse"),
     **{
         f"One output in [0, {upper}], {name.upper()}": Experiment(NARX, fitness=name, upper=upper)
         for upper in (100, 1)

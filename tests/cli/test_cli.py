@@ -96,7 +96,10 @@ def test_simulate_uses_only_the_first_outputs_and_warns_of_time_stamps(command):
         ("predict dynamic.npz good.csv", "cgpjax simulate"),
         ("predict exact.npz good.csv --inputs 1,2", "1 columns"),
         ("simulate dynamic.npz good.csv", "no column 'valve'"),
-        ("simulate dynamic.npz good.csv --inputs 1 --start 9", "cannot start from 9 rows"),
+        (
+            "simulate dynamic.npz good.csv --inputs 1 --outputs 2 --start 9",
+            "cannot start from 9 rows",
+        ),
     ],
 )
 def test_a_mistake_gives_one_line_and_status_2(command, line, words):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from records import FILES, LOG, LOGS, NEW, RUNS, run
 from scipy.signal import lfilter
 
 import cgpjax
@@ -15,30 +16,6 @@ from cgpjax.cli import main
 
 pytestmark = pytest.mark.quick_compile
 ARX = {"kind": "linear", "y_lags": 1, "u_lags": 1, "delays": 1}
-
-
-def run(seed, rows=30):
-    """y(t) = 0.8 y(t-1) + 0.5 u(t-1) from a state of its own, with a switch for an input."""
-    random = np.random.default_rng(seed)
-    u = np.repeat(random.integers(0, 2, rows), 3)[:rows].astype(float)
-    y = lfilter([0, 0.5], [1, -0.8], u, zi=[random.normal(0, 3)])[0]
-    return pd.DataFrame({"time": np.arange(rows), "u": u, "y": y + random.normal(0, 0.005, rows)})
-
-
-LOG, NEW = run(0, 300), run(99, 100)
-RUNS = pd.concat([run(seed).assign(test=f"t{seed}") for seed in range(10)], ignore_index=True)
-LOGS = {
-    "restarts": (RUNS.drop(columns="test"), "a new run begins"),
-    "newest first": (LOG[::-1], "newest first"),
-    "a short gap": (
-        LOG.assign(u=LOG.u.mask(LOG.time == 100)),
-        "short gap in the inputs is bridged",
-    ),
-    "a long gap": (LOG.assign(u=LOG.u.mask(LOG.time // 30 == 4)), "splits the record"),
-    "absent rows": (LOG.drop([49, *range(120, 150)]), "Rows are absent"),
-    "a wild reading": (LOG.assign(y=LOG.y.mask(LOG.time == 70, 85)), "wild 85 at row 70"),
-    "a mark": (LOG.assign(y=LOG.y.mask(LOG.time % 40 == 20, -9999)), "--missing -9999"),
-}
 
 
 def error(model):
@@ -80,13 +57,6 @@ def command(tmp_path, monkeypatch, capsys):
 
 IDENTIFY = "identify log.csv --inputs u --outputs y -o m.npz --kind linear --y-lags 1 --u-lags 1"
 IDENTIFY += " --delays 1"
-FILES = LOGS | {
-    "a column of runs": (RUNS.drop(columns="time").rename(columns={"test": "Run"}), "10 runs"),
-    "labels": (RUNS, "10 runs"),
-    "a count": (RUNS.drop(columns="test").rename(columns={"time": "k"}), "a new run begins"),
-    "a switch": (LOG.assign(u=np.where(LOG.u, "ON", "OFF")), "ON is 1"),
-    "long form": (LOG.melt("time"), "long form"),
-}
 
 
 @pytest.mark.parametrize(("log", "words"), FILES.values(), ids=FILES)
@@ -156,3 +126,10 @@ def test_a_long_dead_time_is_found_and_printed():
     model = cgpjax.identify(u[:300], y[:300] + random.normal(0, 0.05, 300), kind="linear")
     assert re.search(r"\| u1 +\| 1[78] ", str(model))
     assert np.std(model.simulate(u[300:], y[300:330])[0][:, 0] - y[300:]) < 0.05
+
+
+def test_an_index_of_date_parts_is_one_time_and_not_a_run_for_each_day(model):
+    times = pd.date_range("2024-01-01", periods=len(LOG), freq="h")
+    parts = {part: getattr(times, part) for part in ("year", "month", "day", "hour")}
+    log = LOG.assign(**parts).set_index(list(parts))
+    assert error(cgpjax.identify(log.u, log.y, **ARX)) == error(model)

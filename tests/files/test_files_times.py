@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cgpjax.files import format_csv, time_warnings
-from cgpjax.timeline.absent import absent_rows
 from cgpjax.timeline.column import elapsed, spell_times, time_column, time_index
+from cgpjax.timeline.rows import absent_rows
 
 DAYS = pd.date_range("2023-12-05", periods=100)
 HOURS = pd.date_range("2024-02-27 19:00", periods=100, freq="h")
@@ -226,7 +226,7 @@ def test_a_column_of_zones_places_local_times(read, name, zone, cell, head, form
     assert f"column {name!r} gives the zone of {time!r}; --zone" in table.describe()
     spelt = table.spell(time, seconds(absent))
     rows = zip(*(spelt[each] for each in [*table.members(time), name]), strict=True)
-    assert list(map(",".join, rows)) == [f"{t:{form}},{cell(t)}" for t in absent]
+    assert [",".join(map(str, row)) for row in rows] == [f"{t:{form}},{cell(t)}" for t in absent]
 
 
 def test_a_column_of_zones_can_be_overruled_and_is_never_used_twice(read):

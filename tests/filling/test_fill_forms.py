@@ -5,19 +5,17 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import polars
+import pyarrow
 import pytest
 from numpy.testing import assert_allclose
+from records import FRAMES, HOLED, PAST, WHOLE
 
 import cgpjax
 from cgpjax.cli import main
 from cgpjax.prepare import checks
 
 pytestmark = pytest.mark.quick_compile
-TIMES = pd.date_range("2024-01-30", periods=62, freq="h")
-HOURS = np.arange(62.0)
-WHOLE = pd.DataFrame({"time": TIMES, "temp": 10 + HOURS / 8, "rh": 80 - HOURS / 4})
-PAST = WHOLE[:60].assign(temp=WHOLE.temp.mask(HOURS == 5))
-HOLED = PAST.drop(range(20, 32))
 
 
 @pytest.fixture(autouse=True)
@@ -32,36 +30,7 @@ def straight_lines(monkeypatch):
 
         return SimpleNamespace(predict=predict, summary=lambda: "")
 
-    monkeypatch.setattr("cgpjax.filling.fill.fit", fit)
-
-
-def stamped(form):
-    return lambda frame: frame.assign(time=frame.time.dt.strftime(form))
-
-
-def in_parts(frame):
-    parts = {
-        part: getattr(frame.time.dt, part).astype(int) for part in ("year", "month", "day", "hour")
-    }
-    return frame.assign(**parts).drop(columns="time")
-
-
-FRAMES = {
-    "a column": lambda frame: frame,
-    "an index": lambda frame: frame.set_index("time"),
-    "zoned": lambda frame: frame.set_index("time").tz_localize("Asia/Tokyo").rename_axis(None),
-    "periods": lambda frame: frame.set_index("time").to_period("h"),
-    "text": stamped("%Y-%m-%dT%H:%M:%SZ"),
-    "day first": stamped("%d.%m.%Y %H.%M"),
-    "text in the index": lambda frame: stamped("%F %T")(frame).set_index("time"),
-    "compact": lambda frame: stamped("%Y%m%d%H")(frame).astype({"time": int}),
-    "parts": in_parts,
-    "parts in the index": lambda frame: in_parts(frame).set_index(["year", "month", "day", "hour"]),
-    "date and time": lambda frame: frame.assign(day=frame.time.dt.date, time=frame.time.dt.time),
-    "echoed": lambda frame: in_parts(frame).assign(time=frame.time, at=frame.time.dt.time),
-    "durations": lambda frame: frame.assign(time=frame.time - TIMES[0]),
-    "numbers": lambda frame: frame.assign(time=frame.index * 5),
-}
+    monkeypatch.setattr("cgpjax.filling.table.fit", fit)
 
 
 @pytest.mark.parametrize("form", FRAMES.values(), ids=FRAMES)
@@ -140,3 +109,82 @@ def test_a_long_file_is_not_pooled(fill, options):
 def test_stations_with_several_quantities_are_not_pooled(fill):
     filled = fill(pd.concat([PAST.assign(STN=260), PAST.assign(STN=310, temp=PAST.temp + 5)]))[0]
     assert_allclose(filled["STN 310 temp"].astype(float), WHOLE.temp[:60] + 5)
+
+
+def test_a_record_is_restored_and_forecast_at_one_step():
+    """Most steps are of two hours, but the record is hourly."""
+    sparse = PAST[(PAST.index < 12) | (PAST.index % 2 == 1)]
+    pd.testing.assert_frame_equal(cgpjax.fill(sparse, restore=True, ahead=2), WHOLE)
+
+
+def test_months_are_forecast_as_months_though_some_are_absent():
+    months = WHOLE.assign(time=pd.date_range("2020-01-01", periods=62, freq="MS"))
+    filled = cgpjax.fill(months[:60].drop([50, 57]), ahead=2)
+    assert filled.time[-2:].tolist() == months.time[-2:].tolist()
+
+
+def test_a_missing_stamp_is_refused_or_left_as_it_is():
+    frame = PAST.assign(time=PAST.time.mask(PAST.index == 5))
+    with pytest.raises(ValueError, match=r"no time in row 5.*require_time=False"):
+        cgpjax.fill(frame)
+    filled = cgpjax.fill(frame, require_time=False)
+    pd.testing.assert_frame_equal(filled, frame)
+    assert "1 rows lack an input and cannot be filled; see row 5" in filled.attrs["summary"]
+
+
+def test_a_time_that_is_only_words_is_refused():
+    with pytest.raises(ValueError, match="'time' must hold dates or numbers, but it has 'noon'"):
+        cgpjax.fill(PAST.assign(time="noon"))
+
+
+def test_counts_and_constants_are_filled_unless_only_sensors_are_wanted():
+    frame = PAST.assign(count=PAST.index, site=7)
+    assert list(cgpjax.fill(frame, return_std=True)[1]) == ["temp", "rh", "count", "site"]
+    filled, std = cgpjax.fill(frame, ahead=1, sensors_only=True, return_std=True)
+    assert list(std) == ["temp", "rh"]
+    assert_allclose(filled.iloc[-1][["count", "site"]].astype(float), [np.nan, 7])
+
+
+def test_a_mistyped_year_is_named(fill, tmp_path, capsys):
+    frame = PAST.replace({PAST.time[30]: pd.Timestamp("2099-01-31 06:00")})
+    assert "perhaps mistyped: 2099-01-31 06:00" in fill(frame)[1]
+    assert "mistyped" not in fill(HOLED)[1]
+    frame.to_excel(tmp_path / "log.xlsx", index=False)
+    assert main(["inspect", str(tmp_path / "log.xlsx")]) == 0
+    assert "lies far from all other times at row 32" in capsys.readouterr().out
+
+
+INDEXED = PAST.set_index("time")
+OTHER_LIBRARIES = {
+    "polars": lambda: polars.from_pandas(PAST),
+    "Arrow": lambda: pyarrow.table(PAST),
+    "a dataset": lambda: INDEXED.to_xarray().assign_coords(height=2.0),
+    "an array with the time last": lambda: INDEXED.to_xarray().to_dataarray("sensor"),
+}
+
+
+@pytest.mark.parametrize("make", OTHER_LIBRARIES.values(), ids=OTHER_LIBRARIES)
+def test_the_tables_of_other_libraries_are_taken(make):
+    filled = cgpjax.fill(make())
+    assert [name for name in filled if name != "time"] == ["temp", "rh"]
+    assert_allclose(filled[["temp", "rh"]], WHOLE[["temp", "rh"]][:60])
+
+
+def test_what_is_no_plain_table_is_refused_with_the_call_that_converts_it():
+    with pytest.raises(TypeError, match=r"\.collect\(\)"):
+        cgpjax.fill(polars.from_pandas(PAST).lazy())
+    with pytest.raises(TypeError, match=r"\.to_dataframe\(\)"):
+        cgpjax.fill(INDEXED.to_xarray().expand_dims(site=[1, 2]))
+
+
+def test_depths_with_a_unit_name_the_sensors(fill):
+    deeper = PAST.assign(depth="20 cm", temp=PAST.temp + 5)
+    filled = fill(pd.concat([PAST.assign(depth="10 cm"), deeper]))[0]
+    assert_allclose(filled["20 cm temp"].astype(float), WHOLE.temp[:60] + 5)
+
+
+def test_a_frame_with_a_row_for_each_day_is_one_series_if_asked():
+    hours = pd.DataFrame(PAST.temp[:48].to_numpy().reshape(2, 24)).add_prefix("h")
+    filled = cgpjax.fill(hours.assign(date=PAST.time[:48:24].array), intervals="start")
+    assert filled.date.tolist() == PAST.time[:48].tolist()
+    assert_allclose(filled.value, WHOLE.temp[:48])

@@ -12,7 +12,7 @@ from cgpjax.prepare import transform
 from cgpjax.scoring import stretches
 from cgpjax.scoring.trial import Trial
 from cgpjax.series import calibration, grid, periodogram
-from cgpjax.times import names as times
+from cgpjax.timeline.rows import future
 from cgpjax.times.gaps import runs
 
 T = np.arange(2000.0)
@@ -153,7 +153,7 @@ def test_complaints_name_the_outputs():
 
 def test_the_future_follows_the_calendar_and_the_usual_step():
     months = pd.date_range("2020-01-01", periods=12, freq="MS")
-    assert times.future(months, 2).strftime("%F").tolist() == ["2021-01-01", "2021-02-01"]
+    assert future(months, 2).strftime("%F").tolist() == ["2021-01-01", "2021-02-01"]
     hours = pd.date_range("2020-01-01", periods=30, freq="h").delete([3, 4])[::-1]
-    assert times.future(hours, "2d")[[0, -1]].strftime("%d %H").tolist() == ["02 06", "04 05"]
-    assert times.future(pd.Index([0, 0.5, 1, 4]), 2).tolist() == [4.5, 5]
+    assert future(hours, "2d")[[0, -1]].strftime("%d %H").tolist() == ["02 06", "04 05"]
+    assert future(pd.Index([0, 0.5, 1, 4]), 2).tolist() == [4.5, 5]

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cgpjax.timeline.absent import absent_rows
-from cgpjax.timeline.segments import Log, divide
+from cgpjax.timeline.logs import Log
+from cgpjax.timeline.rows import absent_rows
+from cgpjax.timeline.segments import divide
 from cgpjax.times.dates import seconds
 
 LOST = [7, 30, 31, 32]

@@ -1,0 +1,61 @@
+"""`identify` and `simulate` on the chosen columns of a table."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from cgpjax.dynamics.model import DynamicModel
+from cgpjax.dynamics.records import shortest_part
+from cgpjax.timeline import segments
+from cgpjax.timeline.logs import Log, with_timing
+from cgpjax.timeline.segments import Segment
+from cgpjax.timeline.selection import Selection
+
+
+class Experiments(NamedTuple):
+    u: list[pd.DataFrame]
+    y: list[pd.DataFrame]
+    notes: list[str]
+
+
+def experiments(chosen: Selection, run: str | None, **options: Any) -> Experiments:
+    """Put a log in order and split it, as `identify` with these options does a frame."""
+    lags = [options.get(name) for name in ("y_lags", "u_lags", "delays")]
+    parts, notes = _divide(chosen, run, shortest_part(lags))
+    u = [pd.DataFrame(part.u, columns=chosen.inputs) for part in parts]
+    y = [pd.DataFrame(part.y, columns=chosen.outputs) for part in parts]
+    return Experiments(u, y, notes)
+
+
+def simulate_rows(
+    model: DynamicModel, chosen: Selection, run: str | None, start: int | None
+) -> tuple[Float[np.ndarray, "2 T m"], list[str]]:
+    """Return each row's mean and variance, in a free run from `start` rows of each experiment."""
+    table = chosen.table
+    start = model.lags.depth if start is None else start
+    if not 0 <= start <= len(table):
+        raise ValueError(f"cannot start from {start} rows: the file has {len(table)}")
+    parts, notes = _divide(chosen, run, start + 1)
+    moments = np.full((2, len(table), len(model.output_names)), np.nan)
+    for part in parts:
+        is_own = part.rows >= 0
+        own_rows = part.rows[is_own]
+        if len(parts) > 1 and np.isnan(part.y[:start]).all(axis=0).any():
+            first = table.rows[own_rows[0]]
+            notes.append(f"The part from row {first} is left empty: no outputs start it.")
+        else:
+            moments[:, own_rows] = np.array(model.simulate(part.u, part.y[:start]))[:, is_own]
+    return moments, notes
+
+
+def _divide(chosen: Selection, run: str | None, least: int) -> tuple[list[Segment], list[str]]:
+    table, inputs, outputs = chosen.table, chosen.inputs, chosen.outputs
+    log = Log(table.numbers(inputs), table.numbers(outputs), table.rows, names=tuple(inputs))
+    log, on_time = with_timing(log, table, inputs, outputs, run)
+    try:
+        parts, changes = segments.divide(log, least)
+    except ValueError as error:
+        raise ValueError(f"{table.path}: {error}") from None
+    return parts, on_time + changes
