@@ -13,7 +13,8 @@ from cgpjax.arrays import AnyArray
 from cgpjax.gp.kernel import Kernel
 from cgpjax.optim import swarm
 from cgpjax.optim.layout import Layout
-from cgpjax.optim.settings import Box, Settings
+from cgpjax.optim.box import Box
+from cgpjax.optim.settings import Settings
 from cgpjax.optim.task import make_settings
 from cgpjax.paper.problems import PlantProblem, Split
 from cgpjax.paper.protocol import SHARED, Protocol

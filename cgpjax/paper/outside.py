@@ -9,7 +9,7 @@ from jax.tree_util import Partial
 from jaxtyping import Float
 
 from cgpjax.display.warn import warn
-from cgpjax.optim.settings import Box
+from cgpjax.optim.box import Box
 from cgpjax.paper.experiment import Experiment, Optimiser, RunInputs
 from cgpjax.paper.protocol import Protocol
 from cgpjax.paper.run import errors_at, fitness_at

@@ -15,7 +15,8 @@ from cgpjax.gp.inference import nll, predict_mean
 from cgpjax.gp.objectives import mse
 from cgpjax.optim.batching import sequentially
 from cgpjax.optim.driver import search
-from cgpjax.optim.settings import Box, Settings
+from cgpjax.optim.box import Box
+from cgpjax.optim.settings import Settings
 from cgpjax.paper.experiment import COSTS, DEGREES, FIT, Experiment, RunInputs, search_settings
 from cgpjax.paper.problems import Split
 from cgpjax.paper.protocol import Protocol

@@ -19,7 +19,8 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from cgpjax.display import progress
-from cgpjax.optim.settings import Box, Settings
+from cgpjax.optim.box import Box
+from cgpjax.optim.settings import Settings
 from cgpjax.paper import outside, saved
 from cgpjax.paper.experiment import DEGREES, FIT, Experiment, RunInputs, draw_run
 from cgpjax.paper.protocol import Protocol

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 import cgpjax
-from cgpjax.optim.settings import GRADIENT_COST, Box, Settings
+from cgpjax.optim.box import Box
+from cgpjax.optim.settings import GRADIENT_COST, Settings
 from cgpjax.paper.experiment import Experiment, draw_run
 from cgpjax.paper.problems import PLANTS, PlantProblem, Split
 from cgpjax.paper.protocol import CHOSEN, Protocol

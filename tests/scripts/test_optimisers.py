@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen
 
-from cgpjax.optim.settings import Box
+from cgpjax.optim.box import Box
 from scripts.accuracy.functions import FUNCTIONS, SIZE
 from scripts.accuracy.optimisers import PEERS, within_budget
 
