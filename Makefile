@@ -45,7 +45,7 @@ help:
 	@echo 'waiting             time whole processes; AGAINST=commit times that one in turns'
 	@echo 'pinned              show how a dozen small models differ from those of AGAINST=commit'
 	@echo 'benchmarks          measure accuracy on the public data; DATA=folder downloads nothing'
-	@echo 'test, lint, format  run the quick tests; run ruff and mypy; reformat'
+	@echo 'test, lint, format  run the quick tests; run ruff, mypy and import-linter; reformat'
 	@echo 'test-slow           run the guides and the long end-to-end tests'
 	@echo 'test-lowest         run all the tests on the oldest versions that are allowed'
 	@echo 'install             only make the virtual environment'
@@ -96,6 +96,7 @@ lint: install
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
 
 format: install
 	$(VENV)/bin/ruff check --fix-only

@@ -3,8 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from cgpjax.display.text import listing
-from cgpjax.prepare.sentinels import describe_code, find_codes
+from cgpjax.prepare.sentinels import describe_codes
 from cgpjax.tables.cells import Missing
 from cgpjax.tables.options import SEPARATORS, ReadOptions
 from cgpjax.tables.read import read_file
@@ -77,15 +76,6 @@ def read_table(
     # With several columns of readings, or with runs, the rows may well be wanted as they are.
     if long and (by or (len(long.values) == 1 and not long.of_runs)):
         table = widen(table, long)
-    table.notes += _notes_on_marks(table)
+    numeric = [name for name in table.names if table.kind(name) == "number"]
+    table.notes += describe_codes({name: table.column(name).values for name in numeric})
     return table
-
-
-def _notes_on_marks(table: Table) -> list[str]:
-    """Name each number, such as -9999, that seems to mark a gap, and the columns that hold it."""
-    marked: dict[float, list[str]] = {}
-    for name in table.names:
-        if table.kind(name) == "number":
-            for code in find_codes(table.column(name).values):
-                marked.setdefault(code, []).append(repr(name))
-    return [f"{describe_code(code)}, is in {listing(names)}" for code, names in marked.items()]

@@ -1,7 +1,7 @@
 """Opening a model file of any kind."""
 
 import os
-from typing import Any  # only the file says which kind of model it holds
+from typing import Any  # noqa: TID251  (only the file says which kind of model it holds)
 
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.version1 import Version1Model

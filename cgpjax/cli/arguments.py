@@ -91,7 +91,7 @@ def _identify(command: ArgumentParser) -> None:
     add("--inputs", metavar="A,B", help=_COLUMNS)  # without them it says what to use instead
     _training(command, HOLDOUT, str(HOLDOUT))
     _runs(command)
-    add("--kind", choices=["linear", "narx", "state-space"], help="try no other (all three)")
+    add("--kind", help="the only kind of model to try, such as linear, narx or state-space (all)")
     add("--objective", choices=["free-run", "nll"], help="nll is quicker (free-run)")
     for option in ("--y-lags", "--u-lags", "--delays"):
         add(option, type=counts, metavar="N[,N]", help="one, or one per channel (chosen)")

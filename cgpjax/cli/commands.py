@@ -7,7 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar  # noqa: TID251  (options are passed on)
 
 import numpy as np
 from jaxtyping import Float

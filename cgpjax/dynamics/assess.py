@@ -1,14 +1,13 @@
 """How well identification does on the end of a record, beside ARX."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any  # noqa: TID251  (options are passed on)
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from cgpjax.display.warn import FitWarning
+from cgpjax.display.warn import quietly
 from cgpjax.dynamics import ensemble
 from cgpjax.dynamics.experiments import Logs, prepare
 from cgpjax.dynamics.folds import Folds
@@ -62,7 +61,7 @@ def held_back_report(
         training_y.append(ys[cut_experiment][:cut_row])
 
     reports, arx_runs = [], []
-    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the last fit will say it
+    with quietly():  # the last fit will say it
         model = identify(training_u, training_y, **options)
         simulate_arx = arx_baseline(training_u, training_y)
         for place in range(cut_experiment, len(us)):

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from numpy.typing import ArrayLike
 
 from cgpjax.dynamics.channels import Channels
 from cgpjax.dynamics.delays import find_dead_times
 from cgpjax.dynamics.lags import FixedLags, check_size, highest_order, longest_lag
-from cgpjax.dynamics.logs import read_experiments
+from cgpjax.dynamics.logs import Logs, read_experiments
 from cgpjax.dynamics.records import Counts, Experiments, Record, delay, shortest_part
 from cgpjax.errors import TooFewValues
 from cgpjax.prepare import checks, screening
@@ -21,7 +20,6 @@ from cgpjax.prepare.scaling import Scale
 
 LEAST_ROWS = 20  # of each output, beyond those that start an experiment
 _ABSORBED = 2  # rows of dead time that are left to the model's own lags or states
-Logs = ArrayLike | Sequence[ArrayLike]  # an array or a data frame, or a list of them
 
 
 class Plant(NamedTuple):

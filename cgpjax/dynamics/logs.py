@@ -1,5 +1,7 @@
 """Users' arrays and frames as experiments, in time order and with no gaps in the inputs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -11,11 +13,12 @@ from cgpjax.tables.frames import as_pandas, tabulate
 from cgpjax.timeline import segments
 from cgpjax.timeline.logs import Log, with_timing
 
+Logs = ArrayLike | Sequence[ArrayLike]  # an array or a data frame, or a list of them
 Names = tuple[str, ...] | None
 
 
 def read_experiments(
-    u: ArrayLike | None, y: ArrayLike | None, least: int, names: tuple[Names, Names] = (None, None)
+    u: Logs | None, y: Logs | None, least: int, names: tuple[Names, Names] = (None, None)
 ) -> list[tuple[Columns, Columns]]:
     """Read one record, or two lists of them. A part of a record needs `least` rows."""
     if u is None or y is None:
@@ -60,7 +63,7 @@ def read_inputs(u: ArrayLike, names: tuple[str, ...]) -> Columns:
     return bridged
 
 
-def _listed(given: ArrayLike) -> list[ArrayLike]:
+def _listed(given: Logs) -> list[ArrayLike]:
     if isinstance(given, list | tuple) and given and _is_record(given[0]):
         return list(map(as_pandas, given))
     return [as_pandas(given)]

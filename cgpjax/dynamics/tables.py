@@ -1,6 +1,6 @@
 """`identify` and `simulate` on the chosen columns of a table."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple  # noqa: TID251  (options are passed on)
 
 import numpy as np
 import pandas as pd

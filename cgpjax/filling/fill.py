@@ -1,7 +1,7 @@
 """One call from a data frame with gaps to the same frame filled."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, Literal, TypeAlias, overload
+from typing import Any, Literal, TypeAlias, overload  # noqa: TID251  (options are passed on)
 
 import pandas as pd
 

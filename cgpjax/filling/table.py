@@ -1,6 +1,6 @@
 """Filling the chosen columns of a table, whether it came from a file or from a frame."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple  # noqa: TID251  (options are passed on)
 
 import numpy as np
 import pandas as pd

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
-from typing import TYPE_CHECKING, Any  # the options are passed on
+from typing import TYPE_CHECKING, Any  # noqa: TID251  (options are passed on)
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cgpjax.display import text
-from cgpjax.display.warn import FitWarning
+from cgpjax.display.warn import quietly
 from cgpjax.fitting.fit import fit
 from cgpjax.prepare import checks
 from cgpjax.regression.model import Model
@@ -30,7 +29,7 @@ def held_back_scores(
     inputs, outputs = checks.read(X, "X"), checks.read(Y, "Y")
     rows = len(inputs.values)
     held_back = np.random.default_rng(0).permutation(rows) < share * rows
-    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the last fit will say it
+    with quietly():  # the last fit will say it
         model = fit(X[~held_back], Y[~held_back], **options)
     measured = outputs.values[held_back]
     found = scores.score(measured, *model.predict(X[held_back]))

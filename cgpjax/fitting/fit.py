@@ -1,7 +1,7 @@
 """One call from raw arrays to a model that says how good it is."""
 
 from dataclasses import replace
-from typing import Any  # the options are passed on
+from typing import Any  # noqa: TID251  (options are passed on)
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -35,8 +35,8 @@ class Data:
         noise: the known variance of each value's error, on top of the model's noise, or None.
     """
 
-    x: Float[Array, "N n"]
-    y: Float[Array, "N"]
+    x: Float[AnyArray, "N n"]
+    y: Float[AnyArray, "N"]
     sizes: tuple[int, ...] = field(metadata={"static": True})
     observed: Bool[AnyArray, "N"] | None = None
     noise: Float[AnyArray, "N"] | None = None

@@ -7,7 +7,6 @@ from math import inf
 import jax
 from jax import Array
 
-
 GRADIENT_COST = 4  # evaluations that one value-and-gradient counts as, in a budget
 _STATIC = {"static": True}
 

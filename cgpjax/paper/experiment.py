@@ -12,8 +12,8 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar, UInt32
 from cgpjax.arrays import AnyArray
 from cgpjax.gp.kernel import Kernel
 from cgpjax.optim import swarm
-from cgpjax.optim.layout import Layout
 from cgpjax.optim.box import Box
+from cgpjax.optim.layout import Layout
 from cgpjax.optim.settings import Settings
 from cgpjax.optim.task import make_settings
 from cgpjax.paper.problems import PlantProblem, Split

@@ -14,8 +14,8 @@ from cgpjax.gp.data import Data
 from cgpjax.gp.inference import nll, predict_mean
 from cgpjax.gp.objectives import mse
 from cgpjax.optim.batching import sequentially
-from cgpjax.optim.driver import search
 from cgpjax.optim.box import Box
+from cgpjax.optim.driver import search
 from cgpjax.optim.settings import Settings
 from cgpjax.paper.experiment import COSTS, DEGREES, FIT, Experiment, RunInputs, search_settings
 from cgpjax.paper.problems import Split

@@ -6,8 +6,8 @@ from jaxtyping import Array, Float
 
 from cgpjax.gp.covariance import Hyperparameters
 from cgpjax.gp.params import Params
-from cgpjax.optim.layout import Layout
 from cgpjax.optim.box import Box
+from cgpjax.optim.layout import Layout
 
 Encoding = int | Layout  # the paper's model with so many latent functions, or a kernel's layout
 _LEAST_PRECISION = 1e-9  # the box reaches zero, which has no inverse

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self  # noqa: TID251  (options are passed on)
 
 from cgpjax.gp import sparse
 from cgpjax.optim.settings import check_names

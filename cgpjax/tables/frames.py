@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple  # noqa: TID251  (the other libraries may be absent)
 
 import numpy as np
 import pandas as pd
