@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from typing import NoReturn
 
-from cgpjax import __version__
+from cgpjax.version import __version__
 
 HOLDOUT = 0.2
 # The options that go to `read_table`, `fit` and `identify` under their own names.

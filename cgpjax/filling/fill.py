@@ -10,8 +10,8 @@ from cgpjax.filling.frames import to_frames
 from cgpjax.filling.table import fill_table
 from cgpjax.optim.keys import KeyOrSeed
 from cgpjax.prepare.checks import check_choice
+from cgpjax.tables.days import stack_days
 from cgpjax.tables.frames import FrameTable, as_pandas, tabulate
-from cgpjax.tables.times.days import stack_days
 from cgpjax.timeline.rows import Horizon
 from cgpjax.timeline.selection import Selection
 from cgpjax.timeline.sensors import find_sensors

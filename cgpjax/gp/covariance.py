@@ -11,6 +11,7 @@ from cgpjax.gp.data import Data
 from cgpjax.gp.gaussian import HUGE, Bordered
 from cgpjax.gp.kernel import Kernel, KernelPrior
 from cgpjax.gp.params import Params
+from cgpjax.runtime.guards import check_process
 
 Hyperparameters = Params | Kernel
 
@@ -23,6 +24,7 @@ def covariance(
 
     By default the columns are the rows. The entries of any padding are zero.
     """
+    check_process()
     columns = rows if columns is None else columns
     matrix = _prior(params).matrix(rows, columns)
     return columns.masked(rows.masked(matrix.T).T)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from cgpjax.arrays import AnyArray, is_traced, namespace
+from cgpjax.runtime.guards import check_process
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -164,6 +165,7 @@ def _known_noise(noise: Sequence[ArrayLike], ys: list[AnyArray]) -> list[AnyArra
 
 def as_matrix(array: ArrayLike, name: str) -> Float[AnyArray, "rows columns"]:
     """Convert to a float64 matrix, in which a vector is one column. Only tracers stay in JAX."""
+    check_process()
     matrix = jnp.asarray(array, jnp.float64) if is_traced(array) else np.asarray(array, np.float64)
     if matrix.ndim not in (1, 2):
         raise ValueError(f"expected {name} of shape (rows, columns), got {matrix.shape}")

@@ -17,6 +17,7 @@ from cgpjax.gp import sparse as approximate
 from cgpjax.gp.covariance import Hyperparameters, bordered_covariance, covariance, prior_variance
 from cgpjax.gp.data import Data, as_matrix
 from cgpjax.gp.sparse import Sparse
+from cgpjax.runtime.guards import check_process
 
 if TYPE_CHECKING:
     from jaxtyping import PRNGKeyArray, Scalar
@@ -31,6 +32,7 @@ def nll(params: Hyperparameters, data: Data, sparse: Sparse | None = None) -> Sc
 
     It is inf, never NaN, if K will not factor.
     """
+    check_process()
     constant = 0.5 * data.count * jnp.log(2 * jnp.pi)
     if sparse is not None:
         return approximate.energy(params, data, sparse) + constant

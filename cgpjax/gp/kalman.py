@@ -13,6 +13,7 @@ from cgpjax.gp import recursions
 from cgpjax.gp.gaussian import finite_or_inf
 from cgpjax.gp.recursions import Adjoint, FilteredRow, FilterState, SortedRows
 from cgpjax.gp.statespace import StateSpace, Transition
+from cgpjax.runtime.guards import check_process
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -43,6 +44,7 @@ def kalman_nll(
     It is inf, never NaN, if the covariance will not factor. NaN in Y is a gap. Times may repeat,
     and come in any order and at any spacing.
     """
+    check_process()
     rows, _ = SortedRows.of(times, Y)
     bytes_per_row = 2 * FilterState.prior(params).explained.nbytes
     return _energy(params, rows.blocks(bytes_per_row))

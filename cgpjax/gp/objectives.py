@@ -12,6 +12,7 @@ from cgpjax.gp.data import Data
 from cgpjax.gp.gaussian import finite_or_inf
 from cgpjax.gp.inference import mean_at
 from cgpjax.gp.sparse import Sparse
+from cgpjax.runtime.guards import check_process
 
 
 @jax.jit
@@ -19,12 +20,14 @@ def mse(
     params: Hyperparameters, data: Data, validation: Data, sparse: Sparse | None = None
 ) -> Scalar:
     """Return the paper's fitness: the posterior mean's mean squared error on `validation`."""
+    check_process()
     return mean_square(validation.y - mean_at(params, data, validation, sparse), validation)
 
 
 @jax.jit
 def loo_mse(params: Hyperparameters, data: Data, sparse: Sparse | None = None) -> Scalar:
     """Return the mean squared error of predicting each value from the others, in closed form."""
+    check_process()
     errors, _ = leave_one_out(params, data, sparse)
     return mean_square(errors, data)
 

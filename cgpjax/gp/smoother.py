@@ -15,6 +15,7 @@ from cgpjax.gp.data import as_matrix
 from cgpjax.gp.products import apply, congruence
 from cgpjax.gp.recursions import Adjoint, FilteredRow, Innovation, SortedRows
 from cgpjax.gp.statespace import StateSpace, Transition, stationary, transition
+from cgpjax.runtime.guards import check_process
 
 if TYPE_CHECKING:
     from jaxtyping import PRNGKeyArray, Scalar
@@ -45,6 +46,7 @@ def kalman_smooth(
 
     Add `params.noise` for a new measurement. They are NaN where `kalman_nll` is inf.
     """
+    check_process()
     rows, wanted = _with_new_rows(times, Y, times_new)
     mean, variance = smooth(params, rows, variances=True)
     return mean[wanted], variance[wanted]
@@ -63,6 +65,7 @@ def kalman_sample(
 
     Each is a draw from the prior, moved by the posterior mean of what it fails to explain.
     """
+    check_process()
     rows, wanted = _with_new_rows(times, Y, times_new)
     path_key, noise_key = jax.random.split(key)
     prior = _prior_paths(params, rows.step, path_key, samples)

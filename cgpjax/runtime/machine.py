@@ -7,8 +7,8 @@ from pathlib import Path
 
 import jax
 
-from cgpjax import __version__
 from cgpjax.runtime.devices import cores
+from cgpjax.version import __version__
 
 
 def versions(*peers: str) -> dict[str, str]:

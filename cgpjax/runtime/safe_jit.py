@@ -8,6 +8,7 @@ import jax
 from jax import lax
 
 from cgpjax.arrays import is_traced
+from cgpjax.runtime import memory
 from cgpjax.runtime.compiler import safe_options
 
 Arguments = ParamSpec("Arguments")
@@ -28,7 +29,9 @@ def safe_jit(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         # Within a program even an operation with no arguments is traced.
-        is_within_program = is_traced(lax.iota(int, 1))
-        return (as_a_part if is_within_program else outermost())(*args, **kwargs)
+        if is_traced(lax.iota(int, 1)):
+            return as_a_part(*args, **kwargs)
+        with memory.as_memory_error():  # a failed allocation shows only once the result is awaited
+            return jax.block_until_ready(outermost()(*args, **kwargs))
 
     return call

@@ -12,8 +12,8 @@ from typing import Any, TypeVar  # noqa: TID251  (a header is JSON)
 
 import numpy as np
 
-from cgpjax import __version__
 from cgpjax.storage import atomic
+from cgpjax.version import __version__
 
 FORMAT_VERSION = 3  # the newest; a file bears the oldest version that can hold it
 MOST_BYTES = 2**31  # unpacked

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
-from cgpjax.tables.times.stamps import STAMP
+from cgpjax.tables.stamps.parsing import STAMP
 from cgpjax.times.dates import DAY, as_dates
 
 Kind = Literal["number", "time", "text"]

@@ -23,9 +23,9 @@ from cgpjax.tables.cells import (
     to_number,
 )
 from cgpjax.tables.layout import Body
+from cgpjax.tables.stamps.parsing import STAMP, Stamps, is_dotted_clock, midnights, split_stamps
+from cgpjax.tables.stamps.spelling import spell_like
 from cgpjax.tables.switches import switch_levels
-from cgpjax.tables.times.spelling import spell_like
-from cgpjax.tables.times.stamps import STAMP, Stamps, is_dotted_clock, midnights, split_stamps
 from cgpjax.tables.units import split_unit, units_of
 from cgpjax.tables.write import unguard
 from cgpjax.times.names import is_time_name

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple  # noqa: TID251  (the other libraries may be 
 import numpy as np
 import pandas as pd
 
+from cgpjax.tables.assemble import assemble
 from cgpjax.tables.cells import Column, Missing
 from cgpjax.tables.table import Table
-from cgpjax.tables.times.assemble import assemble
 from cgpjax.tables.typed import typed_columns
 from cgpjax.times.names import is_time_name
 

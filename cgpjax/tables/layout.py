@@ -11,7 +11,7 @@ from cgpjax.tables.cells import Decision, Missing, are_values, is_number, is_val
 from cgpjax.tables.grid import Grid, filled_widths
 from cgpjax.tables.header import Head, find_head
 from cgpjax.tables.sections import SEARCHED, opens_table, table_openings
-from cgpjax.tables.times.stamps import split_stamps
+from cgpjax.tables.stamps.parsing import split_stamps
 from cgpjax.tables.units import split_unit, units_of
 from cgpjax.tables.write import unguard
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cgpjax.tables.cells import Missing
-from cgpjax.tables.times.zones import check_zone
+from cgpjax.tables.stamps.zones import check_zone
 
 # In order of preference. A file of one column is split at a character that text does not hold.
 NO_SEPARATOR = "\x1f"

@@ -4,15 +4,15 @@ import os
 
 import numpy as np
 
+from cgpjax.tables.assemble import assemble
 from cgpjax.tables.columns import parse_columns
+from cgpjax.tables.days import stack_days
 from cgpjax.tables.formats.registry import read_content
 from cgpjax.tables.grid import Grid
 from cgpjax.tables.layout import find_body, tidy_names
 from cgpjax.tables.options import ReadOptions
 from cgpjax.tables.source import Source, read_bytes
 from cgpjax.tables.table import Table
-from cgpjax.tables.times.assemble import assemble
-from cgpjax.tables.times.days import stack_days
 from cgpjax.tables.typed import typed_columns
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cgpjax.tables.cells import Column, Kind
+from cgpjax.tables.stamps.spelling import format_times
 from cgpjax.tables.times.compact import spell_numbers
 from cgpjax.tables.times.parts import Joined
-from cgpjax.tables.times.spelling import format_times
 from cgpjax.tables.write import Cell, format_rows
 
 _NAMES_SHOWN = 60  # in an error

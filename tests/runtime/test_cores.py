@@ -1,7 +1,5 @@
-import os
-import time
 from functools import partial
-from threading import Barrier
+from threading import Barrier, get_ident
 
 import numpy as np
 import pytest
@@ -10,7 +8,8 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cgpjax
-from cgpjax.runtime import aside, threads
+from cgpjax.display.warn import quietly, warn
+from cgpjax.runtime import threads
 
 pytestmark = pytest.mark.quick_compile
 
@@ -18,8 +17,7 @@ pytestmark = pytest.mark.quick_compile
 @pytest.fixture
 def cores(monkeypatch):
     def have(count):
-        for module in (aside, threads):
-            monkeypatch.setattr(module, "cores", lambda: count)
+        monkeypatch.setattr(threads, "cores", lambda: count)
 
     return have
 
@@ -56,24 +54,23 @@ def test_the_last_block_to_end_gives_blas_its_threads_back():
 
 
 @pytest.mark.parametrize("count", [1, 2])
-def test_a_call_is_set_aside_only_with_a_core_to_spare(cores, count):
+def test_two_calls_go_together_only_with_a_core_to_spare(cores, count):
     cores(count)
-    with aside.aside(os.getpid) as result:
-        assert (result() == os.getpid()) == (count == 1)
+    first, second = threads.together(get_ident, get_ident)
+    assert (first == second) == (count == 1)
+    with pytest.raises(ValueError, match="seven"):
+        threads.together(partial(int, "seven"), get_ident)
 
 
-def test_an_error_aside_is_raised_here(cores):
+def test_a_quiet_call_leaves_another_thread_its_warnings(cores):
     cores(2)
-    with aside.aside(partial(int, "seven")) as result, pytest.raises(ValueError, match="seven"):
-        result()
+    meeting = Barrier(2, timeout=60)
 
+    def say(message):
+        meeting.wait()
+        warn(message)
+        meeting.wait()
 
-def test_leaving_the_block_ends_the_other_process(cores, monkeypatch):
-    started, start = [], aside.subprocess.Popen
-    monkeypatch.setattr(
-        aside.subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[0]
-    )
-    cores(2)
-    with pytest.raises(KeyError), aside.aside(partial(time.sleep, 100)):
-        raise KeyError
-    assert started[0].returncode not in (None, 0)
+    with pytest.warns(cgpjax.FitWarning) as caught:
+        threads.together(quietly()(partial(say, "first")), partial(say, "second"))
+    assert [str(each.message) for each in caught] == ["second"]

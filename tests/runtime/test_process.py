@@ -4,8 +4,11 @@ import os
 import signal
 import sys
 
+import jax
+import numpy as np
 import pytest
 
+import cgpjax
 from cgpjax import cli
 from cgpjax.runtime import memory
 
@@ -161,3 +164,22 @@ def test_a_command_within_a_program_leaves_its_signals_alone(monkeypatch, capsys
     assert cli.main(["inspect", "log.csv"]) == 130
     assert "interrupted" in capsys.readouterr().err
     assert before == during == handlers()
+
+
+def test_the_pure_functions_refuse_float32():
+    X, Y = np.linspace(0, 1, 5), np.ones((5, 1))
+    data = cgpjax.Data.from_arrays(X, Y)
+    params = cgpjax.Params(
+        np.ones((1, 1)), np.ones((1, 1)), np.ones(1), np.ones((1, 1)), np.ones(1)
+    )
+    assert np.isfinite(cgpjax.nll(params, data))
+    calls = [
+        lambda: cgpjax.Data.from_arrays(X, Y),
+        lambda: cgpjax.nll(params, data),
+        lambda: cgpjax.loo_mse(params, data),
+        lambda: cgpjax.predict(params, data, X),
+        lambda: cgpjax.minimize(sum, 0, 1),
+    ]
+    for call in calls:
+        with jax.enable_x64(False), pytest.raises(RuntimeError, match="needs float64"):
+            call()

@@ -16,7 +16,7 @@ from cgpjax.tables.cells import EITHER_MARK, is_value
 from cgpjax.tables.formats.zipped import unpack
 from cgpjax.tables.grid import COMMENT, Grid
 from cgpjax.tables.source import Refusal, Source, check_bytes, check_shape, library_errors
-from cgpjax.tables.times.spelling import format_times
+from cgpjax.tables.stamps.spelling import format_times
 
 if TYPE_CHECKING:
     from openpyxl import Workbook

@@ -1,1 +1,1 @@
-"""Time as people write it in a table: reading it, and writing more of it in the same way."""
+"""Columns that together, or in digits alone, give a time."""

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpjax.tables.cells import Column, Decision, fault
-from cgpjax.tables.times.stamps import HOUR
+from cgpjax.tables.stamps.parsing import HOUR
 from cgpjax.times.dates import DAY, from_seconds
 from cgpjax.times.names import is_time_name
 from cgpjax.times.steps import direction, evenness

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpjax.tables.cells import is_number
+from cgpjax.tables.stamps.parsing import HOUR, to_24_hours
 from cgpjax.tables.times.compact import clock_readings
-from cgpjax.tables.times.stamps import HOUR, to_24_hours
 from cgpjax.times.dates import DAY
 
 _TIME = r"\d{1,4}(?:[:.h]\d\d?(?::00)?)?(?: ?[ap]m)?"

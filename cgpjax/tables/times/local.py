@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cgpjax.tables.cells import Column, Decision, ZoneSource, fault
-from cgpjax.tables.times.spelling import format_times
-from cgpjax.tables.times.stamps import HOUR
+from cgpjax.tables.stamps.parsing import HOUR
+from cgpjax.tables.stamps.spelling import format_times
+from cgpjax.tables.stamps.zones import to_local, to_utc
 from cgpjax.tables.times.zone_columns import ZoneColumn
-from cgpjax.tables.times.zones import to_local, to_utc
 from cgpjax.times.steps import heading, usual_step
 
 _SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])|Utc|UTC|GMT")

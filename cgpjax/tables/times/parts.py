@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpjax.tables.cells import Column, fault, nearest
+from cgpjax.tables.stamps.parsing import HOUR
 from cgpjax.tables.times.compact import (
     ClockReading,
     calendar_seconds,
@@ -15,7 +16,6 @@ from cgpjax.tables.times.compact import (
     year_end_seconds,
 )
 from cgpjax.tables.times.roles import find_roles
-from cgpjax.tables.times.stamps import HOUR
 from cgpjax.times.dates import DAY, from_seconds
 from cgpjax.times.names import is_time_name
 from cgpjax.times.steps import direction, evenness, heading

@@ -9,8 +9,8 @@ import pandas as pd
 from jaxtyping import Shaped
 
 from cgpjax.tables.cells import Column, Missing
-from cgpjax.tables.times import zones
-from cgpjax.tables.times.stamps import HOUR
+from cgpjax.tables.stamps import zones
+from cgpjax.tables.stamps.parsing import HOUR
 
 _NAME = re.compile(
     r"(.*[\W_])?(tz(name|id)?|time[ _]?zone|zeitzone|(utc|gmt|tz|zone)[ _]?(offset|diff))"

@@ -8,11 +8,11 @@ import pandas as pd
 from cgpjax.display.text import listing
 from cgpjax.tables.cells import Column, Decision
 from cgpjax.tables.source import check_shape
+from cgpjax.tables.stamps.spelling import format_times
+from cgpjax.tables.stamps.zones import to_utc
 from cgpjax.tables.table import Table
 from cgpjax.tables.times.intervals import Intervals, find_intervals
 from cgpjax.tables.times.local import in_zone
-from cgpjax.tables.times.spelling import format_times
-from cgpjax.tables.times.zones import to_utc
 from cgpjax.times.dates import DAY
 from cgpjax.times.steps import heading
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Shaped
 
-from cgpjax.tables.times.zones import ZONE, offset
+from cgpjax.tables.stamps.zones import ZONE, offset
 from cgpjax.times.dates import DAY, seconds
 from cgpjax.times.steps import heading
 

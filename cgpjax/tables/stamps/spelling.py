@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cgpjax.tables.times.stamps import DATE_FIELD, STAMP, date_codes
-from cgpjax.tables.times.zones import offset
+from cgpjax.tables.stamps.parsing import DATE_FIELD, STAMP, date_codes
+from cgpjax.tables.stamps.zones import offset
 from cgpjax.times.dates import DAY
 
 _EPOCH = datetime.datetime(1970, 1, 1)
