@@ -25,6 +25,7 @@ import pytest  # noqa: E402
 
 from cgpjax.runtime import cache, programs  # noqa: E402  (this also turns on float64)
 
+pytest.register_assert_rewrite("parity")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # The files marked quick_compile, and every new process, use cgpjax's cache as users do. The other
 # files mostly test pure functions, which only JAX's own cache can keep.

@@ -1,10 +1,8 @@
+import parity
 import pytest
 from marks import slow
 
 from cgpjax.files import read_table
-
-pytest.register_assert_rewrite("parity")
-import parity  # noqa: E402
 
 
 @pytest.fixture(params=["alone", slow("beside Python")])
