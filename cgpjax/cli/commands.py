@@ -6,6 +6,7 @@ What needs JAX is imported late, so that a mistake in a file or a column is repo
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar  # noqa: TID251  (options are passed on)
 
@@ -18,6 +19,8 @@ from cgpjax.cli.targets import check_targets
 from cgpjax.errors import TooFewValues
 from cgpjax.files import Table, format_csv, read_table
 from cgpjax.prepare.checks import NO_INPUTS
+from cgpjax.runtime.child import in_child
+from cgpjax.storage import atomic
 from cgpjax.storage.model import FittedModel
 from cgpjax.timeline.selection import Selection, select
 from cgpjax.timeline.sensors import find_sensors
@@ -75,7 +78,7 @@ def fit(arguments: Namespace) -> None:
     holdout = arguments.holdout
     if holdout is None:
         holdout = 0 if len(chosen.inputs) == 1 else HOLDOUT  # random rows flatter a record in time
-    if scores := _first_fit(partial(held_back_scores, X, Y, **options), holdout):
+    if scores := _first_fit(partial(held_back_scores, X, Y, holdout, **options), holdout):
         print(scores, end="\n\n")
     model = cgpjax.fit(X, Y, **options)
     _save(model, arguments.model)
@@ -99,24 +102,24 @@ def identify(arguments: Namespace) -> None:
     if not (arguments.inputs or "").strip():
         raise ValueError(NO_INPUTS)
     chosen = _choose_for_training(arguments, separate_sensors=False)
-    from cgpjax.dynamics.assess import held_back_report
-    from cgpjax.dynamics.tables import experiments
-    from cgpjax.runtime.threads import together
+    from cgpjax.dynamics.tables import experiments, held_back_scores
 
     options = _given(arguments, IDENTIFYING)
-    u, y, notes = experiments(chosen, arguments.run, **options)
-    _note(*notes)
-    score = partial(held_back_report, u, y, progress=False, **options)
-    first_fit = partial(_first_fit, score, arguments.holdout)
-    last_fit = partial(cgpjax.identify, u, y, **options)
-    held_back, model = together(first_fit, last_fit)
-    report, scores = held_back or (None, None)
+    log = experiments(chosen, arguments.run, **options)
+    _note(*log.notes)
+    first_fit = partial(held_back_scores, log, arguments.holdout, arguments.plot, **options)
+    with in_child(first_fit) if arguments.holdout else nullcontext(first_fit) as wait:
+        model = cgpjax.identify(log.u, log.y, **options)
+        scores, picture = _first_fit(wait, arguments.holdout) or (None, None)
     if scores:
         print(scores, end="\n\n")
     _save(model, arguments.model)
-    if arguments.plot:
-        _note(f"The plot shows the {'held-back' if report else 'training'} rows.")
-        (report or model.report(u, y)).plot(arguments.plot)
+    if picture:
+        _note("The plot shows the held-back rows.")
+        atomic.write(arguments.plot, picture)
+    elif arguments.plot:
+        _note("The plot shows the training rows.")
+        model.report(log.u, log.y).plot(arguments.plot)
 
 
 def simulate(arguments: Namespace) -> None:
@@ -152,10 +155,10 @@ def _choose_for_training(arguments: Namespace, separate_sensors: bool) -> Select
     return chosen
 
 
-def _first_fit(score: Callable[[float], Scores], holdout: float) -> Scores | None:
+def _first_fit(score: Callable[[], Scores], holdout: float) -> Scores | None:
     """Score a fit without some rows. Data too short to spare them can still give a model."""
     try:
-        return score(holdout) if holdout else None
+        return score() if holdout else None
     except TooFewValues as error:
         _note(f"No rows are held back for scores: without them {error}.")
         return None

@@ -50,8 +50,12 @@ def band(
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write the figure in the format that the extension names, or as PNG if there is none."""
+    atomic.write(path, render(figure, path))
+
+
+def render(figure: Figure, path: str | os.PathLike[str]) -> bytes:
+    """Return the file's content, in the format that its extension names or else as PNG."""
     buffer = io.BytesIO()
     extension = Path(path).suffix.removeprefix(".")
     figure.savefig(buffer, format=extension or "png", dpi=110)
-    atomic.write(path, buffer.getvalue())
+    return buffer.getvalue()

@@ -1,6 +1,5 @@
 """The figure of a report. A panel with nothing to show is left out."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Protocol
@@ -8,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from cgpjax.display import drawing, text
 from cgpjax.dynamics.steps import StepResponses
@@ -40,7 +40,7 @@ class DrawnReport(Protocol):
     def input_correlation(self) -> Float[np.ndarray, "lags+1 m p"]: ...
 
 
-def draw(report: DrawnReport, path: str | os.PathLike[str]) -> None:
+def draw(report: DrawnReport) -> Figure:
     """Draw each output's free run across the page, and rows of small panels below them."""
     outputs = len(report.names)
     small = panels(report)
@@ -55,7 +55,7 @@ def draw(report: DrawnReport, path: str | os.PathLike[str]) -> None:
         for panel, place in zip(row, places.flat, strict=True):
             place.spines[["top", "right"]].set_visible(False)
             panel(place)
-    drawing.save(figure, path)
+    return figure
 
 
 def panels(report: DrawnReport) -> list[Callable[[Axes], None]]:

@@ -11,6 +11,7 @@ from jaxtyping import Float
 from cgpjax.display import text
 from cgpjax.dynamics.steps import StepResponses
 from cgpjax.scoring.scores import Scores, score
+from cgpjax.storage import atomic
 
 LAGS = 20  # of the residual correlations
 TableColumn = tuple[str, ...] | Float[np.ndarray, "m"]
@@ -64,9 +65,14 @@ class Report:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the free run, the step responses, the residual correlations and the search."""
-        from cgpjax.dynamics.figure import draw  # matplotlib is slow to import
+        atomic.write(path, self.render(path))
 
-        draw(self, path)
+    def render(self, path: str | os.PathLike[str]) -> bytes:
+        """Return what `plot` would write."""
+        from cgpjax.display import drawing  # matplotlib is slow to import
+        from cgpjax.dynamics.figure import draw
+
+        return drawing.render(draw(self), path)
 
     def columns(self) -> dict[str, TableColumn]:
         """Return the table's columns. Each correlation is the largest in size over its lags."""

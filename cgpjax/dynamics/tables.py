@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from cgpjax.dynamics.assess import held_back_report
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.records import shortest_part
 from cgpjax.timeline import segments
@@ -27,6 +28,14 @@ def experiments(chosen: Selection, run: str | None, **options: Any) -> Experimen
     u = [pd.DataFrame(part.u, columns=chosen.inputs) for part in parts]
     y = [pd.DataFrame(part.y, columns=chosen.outputs) for part in parts]
     return Experiments(u, y, notes)
+
+
+def held_back_scores(
+    log: Experiments, share: float, plot: str | None = None, **options: Any
+) -> tuple[str, bytes | None]:
+    """Score a fit without the last `share` of the rows. For a `plot`, also return its content."""
+    report, scores = held_back_report(log.u, log.y, share, progress=False, **options)
+    return scores, report.render(plot) if plot else None
 
 
 def simulate_rows(

@@ -25,8 +25,8 @@ from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import GRADIENT_COST, Settings
 from cgpjax.regression.padding import padded
 from cgpjax.regression.plan import Plan
-from cgpjax.regression.stage import Cost, Incumbent, Index, Stage, Value, Vector
-from cgpjax.runtime.threads import map_cores, one_blas_thread
+from cgpjax.regression.stage import Cost, Incumbent, Index, Loss, Stage, Value, Vector
+from cgpjax.runtime.threads import in_background, map_cores, one_blas_thread
 
 # Every iteration counts as stalled, so the swarm is scattered anew once, half way through.
 _SWARM = Settings(particles=8, iterations=9, stall_iterations=4, stall_tolerance=inf)
@@ -70,10 +70,19 @@ class PythonBackend:
         results = map_cores(function, np.arange(count))
         return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
-    def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:
+    def preparing(self, cost: Cost, box: Box) -> AbstractContextManager[None]:
+        """A spare core compiles the gradient and loads SciPy's optimisers, while swarms fly."""
+
+        def prepare(_: object) -> None:
+            cost(box.lower)
+            import scipy.optimize  # noqa: F401
+
+        return in_background(prepare)
+
+    def fly(self, loss: Loss, box: Box, index: Index) -> Incumbent:
         random = np.random.default_rng([*self.key, 1 + int(index)])
         draws = random.random((_SWARM.iterations + 1, *host.draws_shape(box, _SWARM)))
-        progress, _ = host.search("multistart", lambda x: cost(x)[0], box, _SWARM, draws)
+        progress, _ = host.search("multistart", loss, box, _SWARM, draws)
         return Incumbent.of(progress)
 
     def descend(self, cost: Cost, box: Box, x: Vector, gradients: int) -> Incumbent:
@@ -103,11 +112,20 @@ class TracedBackend:
     def map(self, function: Callable[[Index], Value], count: int) -> Value:
         return lax.map(function, jnp.arange(count))
 
-    def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:
+    def preparing(self, cost: Cost, box: Box) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def fly(self, loss: Loss, box: Box, index: Index) -> Incumbent:
         key = jax.random.fold_in(from_bits(self.key), index)
         no_starts = jnp.zeros((0, len(box.lower)))
         progress, _ = driver.search(
-            "multistart", _as_function(cost), box, _SWARM, key, no_starts, lambda _: None
+            "multistart",
+            lambda x: jnp.asarray(loss(x)),
+            box,
+            _SWARM,
+            key,
+            no_starts,
+            lambda _: None,
         )
         return Incumbent.of(progress)
 

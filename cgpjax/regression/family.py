@@ -80,12 +80,12 @@ class Family(NamedTuple):
         return Box(self.ranges.low, self.ranges.high)
 
     def unpack(self, x: Float[AnyArray, "D"]) -> Parts:
-        ends = np.cumsum(list(map(prod, self.shapes.values())))
-        pieces = namespace(x).split(x, ends[:-1])
-        return {
-            name: piece.reshape(shape)
-            for (name, shape), piece in zip(self.shapes.items(), pieces, strict=True)
-        }
+        parts, start = {}, 0
+        for name, shape in self.shapes.items():
+            end = start + prod(shape)
+            parts[name] = x[start:end].reshape(shape)
+            start = end
+        return parts
 
     def penalty(self, x: Float[AnyArray, "D"]) -> Float[AnyArray, ""]:
         """Return minus the log prior. It only matters where the data leaves a coordinate free."""

@@ -36,6 +36,11 @@ def end_process_on_signals() -> None:
 
 def _end_on_signal(receiver: socket.socket) -> None:
     (number,) = receiver.recv(1)
+    end_process(number)
+
+
+def end_process(number: int) -> None:
+    """Delete unfinished files and end the process, with the status of that signal."""
     atomic.abandon_writes()
     if number == signal.SIGINT:
         with suppress(OSError):

@@ -46,16 +46,6 @@ def map_cores(
     return results
 
 
-def together(first: Callable[[], Item], second: Callable[[], Value]) -> tuple[Item, Value]:
-    """Return the results of two independent calls, of which the first runs on any spare core."""
-    if cores() == 1:
-        return first(), second()
-    with _Workers(1) as workers:
-        started = workers.start(first)
-        of_second = second()
-        return started.result(), of_second
-
-
 @contextmanager
 def in_background(work: Callable[[Callable[[], None]], object]) -> Iterator[None]:
     """Run `work(checkpoint)` on a spare core during the block, or not at all if there is none.

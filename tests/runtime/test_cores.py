@@ -1,5 +1,8 @@
+import os
+import select
 from functools import partial
-from threading import Barrier, get_ident
+from operator import call
+from threading import Barrier
 
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import cgpjax
 from cgpjax.display.warn import quietly, warn
-from cgpjax.runtime import threads
+from cgpjax.runtime import child, threads
 
 pytestmark = pytest.mark.quick_compile
 
@@ -17,7 +20,8 @@ pytestmark = pytest.mark.quick_compile
 @pytest.fixture
 def cores(monkeypatch):
     def have(count):
-        monkeypatch.setattr(threads, "cores", lambda: count)
+        for module in (child, threads):
+            monkeypatch.setattr(module, "cores", lambda: count)
 
     return have
 
@@ -54,12 +58,38 @@ def test_the_last_block_to_end_gives_blas_its_threads_back():
 
 
 @pytest.mark.parametrize("count", [1, 2])
-def test_two_calls_go_together_only_with_a_core_to_spare(cores, count):
+def test_a_call_gets_a_process_only_with_a_core_to_spare(cores, count):
     cores(count)
-    first, second = threads.together(get_ident, get_ident)
-    assert (first == second) == (count == 1)
-    with pytest.raises(ValueError, match="seven"):
-        threads.together(partial(int, "seven"), get_ident)
+    with child.in_child(os.getpid) as result:
+        assert (result() == os.getpid()) == (count == 1)
+
+
+def test_an_error_in_the_child_is_raised_here(cores):
+    cores(2)
+    with child.in_child(partial(int, "seven")) as result, pytest.raises(ValueError, match="seven"):
+        result()
+
+
+PARENT = """
+import functools, time
+from cgpjax.runtime import child
+
+child.cores = lambda: 2
+with child.in_child(functools.partial(exec, {work!r})):
+    time.sleep({seconds})
+"""
+
+
+@pytest.mark.parametrize("ending", ["leaving the block", "SIGKILL"])
+def test_the_child_ends_with_its_parent(start_python, tmp_path, ending):
+    """The child holds a named pipe open, so reading that ends only when the child does."""
+    os.mkfifo(pipe := tmp_path / "alive")
+    work = f"import time; held = open({str(pipe)!r}, 'w'); time.sleep(100)"
+    program = PARENT.format(work=work, seconds=100 if ending == "SIGKILL" else 2)
+    with start_python("-c", program) as parent, pipe.open() as alive:
+        if ending == "SIGKILL":
+            parent.kill()
+        assert select.select([alive], [], [], 30)[0] == [alive]
 
 
 def test_a_quiet_call_leaves_another_thread_its_warnings(cores):
@@ -72,5 +102,5 @@ def test_a_quiet_call_leaves_another_thread_its_warnings(cores):
         meeting.wait()
 
     with pytest.warns(cgpjax.FitWarning) as caught:
-        threads.together(quietly()(partial(say, "first")), partial(say, "second"))
+        threads.map_cores(call, [quietly()(partial(say, "first")), partial(say, "second")])
     assert [str(each.message) for each in caught] == ["second"]
