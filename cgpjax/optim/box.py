@@ -18,7 +18,7 @@ class Box(NamedTuple):
 
     A descent moves freely in the angles z of x = centre + radius sin(z / radius). Unlike a sigmoid,
     this reaches the bounds at a finite z; unlike a projection, it leaves the line search a smooth
-    function. The methods take NumPy arrays too, for the descents that SciPy makes.
+    function. The methods take NumPy arrays too, for the descents that Python drives.
     """
 
     lower: Float[AnyArray, "D"]

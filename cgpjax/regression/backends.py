@@ -1,7 +1,7 @@
 """The two ways to carry out a plan: from Python for `fit`, and under `jit` for `learn`.
 
 A compiled search takes longer to compile than a small one takes to run. So `fit` compiles only the
-cost, and drives it with SciPy's L-BFGS; `learn` must be traced whole, and uses optax's.
+cost, and drives it with L-BFGS in NumPy; `learn` must be traced whole, and uses optax's.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from cgpjax.arrays import AnyArray
 from cgpjax.gp.data import Data
-from cgpjax.optim import descent, driver, host, lbfgs
+from cgpjax.optim import descent, driver, host, lbfgs, light_lbfgs
 from cgpjax.optim.box import Box
 from cgpjax.optim.keys import KeyBits, from_bits
 from cgpjax.optim.result import Progress
@@ -71,13 +71,8 @@ class PythonBackend:
         return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
     def preparing(self, cost: Cost, box: Box) -> AbstractContextManager[None]:
-        """A spare core compiles the gradient and loads SciPy's optimisers, while swarms fly."""
-
-        def prepare(_: object) -> None:
-            cost(box.lower)
-            import scipy.optimize  # noqa: F401
-
-        return in_background(prepare)
+        """A spare core compiles the gradient while the swarms fly."""
+        return in_background(lambda _: cost(box.lower))
 
     def fly(self, loss: Loss, box: Box, index: Index) -> Incumbent:
         random = np.random.default_rng([*self.key, 1 + int(index)])
@@ -91,7 +86,7 @@ class PythonBackend:
             return value, np.asarray(gradient) * box.derivative(z)
 
         start = box.angle(np.asarray(x))
-        found = lbfgs.descend(of_angles, start, gradients, value_tolerance=_TOLERANCE)
+        found = light_lbfgs.descend(of_angles, start, gradients, value_tolerance=_TOLERANCE)
         spent = np.array(found.gradients)
         return Incumbent(box.point(found.x), np.array(found.value), spent, spent)
 
@@ -118,9 +113,13 @@ class TracedBackend:
     def fly(self, loss: Loss, box: Box, index: Index) -> Incumbent:
         key = jax.random.fold_in(from_bits(self.key), index)
         no_starts = jnp.zeros((0, len(box.lower)))
+
+        def f(x: Array) -> Scalar:
+            return jnp.asarray(loss(x))
+
         progress, _ = driver.search(
             "multistart",
-            lambda x: jnp.asarray(loss(x)),
+            f,
             box,
             _SWARM,
             key,

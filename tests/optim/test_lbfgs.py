@@ -1,4 +1,4 @@
-"""The two L-BFGS descents that `fit` and `learn` make, SciPy's and optax's, in a box."""
+"""The two L-BFGS descents that `fit` and `learn` make in a box."""
 
 import jax
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize, rosen, rosen_der
 
+from cgpjax.optim import light_lbfgs
 from cgpjax.optim.box import Box
 from cgpjax.regression.backends import PythonBackend, TracedBackend
 
@@ -48,3 +49,15 @@ def test_it_backs_away_from_where_the_cost_is_not_a_number(descend):
 
     found = descend(f, Box(-np.full(2, 9.0), np.full(2, 9.0)), START[1:3] + 8, 60)
     assert_allclose(found.x, 1.9, atol=1e-2)
+
+
+def test_the_direction_is_that_of_dense_bfgs_updates():
+    random = np.random.default_rng(0)
+    root, gradient, moves = (random.normal(size=shape) for shape in [(6, 6), 6, (4, 6)])
+    changes = moves @ root @ root.T
+    inverse = np.eye(6) * (moves[-1] @ changes[-1]) / (changes[-1] @ changes[-1])
+    for s, y in zip(moves, changes, strict=True):
+        left = np.eye(6) - np.outer(s, y) / (s @ y)
+        inverse = left @ inverse @ left.T + np.outer(s, s) / (s @ y)
+    found = light_lbfgs.direction(list(zip(moves, changes, strict=True)), gradient)
+    assert_allclose(found, -inverse @ gradient, rtol=1e-9)
