@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
-from jax import Array
 from jaxtyping import Float, PRNGKeyArray, PyTree, Scalar
 
+from cgpjax.arrays import AnyArray
 from cgpjax.optim import host
 from cgpjax.optim.box import Box
 from cgpjax.optim.driver import algorithm, as_one_run
@@ -25,7 +25,7 @@ class SwarmState:
     """A search between two iterations. It is a pytree, so `scan` and `vmap` add leading axes."""
 
     _own: PyTree  # the method's own state
-    _positions: Float[Array, "particles D"]
+    _positions: Float[AnyArray, "particles D"]
     _layout: Layout | None = field(metadata={"static": True})
 
     @property
@@ -114,12 +114,13 @@ def _step(task: Task, key: PRNGKeyArray, state: SwarmState) -> SwarmState:
 
 
 def _init_from_python(task: Task, key: PRNGKeyArray) -> SwarmState:
-    return _wrap(task, host.init(task.cost, task.box, task.settings, task.draws(key), task.starts))
+    own = host.init(task.cost, task.box, task.settings, task.draws(key), task.starts)
+    return SwarmState(own, own.position, task.layout)
 
 
 def _step_from_python(task: Task, key: PRNGKeyArray, state: SwarmState) -> SwarmState:
     own = host.step(task.method, task.cost, task.box, task.settings, task.draws(key), state._own)
-    return _wrap(task, own)
+    return SwarmState(own, own.position, task.layout)
 
 
 def _wrap(task: Task, own: PyTree) -> SwarmState:

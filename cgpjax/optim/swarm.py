@@ -21,7 +21,7 @@ from cgpjax.optim.settings import Settings
 
 METHODS = ("standard", "multistart", "gradient", "hybrid")
 _REFINING = ("gradient", "hybrid")  # the others never ask f for a gradient
-_STALL_SHARE = 1e-5
+STALL_SHARE = 1e-5
 
 Flag = Bool[Array, ""]
 Values = Float[AnyArray, "particles"]
@@ -110,7 +110,7 @@ def _tolerance(values: Values) -> Scalar:
     middle = finite // 2
     best = jnp.where(finite > 0, ranked[0], 0)
     median = jnp.where(finite > 0, ranked[middle], 0)
-    return _STALL_SHARE * (median - best)
+    return STALL_SHARE * (median - best)
 
 
 def propose(
@@ -157,7 +157,7 @@ def inertia(settings: Settings, iteration: Int[Array, ""]) -> Scalar:
 
 
 def fly(
-    box: Box, settings: Settings, lambdas: Float[AnyArray, "particles 2 D"], state: PSOState
+    box: Box, settings: Settings, lambdas: Float[Array, "particles 2 D"], state: PSOState
 ) -> Particles:
     """v <- omega v + c_1 lambda_1 (P_i - x) + c_2 lambda_2 (G - x), and x <- x + v.
 
@@ -166,7 +166,7 @@ def fly(
     """
 
     def one(
-        x: Vector, v: Vector, own_best: Vector, lambdas: Float[AnyArray, "2 D"]
+        x: Vector, v: Vector, own_best: Vector, lambdas: Float[Array, "2 D"]
     ) -> tuple[Vector, Vector]:
         v = (
             inertia(settings, state.iteration) * v

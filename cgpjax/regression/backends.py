@@ -25,8 +25,8 @@ from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import GRADIENT_COST, Settings
 from cgpjax.regression.padding import padded
 from cgpjax.regression.plan import Plan
-from cgpjax.regression.stage import Cost, Incumbent, Index, Loss, Stage, Value, Vector
-from cgpjax.runtime.threads import in_background, map_cores, one_blas_thread
+from cgpjax.regression.stage import Cost, Incumbent, Index, Stage, Value, Vector
+from cgpjax.runtime.threads import map_cores, one_blas_thread
 
 # Every iteration counts as stalled, so the swarm is scattered anew once, half way through.
 _SWARM = Settings(particles=8, iterations=9, stall_iterations=4, stall_tolerance=inf)
@@ -70,14 +70,10 @@ class PythonBackend:
         results = map_cores(function, np.arange(count))
         return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
-    def preparing(self, cost: Cost, box: Box) -> AbstractContextManager[None]:
-        """A spare core compiles the gradient while the swarms fly."""
-        return in_background(lambda _: cost(box.lower))
-
-    def fly(self, loss: Loss, box: Box, index: Index) -> Incumbent:
+    def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:
         random = np.random.default_rng([*self.key, 1 + int(index)])
         draws = random.random((_SWARM.iterations + 1, *host.draws_shape(box, _SWARM)))
-        progress, _ = host.search("multistart", loss, box, _SWARM, draws)
+        progress, _ = host.search("multistart", lambda x: cost(x)[0], box, _SWARM, draws)
         return Incumbent.of(progress)
 
     def descend(self, cost: Cost, box: Box, x: Vector, gradients: int) -> Incumbent:
@@ -107,16 +103,10 @@ class TracedBackend:
     def map(self, function: Callable[[Index], Value], count: int) -> Value:
         return lax.map(function, jnp.arange(count))
 
-    def preparing(self, cost: Cost, box: Box) -> AbstractContextManager[None]:
-        return nullcontext()
-
-    def fly(self, loss: Loss, box: Box, index: Index) -> Incumbent:
+    def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:
         key = jax.random.fold_in(from_bits(self.key), index)
         no_starts = jnp.zeros((0, len(box.lower)))
-
-        def f(x: Array) -> Scalar:
-            return jnp.asarray(loss(x))
-
+        f = _as_function(cost)
         progress, _ = driver.search(
             "multistart",
             f,

@@ -52,11 +52,6 @@ def loss(family: Family, objective: str, x: Vector, problem: Problem) -> Scalar:
 
 
 @program(static=2)
-def loss_alone(family: Family, objective: str, problem: Problem, x: Vector) -> Scalar:
-    return loss(family, objective, x, problem)
-
-
-@program(static=2)
 def loss_and_gradient(
     family: Family, objective: str, x: Vector, problem: Problem
 ) -> tuple[Scalar, Vector]:

@@ -23,12 +23,12 @@ from cgpjax.prepare.scaling import Scale, farthest_points
 from cgpjax.regression import tying
 from cgpjax.regression.backends import SWARM_EVALUATIONS, PythonBackend, TracedBackend
 from cgpjax.regression.family import Family
-from cgpjax.regression.loss import Problem, calibrated, decode, loss, loss_alone, loss_and_gradient
+from cgpjax.regression.loss import Problem, calibrated, decode, loss, loss_and_gradient
 from cgpjax.regression.options import Options
 from cgpjax.regression.padding import bucket_sizes
 from cgpjax.regression.plan import Plan, make_plan
 from cgpjax.regression.scaling import hold_back, least_noise, sample, standardise
-from cgpjax.regression.stage import Backend, Cost, Incumbent, Index, Loss, Stage, Vector
+from cgpjax.regression.stage import Backend, Cost, Incumbent, Index, Stage, Vector
 from cgpjax.runtime.programs import program
 
 _ROUNDS = 4  # independent searches; the best is then taken further
@@ -147,23 +147,21 @@ def _search_globally(plan: Plan, backend: Backend, stage: Stage, problem: Proble
     objective, method = plan.options.objective, plan.options.method
     with backend.during(stage, _cost(plan, problem)) as cost:
         if method == "hybrid":
-            value = partial(loss_alone, plan.family, objective, problem)
-            return _hybrid(backend, value, cost, plan.family, stage.budget)
+            return _hybrid(backend, cost, plan.family, stage.budget)
         return _other_method(plan.family, objective, method, stage.budget, problem, backend.key)
 
 
-def _hybrid(backend: Backend, value: Loss, cost: Cost, family: Family, budget: int) -> Incumbent:
+def _hybrid(backend: Backend, cost: Cost, family: Family, budget: int) -> Incumbent:
     """Run several brief swarms and refine each; then take the best further, in wider bounds."""
     gradients = max(budget - _ROUNDS * SWARM_EVALUATIONS, 0) // GRADIENT_COST
     for_last = int(_LAST_SHARE * gradients)
     for_each = (gradients - for_last) // _ROUNDS
 
     def one_round(index: Index) -> Incumbent:
-        flown = backend.fly(value, family.starting_box, index)
+        flown = backend.fly(cost, family.starting_box, index)
         return backend.descend(cost, family.starting_box, flown.x, for_each).after(flown)
 
-    with backend.preparing(cost, family.starting_box):
-        rounds = backend.map(one_round, _ROUNDS)
+    rounds = backend.map(one_round, _ROUNDS)
     best = rounds.select(rounds.value.argmin())
     return backend.descend(cost, family.box, best.x, for_last).after(best)
 

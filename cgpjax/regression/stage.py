@@ -14,7 +14,6 @@ from cgpjax.optim.result import Progress
 
 Vector = Float[AnyArray, "D"]
 Cost = Callable[[Vector], tuple[Float[AnyArray, ""], Vector]]  # a value and its gradient
-Loss = Callable[[Vector], Float[AnyArray, ""]]  # the value alone, which is far cheaper
 Index = Int[AnyArray, ""] | np.integer
 Value = TypeVar("Value")
 
@@ -71,10 +70,7 @@ class Backend(Protocol):
     def map(self, function: Callable[[Index], Value], count: int) -> Value:
         """Stack the results of independent calls, for each index below `count`."""
 
-    def preparing(self, cost: Cost, box: Box) -> AbstractContextManager[None]:
-        """Get ready for descents during a block that begins with swarms."""
-
-    def fly(self, loss: Loss, box: Box, index: Index) -> Incumbent:
+    def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:
         """Run a brief multi-start swarm. Each index gives another."""
 
     def descend(self, cost: Cost, box: Box, x: Vector, gradients: int) -> Incumbent:
