@@ -22,7 +22,7 @@ FIGURES := $(addprefix figure-,1 2 3 4 5 6 cost)
 STUDIES := $(addprefix study-,ahead inertia restarts readings shared gradient)
 
 .PHONY: help install test test-slow test-lowest lint format tables figures claims fill plant pictures \
-	gap data jura bench waiting pinned benchmarks $(TABLES) $(FIGURES) $(STUDIES)
+	gap data jura bench waiting pinned copies benchmarks $(TABLES) $(FIGURES) $(STUDIES)
 
 help:
 	@echo 'table-N, tables     compute Table 1 to 11 of the paper, or all; RUNS=4 is a quick look'
@@ -44,6 +44,7 @@ help:
 	@echo 'bench               measure speed against other libraries'
 	@echo 'waiting             time whole processes; AGAINST=commit times that one in turns'
 	@echo 'pinned              show how a dozen small models differ from those of AGAINST=commit'
+	@echo 'copies              time each algorithm that has a second version, beside the first'
 	@echo 'benchmarks          measure accuracy on the public data; DATA=folder downloads nothing'
 	@echo 'test, lint, format  run the quick tests; run ruff, mypy and import-linter; reformat'
 	@echo 'test-slow           run the guides and the long end-to-end tests'
@@ -126,6 +127,9 @@ bench: .venv-speed/installed
 
 waiting: install
 	@$(VENV)/bin/python -m scripts.waiting $(call options,RESULTS RUNS AGAINST)
+
+copies: install
+	@$(VENV)/bin/python -m scripts.copies $(call options,RESULTS RUNS)
 
 pinned: install
 	@$(VENV)/bin/python -m scripts.pinned $(call options,AGAINST ONLY WORK)
