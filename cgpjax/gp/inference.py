@@ -97,6 +97,7 @@ def mean_at(
 @jax.jit
 def condition(params: Hyperparameters, data: Data, sparse: Sparse | None = None) -> Posterior:
     """Do the costly part of a prediction, for `marginals` and `joint` to use again and again."""
+    check_process()
     if sparse is not None:
         return approximate.condition(params, data, sparse)
     return exact.condition(params, data)

@@ -14,7 +14,7 @@ from scripts.accuracy.jobs import Job, Results, median
 
 PEER_CODE = [
     "scripts/datasets.py",
-    "cgpjax/arrays/gaps.py",
+    "cgpjax/times/gaps.py",
     *(f"scripts/accuracy/{name}.py" for name in ("records", "imputers", "conv")),
 ]
 

@@ -23,9 +23,10 @@ from cgpjax.runtime.threads import map_cores
 from cgpjax.storage import atomic
 
 ROOT = Path(__file__).parents[2]
+_FITTING = ("fitting", "filling", "series", "regression", "scoring", "prepare", "timeline", "times")
 FIT_CODE = [
     "scripts/datasets.py",
-    *(f"cgpjax/{p}/**/*.py" for p in ("arrays", "gp", "optim", "regression")),
+    *(f"cgpjax/{package}/**/*.py" for package in (*_FITTING, "gp", "optim", "runtime")),
 ]
 FIT_OPTIONS: dict[str, dict[str, Any]] = {
     "cgpjax": {},
@@ -116,6 +117,8 @@ def _run_group(measure: Measure, data: Path, folder: Path, jobs: list[Job]) -> R
 
 def _hash(data: Path, code: list[str]) -> str:
     digest = hashlib.sha256(str(machine.versions()).encode())
+    if moved := [pattern for pattern in code if not any(ROOT.glob(pattern))]:
+        raise ValueError(f"no source matches {moved[0]}, so stale results could be reused")
     for path in sorted(path for pattern in code for path in ROOT.glob(pattern)):
         digest.update(ast.dump(ast.parse(path.read_text())).encode())
     for path in sorted(path for path in data.glob("*/*") if path.is_file()):
