@@ -46,3 +46,21 @@ def iterate(step: Callable[[State], State], state: State, count: int) -> State:
     for _ in range(count):
         state = step(state)
     return state
+
+
+def while_loop(
+    continues: Callable[[State], AnyArray], step: Callable[[State], State], state: State
+) -> State:
+    """Apply `step` while it `continues`: by `lax.while_loop` in JAX, and else in Python."""
+    if namespace(state) is jnp:
+        return jax.lax.while_loop(continues, step, state)
+    while continues(state):
+        state = step(state)
+    return state
+
+
+def cond(condition: AnyArray, if_true: Callable[[], State], if_false: Callable[[], State]) -> State:
+    """Take one branch: by `lax.cond` in JAX, and else in Python."""
+    if isinstance(condition, jax.Array):
+        return jax.lax.cond(condition, if_true, if_false)
+    return if_true() if condition else if_false()

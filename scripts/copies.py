@@ -23,6 +23,7 @@ from cgpjax.optim.result import Progress
 from cgpjax.optim.settings import Settings
 
 cgpjax.fit, jnp.ones(1)
+np.seterr(all="ignore")
 random = np.random.default_rng(0)
 {setup}
 started = time.perf_counter()
@@ -65,7 +66,7 @@ squares = ((x[:, None] - x[None]) ** 2).reshape(-1, 24).T
 differentiated = jax.jit(jax.value_and_grad(by_likelihood))
 one_blas_thread().__enter__()
 """
-_LIGHT = "light_lbfgs.descend(with_gradient, start, 100, value_tolerance=0)"
+_LIGHT = "light_lbfgs.descend(with_gradient, box, start, 100)"
 
 
 class Pair(NamedTuple):
@@ -79,12 +80,12 @@ class Pair(NamedTuple):
 
 PAIRS = [
     Pair(
-        "A first descent of 100 gradients",
+        "A first descent of up to 100 gradients",
         "`light_lbfgs`",
         "SciPy's L-BFGS",
         _BOWL,
         _LIGHT,
-        "lbfgs.descend(with_gradient, start, 100, value_tolerance=0)",
+        "lbfgs.descend(with_gradient, start, 100, value_tolerance=1e-7)",
     ),
     Pair(
         "The same",
@@ -92,7 +93,7 @@ PAIRS = [
         "optax's L-BFGS",
         _BOWL,
         _LIGHT,
-        "jax.jit(lambda x: descent.refine(cost, box, settings, Progress.before(x), 100))(start)"
+        "jax.jit(lambda x: descent.refine(cost, box, settings, Progress.before(x)))(start)"
         ".value.item()",
     ),
     Pair(

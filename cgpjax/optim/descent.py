@@ -69,19 +69,12 @@ def step(
     return DescentState(z, value, found.grad, memory, state.steps + 1, done), progress
 
 
-def refine(
-    f: Function, box: Box, settings: Settings, progress: Progress, gradients: int | None = None
-) -> Progress:
-    """Descend from the best point, and keep the outcome if it is no worse.
-
-    With `gradients`, the descent also ends with the line search in which so many are exceeded.
-    """
+def refine(f: Function, box: Box, settings: Settings, progress: Progress) -> Progress:
+    """Descend from the best point, and keep the outcome if it is no worse."""
 
     def continues(carry: tuple[DescentState, Progress]) -> Bool[Array, ""]:
-        state, now = carry
-        if gradients is None:
-            return ~state.done
-        return ~state.done & (now.gradients - progress.gradients <= gradients)
+        state, _ = carry
+        return ~state.done
 
     def advance(carry: tuple[DescentState, Progress]) -> tuple[DescentState, Progress]:
         return step(f, box, settings, *carry)

@@ -1,7 +1,7 @@
 """SciPy's L-BFGS, for a search that Python drives around a compiled cost.
 
-Nothing but the cost is compiled, which saves most of the time of a small fit. Under `jit` the
-descents are those of `descent`.
+Nothing but the cost is compiled. It serves records in time and plants, whose fits last long beside
+SciPy's import.
 """
 
 from collections.abc import Callable

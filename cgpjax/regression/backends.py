@@ -1,7 +1,7 @@
 """The two ways to carry out a plan: from Python for `fit`, and under `jit` for `learn`.
 
 A compiled search takes longer to compile than a small one takes to run. So `fit` compiles only the
-cost, and drives it with L-BFGS in NumPy; `learn` must be traced whole, and uses optax's.
+cost, and drives it from Python; `learn` is traced whole.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,25 +13,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, PyTree, Scalar, UInt32
+from jaxtyping import Float, UInt32
 from tqdm import tqdm
 
 from cgpjax.arrays import AnyArray
 from cgpjax.gp.data import Data
-from cgpjax.optim import descent, driver, host, lbfgs, light_lbfgs
+from cgpjax.optim import driver, host
 from cgpjax.optim.box import Box
 from cgpjax.optim.keys import KeyBits, from_bits
-from cgpjax.optim.result import Progress
+from cgpjax.optim.light_lbfgs import Cost, Vector
 from cgpjax.optim.settings import GRADIENT_COST, Settings
 from cgpjax.regression.padding import padded
 from cgpjax.regression.plan import Plan
-from cgpjax.regression.stage import Cost, Incumbent, Index, Stage, Value, Vector
+from cgpjax.regression.stage import Incumbent, Index, Stage, Value
 from cgpjax.runtime.threads import map_cores, one_blas_thread
 
 # Every iteration counts as stalled, so the swarm is scattered anew once, half way through.
 _SWARM = Settings(particles=8, iterations=9, stall_iterations=4, stall_tolerance=inf)
 SWARM_EVALUATIONS = _SWARM.particles * (_SWARM.iterations + 1)
-_TOLERANCE = 1e-7  # a descent ends at a step that gains less than this share of the value
 _LEAST_FOR_THREADS = 1500  # rows of a matrix, below which BLAS threads only fight XLA's
 
 
@@ -76,16 +75,6 @@ class PythonBackend:
         progress, _ = host.search("multistart", lambda x: cost(x)[0], box, _SWARM, draws)
         return Incumbent.of(progress)
 
-    def descend(self, cost: Cost, box: Box, x: Vector, gradients: int) -> Incumbent:
-        def of_angles(z: lbfgs.Vector) -> tuple[AnyArray, lbfgs.Vector]:
-            value, gradient = cost(box.point(z))
-            return value, np.asarray(gradient) * box.derivative(z)
-
-        start = box.angle(np.asarray(x))
-        found = light_lbfgs.descend(of_angles, start, gradients, value_tolerance=_TOLERANCE)
-        spent = np.array(found.gradients)
-        return Incumbent(box.point(found.x), np.array(found.value), spent, spent)
-
 
 @dataclass(frozen=True)
 class TracedBackend:
@@ -106,7 +95,10 @@ class TracedBackend:
     def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:
         key = jax.random.fold_in(from_bits(self.key), index)
         no_starts = jnp.zeros((0, len(box.lower)))
-        f = _as_function(cost)
+
+        def f(x: Array) -> Array:
+            return jnp.asarray(cost(x)[0])  # XLA drops the gradient
+
         progress, _ = driver.search(
             "multistart",
             f,
@@ -117,23 +109,3 @@ class TracedBackend:
             lambda _: None,
         )
         return Incumbent.of(progress)
-
-    def descend(self, cost: Cost, box: Box, x: Vector, gradients: int) -> Incumbent:
-        settings = Settings(refiner="lbfgs", descent_steps=gradients, descent_tolerance=_TOLERANCE)
-        start = Progress.before(jnp.asarray(x))
-        return Incumbent.of(descent.refine(_as_function(cost), box, settings, start, gradients))
-
-
-def _as_function(cost: Cost) -> descent.Function:
-    """Return the cost's value alone, as a function that JAX differentiates by its gradient."""
-
-    @jax.custom_jvp
-    def value(x: Array) -> Scalar:
-        return jnp.asarray(cost(x)[0])
-
-    @value.defjvp
-    def differential(primals: PyTree, tangents: PyTree) -> tuple[Scalar, Scalar]:
-        found, gradient = cost(*primals)
-        return jnp.asarray(found), jnp.vdot(gradient, *tangents)
-
-    return value

@@ -13,8 +13,8 @@ from cgpjax.gp.inference import nll
 from cgpjax.gp.objectives import leave_one_out, loo_mse, mean_square, mse
 from cgpjax.gp.params import Params
 from cgpjax.gp.sparse import Sparse
+from cgpjax.optim.light_lbfgs import Vector
 from cgpjax.regression.family import Family
-from cgpjax.regression.stage import Vector
 from cgpjax.runtime.programs import program
 
 

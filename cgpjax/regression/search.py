@@ -17,6 +17,7 @@ from cgpjax.gp.sparse import Sparse
 from cgpjax.optim.batching import sequentially
 from cgpjax.optim.box import Box
 from cgpjax.optim.keys import KeyBits, KeyOrSeed, as_key, from_bits
+from cgpjax.optim.light_lbfgs import Cost, Vector
 from cgpjax.optim.minimize import minimize
 from cgpjax.optim.settings import GRADIENT_COST, Settings
 from cgpjax.prepare.scaling import Scale, farthest_points
@@ -28,7 +29,7 @@ from cgpjax.regression.options import Options
 from cgpjax.regression.padding import bucket_sizes
 from cgpjax.regression.plan import Plan, make_plan
 from cgpjax.regression.scaling import hold_back, least_noise, sample, standardise
-from cgpjax.regression.stage import Backend, Cost, Incumbent, Index, Stage, Vector
+from cgpjax.regression.stage import Backend, Incumbent, Index, Stage, descend
 from cgpjax.runtime.programs import program
 
 _ROUNDS = 4  # independent searches; the best is then taken further
@@ -107,7 +108,7 @@ def _follow(plan: Plan, backend: Backend, data: Data) -> Learnt:
                 tie, found = tying.choose(backend, cost, family, best.x, gradients)
             else:
                 tied = tie.cost(family, cost) if tie else cost
-                found = _descend(backend, tied, family, problem, best.x, gradients)
+                found = _descend_all(tied, family, problem, best.x, gradients)
         best = found.after(best)
         x = tie.point(family, best.x) if tie else best.x
 
@@ -159,11 +160,11 @@ def _hybrid(backend: Backend, cost: Cost, family: Family, budget: int) -> Incumb
 
     def one_round(index: Index) -> Incumbent:
         flown = backend.fly(cost, family.starting_box, index)
-        return backend.descend(cost, family.starting_box, flown.x, for_each).after(flown)
+        return descend(cost, family.starting_box, flown.x, for_each).after(flown)
 
     rounds = backend.map(one_round, _ROUNDS)
     best = rounds.select(rounds.value.argmin())
-    return backend.descend(cost, family.box, best.x, for_last).after(best)
+    return descend(cost, family.box, best.x, for_last).after(best)
 
 
 @program(static=4)
@@ -186,12 +187,12 @@ def _other_method(
     return Incumbent(result.x, result.value, result.evaluations, result.gradients)
 
 
-def _descend(
-    backend: Backend, cost: Cost, family: Family, problem: Problem, x: Vector, gradients: int
+def _descend_all(
+    cost: Cost, family: Family, problem: Problem, x: Vector, gradients: int
 ) -> Incumbent:
     """Descend in the family's coordinates, and in the moves of any inducing points."""
     moves = 0 if problem.sparse is None else problem.sparse.inducing.size
     longest = np.full(moves, _LONGEST_MOVE)
     box = Box(np.append(family.box.lower, -longest), np.append(family.box.upper, longest))
     start = namespace(x).append(x, np.zeros(moves))
-    return backend.descend(cost, box, start, gradients)
+    return descend(cost, box, start, gradients)

@@ -9,11 +9,11 @@ from jaxtyping import Float, Int, UInt32
 
 from cgpjax.arrays import AnyArray
 from cgpjax.gp.data import Data
+from cgpjax.optim import light_lbfgs
 from cgpjax.optim.box import Box
+from cgpjax.optim.light_lbfgs import Cost, Vector
 from cgpjax.optim.result import Progress
 
-Vector = Float[AnyArray, "D"]
-Cost = Callable[[Vector], tuple[Float[AnyArray, ""], Vector]]  # a value and its gradient
 Index = Int[AnyArray, ""] | np.integer
 Value = TypeVar("Value")
 
@@ -51,6 +51,12 @@ class Incumbent(NamedTuple):
         )
 
 
+def descend(cost: Cost, box: Box, x: Vector, gradients: int) -> Incumbent:
+    """Descend from x by L-BFGS, with at most so many gradients."""
+    best, value, spent = light_lbfgs.descend(cost, box, x, gradients)
+    return Incumbent(best, value, evaluations=spent, gradients=spent)
+
+
 class Backend(Protocol):
     """What carries out the stages. `backends` has one for Python and one for `jit`."""
 
@@ -72,6 +78,3 @@ class Backend(Protocol):
 
     def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:
         """Run a brief multi-start swarm. Each index gives another."""
-
-    def descend(self, cost: Cost, box: Box, x: Vector, gradients: int) -> Incumbent:
-        """Descend from x by L-BFGS, with about so many gradients."""

@@ -12,8 +12,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cgpjax.arrays import AnyArray, map_rows, namespace
+from cgpjax.optim.light_lbfgs import Cost, Vector
 from cgpjax.regression.family import Family, Parts
-from cgpjax.regression.stage import Backend, Cost, Incumbent, Index, Vector
+from cgpjax.regression.stage import Backend, Incumbent, Index, descend
 
 _MOST_SAMPLED = 48  # of the smoothing widths, whose number is inputs x outputs
 _STEP = 1e-5  # of a finite difference, in the prior's standard deviations
@@ -105,7 +106,7 @@ def choose(
     def try_tie(index: Index) -> tuple[Incumbent, Float[AnyArray, ""]]:
         tied = Tie(*ties[index]).cost(family, cost)
         start = xp.where(index == 0, untied, plain_start)
-        found = backend.descend(tied, family.box, start, for_descent)
+        found = descend(tied, family.box, start, for_descent)
         spent = found.gradients + for_hessian
         minus_log_evidence = found.value + occam_factor(tied, family, found.x)
         return found._replace(evaluations=spent, gradients=spent), minus_log_evidence

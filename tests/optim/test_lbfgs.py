@@ -1,4 +1,4 @@
-"""The two L-BFGS descents that `fit` and `learn` make in a box."""
+"""The L-BFGS of `fit` and `learn`, from Python and traced."""
 
 import jax
 import numpy as np
@@ -8,7 +8,7 @@ from scipy.optimize import minimize, rosen, rosen_der
 
 from cgpjax.optim import light_lbfgs
 from cgpjax.optim.box import Box
-from cgpjax.regression.backends import PythonBackend, TracedBackend
+from cgpjax.regression import stage
 
 START = np.array([-1.2, 0.3, 0.4, -0.5, 0.1])
 
@@ -22,8 +22,9 @@ def descend(request):
     def run(f, box, start, gradients):
         cost = jax.jit(jax.value_and_grad(f))
         if request.param == "python":
-            return PythonBackend(None, None, None, None).descend(cost, box, start, gradients)
-        return jax.jit(lambda x: TracedBackend(None).descend(cost, box, x, gradients))(start)
+            with np.errstate(all="ignore"):
+                return stage.descend(lambda x: jax.device_get(cost(x)), box, start, gradients)
+        return jax.jit(lambda x: stage.descend(cost, box, x, gradients))(start)
 
     return run
 
@@ -37,9 +38,9 @@ def test_it_ends_where_a_projected_descent_does_for_a_like_cost(descend, top):
     assert found.gradients <= 3 * peer.nfev
 
 
-def test_it_ends_soon_after_its_budget(descend):
+def test_it_keeps_to_its_budget(descend):
     found = descend(valley, Box(np.full(5, -2.0), np.full(5, 3.0)), START, 10)
-    assert 10 <= found.gradients <= 13
+    assert found.gradients == 10
     assert_allclose(found.value, valley(found.x))
 
 
@@ -59,5 +60,6 @@ def test_the_direction_is_that_of_dense_bfgs_updates():
     for s, y in zip(moves, changes, strict=True):
         left = np.eye(6) - np.outer(s, y) / (s @ y)
         inverse = left @ inverse @ left.T + np.outer(s, s) / (s @ y)
-    found = light_lbfgs.direction(list(zip(moves, changes, strict=True)), gradient)
+    S, Y = (np.vstack([np.zeros((3, 6)), each]) for each in (moves, changes))
+    found = light_lbfgs.direction(S, Y, gradient)
     assert_allclose(found, -inverse @ gradient, rtol=1e-9)

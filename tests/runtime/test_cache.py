@@ -21,7 +21,7 @@ jax.monitoring.register_event_duration_secs_listener(
     )
 )
 X = np.random.default_rng(0).normal(size=(ROWS, 2))
-model = cgpjax.fit(X, np.sin(X[:, 0]) + X[:, 1] / 3, budget=500)
+model = cgpjax.fit(X, np.sin(X[:, 0]) + X[:, 1] / 3, budget=500, objective="loo")
 print(json.dumps([sum(lowered), model.predict(X[:2])[0].tolist(), str(model)]))
 """
 SMALL = """
