@@ -19,7 +19,7 @@ from cgpjax.cli.targets import check_targets
 from cgpjax.errors import TooFewValues
 from cgpjax.files import Table, format_csv, read_table
 from cgpjax.prepare.checks import NO_INPUTS
-from cgpjax.runtime.child import in_child
+from cgpjax.runtime.child import Child
 from cgpjax.storage import atomic
 from cgpjax.storage.model import FittedModel
 from cgpjax.timeline.selection import Selection, select
@@ -102,13 +102,14 @@ def identify(arguments: Namespace) -> None:
     if not (arguments.inputs or "").strip():
         raise ValueError(NO_INPUTS)
     chosen = _choose_for_training(arguments, separate_sensors=False)
-    from cgpjax.dynamics.tables import experiments, held_back_scores
-
     options = _given(arguments, IDENTIFYING)
-    log = experiments(chosen, arguments.run, **options)
-    _note(*log.notes)
-    first_fit = partial(held_back_scores, log, arguments.holdout, arguments.plot, **options)
-    with in_child(first_fit) if arguments.holdout else nullcontext(first_fit) as wait:
+    with Child("cgpjax.dynamics.tables") if arguments.holdout else nullcontext() as child:
+        from cgpjax.dynamics.tables import experiments, held_back_scores
+
+        log = experiments(chosen, arguments.run, **options)
+        _note(*log.notes)
+        first_fit = partial(held_back_scores, log, arguments.holdout, arguments.plot, **options)
+        wait = child.submit(first_fit) if child else first_fit
         model = cgpjax.identify(log.u, log.y, **options)
         scores, picture = _first_fit(wait, arguments.holdout) or (None, None)
     if scores:

@@ -76,9 +76,8 @@ def direction(S: Pairs, Y: Pairs, gradient: Vector) -> Vector:
     has_pairs = curvatures[-1] > 0
     # H starts as gamma times the identity.
     first_length = xp.maximum(xp.linalg.norm(gradient), 1)
-    gamma = xp.where(has_pairs, curvatures[-1], 1) / xp.where(
-        has_pairs, Y[-1] @ Y[-1], first_length
-    )
+    denominator = xp.where(has_pairs, Y[-1] @ Y[-1], first_length)
+    gamma = xp.where(has_pairs, curvatures[-1], 1) / denominator
     R_inverse = xp.linalg.inv(xp.triu(products) + xp.diag(xp.where(curvatures == 0, 1.0, 0.0)))
     alphas = R_inverse @ (S @ gradient)
     r = gamma * (gradient - alphas @ Y)

@@ -9,10 +9,12 @@ import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from queue import SimpleQueue
 from threading import Thread
-from typing import TypeVar
+from typing import IO, Self, TypeVar
 
 from cgpjax.runtime import memory, signals
 from cgpjax.runtime.devices import cores
@@ -20,65 +22,74 @@ from cgpjax.runtime.devices import cores
 Value = TypeVar("Value")
 
 
-@contextmanager
-def in_child(call: Callable[[], Value]) -> Iterator[Callable[[], Value]]:
-    """Start `call` on a spare core, and give a function that waits for its result.
+class Child:
+    """A process for one call, which imports `module` while its parent prepares that call.
 
-    With no core to spare, or if the child fails, that function makes the call itself. So errors
-    are raised here, and the call must do nothing but return.
+    With no core to spare, or if the process fails, the parent makes the call itself. So errors are
+    raised in the parent, and the call must do nothing but return.
     """
-    child = _start() if cores() > 1 and not memory.is_limited() else None
-    if child is None:
-        yield call
-        return
-    requests, replies = child.stdin, child.stdout
-    assert requests is not None
-    assert replies is not None
 
-    def result() -> Value:
-        try:
-            return pickle.load(replies)
-        except (EOFError, pickle.UnpicklingError):
-            return call()
-
-    try:
-        with suppress(OSError):  # the child has failed already
-            # Pickled twice, so that the child reads it all before its slow imports.
-            pickle.dump(pickle.dumps(call), requests)
-            requests.flush()
-        yield result
-    finally:
+    def __init__(self, module: str) -> None:
+        self._pipes: tuple[IO[bytes], IO[bytes]] | None = None
+        self._stack = ExitStack()
+        if cores() == 1 or memory.is_limited():
+            return
         with suppress(OSError):
-            requests.close()
-        replies.close()
-        child.wait()
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, module],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            )
+            self._stack.enter_context(process)  # which closes the pipes at the end, and waits
+            if process.stdin and process.stdout:
+                self._pipes = process.stdin, process.stdout
+
+    def submit(self, call: Callable[[], Value]) -> Callable[[], Value]:
+        """Start the call, and return a function that waits for its result."""
+        if self._pipes is None:
+            return call
+        requests, replies = self._pipes
+        with suppress(OSError):  # the process has failed already
+            pickle.dump(pickle.dumps(call), requests)  # so that reading it imports nothing
+            requests.flush()
+
+        def result() -> Value:
+            try:
+                return pickle.load(replies)
+            except (EOFError, pickle.UnpicklingError):
+                return call()
+
+        return result
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self._stack.close()
 
 
-def _start() -> subprocess.Popen[bytes] | None:
-    try:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        )
-    except OSError:
-        return None
-
-
-def _serve() -> None:
-    request = pickle.load(sys.stdin.buffer)
-    Thread(target=_end_with_parent, daemon=True).start()
-    pickle.dump(pickle.loads(request)(), sys.stdout.buffer)
+def _serve(module: str) -> None:
+    requests: SimpleQueue[bytes] = SimpleQueue()
+    Thread(target=_listen, args=(requests,), daemon=True).start()
+    import_module(module)
+    call = pickle.loads(requests.get())
+    pickle.dump(call(), sys.stdout.buffer)
     sys.stdout.flush()
 
 
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _listen(requests: SimpleQueue[bytes]) -> None:
+    """Pass on the request, and end the process once the parent's end of the pipe has closed."""
+    # Python's exit would wait for the lock of `sys.stdin`, were this thread reading from that.
+    with open(sys.stdin.fileno(), "rb", closefd=False) as pipe:
+        with suppress(EOFError, pickle.UnpicklingError):
+            requests.put(pickle.load(pipe))
+            pipe.read()
     signals.end_process(signal.SIGTERM)
 
 
 if __name__ == "__main__":
     signals.end_process_on_signals()
-    _serve()
+    _serve(sys.argv[1])

@@ -60,14 +60,14 @@ def test_the_last_block_to_end_gives_blas_its_threads_back():
 @pytest.mark.parametrize("count", [1, 2])
 def test_a_call_gets_a_process_only_with_a_core_to_spare(cores, count):
     cores(count)
-    with child.in_child(os.getpid) as result:
-        assert (result() == os.getpid()) == (count == 1)
+    with child.Child("os") as process:
+        assert (process.submit(os.getpid)() == os.getpid()) == (count == 1)
 
 
 def test_an_error_in_the_child_is_raised_here(cores):
     cores(2)
-    with child.in_child(partial(int, "seven")) as result, pytest.raises(ValueError, match="seven"):
-        result()
+    with child.Child("os") as process, pytest.raises(ValueError, match="seven"):
+        process.submit(partial(int, "seven"))()
 
 
 PARENT = """
@@ -75,7 +75,8 @@ import functools, time
 from cgpjax.runtime import child
 
 child.cores = lambda: 2
-with child.in_child(functools.partial(exec, {work!r})):
+with child.Child("os") as process:
+    process.submit(functools.partial(exec, {work!r}))
     time.sleep({seconds})
 """
 
