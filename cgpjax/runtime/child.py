@@ -83,10 +83,10 @@ def _serve(module: str) -> None:
 def _listen(requests: SimpleQueue[bytes]) -> None:
     """Pass on the request, and end the process once the parent's end of the pipe has closed."""
     # Python's exit would wait for the lock of `sys.stdin`, were this thread reading from that.
-    with open(sys.stdin.fileno(), "rb", closefd=False) as pipe:
-        with suppress(EOFError, pickle.UnpicklingError):
-            requests.put(pickle.load(pipe))
-            pipe.read()
+    pipe = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115
+    with pipe, suppress(EOFError, pickle.UnpicklingError):
+        requests.put(pickle.load(pipe))
+        pipe.read()
     signals.end_process(signal.SIGTERM)
 
 
