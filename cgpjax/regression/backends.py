@@ -32,6 +32,8 @@ from cgpjax.runtime.threads import map_cores, one_blas_thread
 _SWARM = Settings(particles=8, iterations=9, stall_iterations=4, stall_tolerance=inf)
 SWARM_EVALUATIONS = _SWARM.particles * (_SWARM.iterations + 1)
 _LEAST_FOR_THREADS = 1500  # rows of a matrix, below which BLAS threads only fight XLA's
+# On so few values much of a step is spent in Python. On more, further threads only take memory.
+_MOST_FOR_SHARED_CORES, _THREADS_ON_A_SHARED_CORE = 500, 3
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ class PythonBackend:
         self.bar.update(end - self.bar.n)
 
     def map(self, function: Callable[[Index], Value], count: int) -> Value:
-        results = map_cores(function, np.arange(count))
+        is_small = self.plan.values <= _MOST_FOR_SHARED_CORES
+        threads = _THREADS_ON_A_SHARED_CORE if is_small else 1
+        results = map_cores(function, np.arange(count), threads_per_core=threads)
         return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
     def fly(self, cost: Cost, box: Box, index: Index) -> Incumbent:

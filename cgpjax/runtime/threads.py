@@ -14,7 +14,7 @@ from typing import Self, TypeVar
 
 from threadpoolctl import LibController, ThreadpoolController
 
-from cgpjax.runtime import settings
+from cgpjax.runtime import memory, settings
 from cgpjax.runtime.devices import cores
 
 Item = TypeVar("Item")
@@ -28,14 +28,18 @@ def map_cores(
     function: Callable[[Item], Value],
     items: Iterable[Item],
     done: Callable[[], object] = lambda: None,
+    threads_per_core: int = 1,
 ) -> list[Value]:
     """Return `list(map(function, items))`, calling `done` after each item.
 
-    No call may depend on another, so that the number of cores changes nothing.
+    No call may depend on another, so that the number of cores changes nothing. More threads than
+    cores keep the cores busy if the calls often wait for Python's lock, or differ in length.
     """
     items = list(items)
     results = []
-    with _Workers(cores()) as workers:
+    if memory.is_limited():  # the reserve under `ulimit` is for one thread on each core
+        threads_per_core = 1
+    with _Workers(threads_per_core * cores()) as workers:
         found: Iterable[Value] = map(function, items)
         if min(cores(), len(items)) > 1:
             calls = [workers.start(partial(function, item)) for item in items]

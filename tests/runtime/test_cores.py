@@ -32,6 +32,13 @@ def test_calls_run_at_once_and_keep_their_order(cores):
     assert threads.map_cores(lambda k: (meeting.wait(), k)[1], range(4)) == [0, 1, 2, 3]
 
 
+def test_a_core_can_be_shared_by_several_calls(cores):
+    cores(2)
+    meeting = Barrier(6, timeout=60)
+    found = threads.map_cores(lambda k: (meeting.wait(), k)[1], range(6), threads_per_core=3)
+    assert found == list(range(6))
+
+
 @pytest.mark.parametrize("inference", ["exact", "kalman"])
 @pytest.mark.slow
 def test_a_fit_is_the_same_on_one_core_as_on_two(cores, inference):
