@@ -79,14 +79,19 @@ def beijing(folder: Path) -> Gaps:
 
 def air_quality(folder: Path) -> Gaps:
     """Six hourly readings in an Italian street, with stretches of our choice held out."""
-    stretches = pd.read_csv(Path(__file__).with_name("air_quality_hidden.csv"))
-    names = list(stretches["column"].unique())
+    names = list(_stretches("air_quality")["column"].unique())
     table = pd.read_csv(folder / "air_quality" / "AirQualityUCI.csv", sep=";")
-    Y = table.dropna(subset="Date")[names].replace(-200, np.nan).to_numpy(float)
-    held = np.zeros(Y.shape, bool)
-    for name, first, rows in stretches.itertuples(index=False):
-        held[first : first + rows, names.index(name)] = True
-    return _hold_out(np.arange(float(len(Y)))[:, None], Y, held)
+    table = table.dropna(subset="Date")[names].replace(-200, np.nan)
+    hours = np.arange(float(len(table)))[:, None]
+    return _hold_out(hours, table.to_numpy(float), hidden("air_quality", table))
+
+
+def hidden(name: str, table: pd.DataFrame) -> np.ndarray:
+    """Flag the cells of a table that the project's mask of that name holds out."""
+    held = np.zeros(table.shape, bool)
+    for column, first, rows in _stretches(name).itertuples(index=False):
+        held[first : first + rows, table.columns.get_loc(column)] = True
+    return held
 
 
 def groundwater(folder: Path) -> Gaps:
@@ -194,6 +199,10 @@ def with_frozen_gains(plant: Plant) -> np.ndarray:
     phase = 2 * np.pi * (1 + np.arange(len(u))) / 1500
     gains = 1 + 0.1 * np.column_stack([np.sin(phase), np.cos(phase)])
     return np.asarray(nltv(jnp.asarray(u / gains), jax.random.key(1)))[len(plant.u[0]) :]
+
+
+def _stretches(name: str) -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).with_name("masks") / f"{name}.csv")
 
 
 def _silverbox(folder: Path) -> np.ndarray:
