@@ -4,6 +4,7 @@ from .display.warn import FitWarning as FitWarning
 from .dynamics.identify import identify as identify
 from .dynamics.model import DynamicModel as DynamicModel
 from .filling.fill import fill as fill
+from .filling.model import FillModel as FillModel
 from .fitting.fit import fit as fit
 from .gp.covariance import covariance as covariance
 from .gp.data import Data as Data

@@ -5,6 +5,7 @@ from typing import Any  # noqa: TID251  (only the file says which kind of model 
 
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.version1 import Version1Model
+from cgpjax.filling.model import FillModel
 from cgpjax.regression.gaussian import GaussianModel
 from cgpjax.runtime.guards import check_process
 from cgpjax.series.model import SeriesModel
@@ -14,6 +15,7 @@ from cgpjax.storage.model import FittedModel
 _CLASSES: tuple[type[FittedModel], ...] = (
     GaussianModel,
     SeriesModel,
+    FillModel,
     DynamicModel,
     Version1Model,
 )

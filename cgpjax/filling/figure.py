@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from cgpjax.display import drawing
-from cgpjax.filling.table import Filled
+from cgpjax.filling.model import FillModel
+from cgpjax.filling.table import Filled, in_time_order
 from cgpjax.fitting import assess
 from cgpjax.times.gaps import runs
 
@@ -24,17 +25,15 @@ def plot(filled: Filled, path: str | os.PathLike[str]) -> None:
     With several inputs there are no stretches, so it draws the model row by row.
     """
     chosen = filled.chosen
-    if len(chosen.inputs) > 1:
+    if not isinstance(filled.model, FillModel):
         complete, _ = chosen.complete_rows("are not drawn")
         X, Y = chosen.frame(chosen.inputs), chosen.frame(chosen.outputs)
         assess.plot(filled.model, X[complete], Y[complete], path)
         return
 
-    stamped = np.flatnonzero(~filled.rows.times.isna())
-    order = stamped[filled.rows.times[stamped].argsort(kind="stable")]
+    order = in_time_order(filled.rows)
     times, readings, values = filled.rows.times[order], filled.readings[order], filled.values[order]
-    low = filled.model.quantile(times.to_frame(), 0.025)
-    high = filled.model.quantile(times.to_frame(), 0.975)
+    low, high = (filled.model.quantile(level).to_numpy() for level in (0.025, 0.975))
     stretches = _choose_stretches(np.isnan(readings), filled.rows.ahead)
 
     columns = max(map(len, stretches.values()))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cgpjax.display.warn import warn
 from cgpjax.filling.frames import to_frames
+from cgpjax.filling.model import FillModel
 from cgpjax.filling.table import fill_table
 from cgpjax.optim.keys import KeyOrSeed
 from cgpjax.prepare.checks import check_choice
@@ -19,6 +20,19 @@ from cgpjax.timeline.sensors import find_sensors
 Frame: TypeAlias = pd.DataFrame | pd.Series
 
 
+@overload
+def fill(
+    frame: Frame,
+    key: KeyOrSeed = 0,
+    *,
+    return_std: Literal[True],
+    return_model: Literal[True],
+    **options: Any,
+) -> tuple[Frame, Frame, FillModel]: ...
+@overload
+def fill(
+    frame: Frame, key: KeyOrSeed = 0, *, return_model: Literal[True], **options: Any
+) -> tuple[Frame, FillModel]: ...
 @overload
 def fill(
     frame: Frame, key: KeyOrSeed = 0, *, return_std: Literal[True], **options: Any
@@ -39,9 +53,12 @@ def fill(
     intervals: str | None = "none",
     sensors_only: bool = False,
     require_time: bool = True,
+    longest_gap: Horizon | None = None,
+    model: FillModel | None = None,
     return_std: bool = False,
+    return_model: bool = False,
     **options: Any,
-) -> Frame | tuple[Frame, Frame]:
+) -> Frame | tuple[Frame | FillModel, ...]:
     """Return a copy of `frame` with the gaps in its numeric columns filled.
 
     Readings stay as they are. The copy's `attrs["summary"]` describes the model, scores it on
@@ -63,8 +80,15 @@ def fill(
             is found, as in a file.
         sensors_only: leave constants and counts of the rows out of the default `columns`.
         require_time: refuse a row that has no time. With False it stays as it is, with a note.
+        longest_gap: a number of rows, or a duration such as "6h". A longer gap stays wholly empty.
+        model: one that an earlier call returned, to be used with this frame's readings. Nothing is
+            learnt again.
         return_std: also return the filled columns' standard deviations, zero for a reading.
-        **options: those of `fit`.
+        return_model: also return the model, last. It then learns the columns without gaps too.
+        **options: those of `fit`, and three more. `limits` maps a column to (low, high), with None
+            for an open end, or to None for no limits. `kinds` maps a column to "plain", "angle" or
+            "total", a meter's running total. Both are found for the columns that they leave out.
+            With `nonlinear=False` only the linear model is learnt.
     """
     frame = as_pandas(frame)
     if not isinstance(frame, pd.DataFrame | pd.Series):
@@ -72,16 +96,31 @@ def fill(
             f"fill takes a pandas frame, not {type(frame).__name__}; for arrays use fit"
         )
     source = tabulate(frame.to_frame() if isinstance(frame, pd.Series) else frame)
-    chosen = _choose(source, time, columns, by, intervals, sensors_only)
+    if model is not None and not isinstance(model, FillModel):
+        raise TypeError(
+            f"model must be one that fill returned with return_model, not {type(model).__name__}"
+        )
+    if model is not None and columns is not None:
+        raise ValueError("a model fills the columns that it has learnt, so leave `columns` out")
+    chosen = _choose(source, time, columns, by, intervals, sensors_only, model)
     found = fill_table(
-        chosen, key, ahead=ahead, restore=restore, require_time=require_time, **options
+        chosen,
+        key,
+        ahead=ahead,
+        restore=restore,
+        require_time=require_time,
+        longest_gap=longest_gap,
+        model=model,
+        for_later=return_model,
+        **options,
     )
     filled, std = to_frames(found, source)
     if isinstance(frame, pd.Series) and len(chosen.outputs) == 1:
         filled = filled.iloc[:, 0].rename(frame.name)
         std = std.iloc[:, 0].rename(frame.name)
     filled.attrs["summary"] = "\n\n".join([found.model.summary(), *chosen.notes, *found.notes])
-    return (filled, std) if return_std else filled
+    extras = ([std] if return_std else []) + ([found.model] if return_model else [])
+    return (filled, *extras) if extras else filled
 
 
 def _choose(
@@ -91,10 +130,13 @@ def _choose(
     by: Hashable,
     intervals: str | None,
     sensors_only: bool,
+    model: FillModel | None,
 ) -> Selection:
     """Turn the frame's labels into the table's names, and find what is not named."""
     labels = [] if columns is None else [columns] if isinstance(columns, str) else list(columns)
     outputs = [source.name_of(label, in_index=False) for label in labels]
+    if model is not None:
+        outputs = list(model.output_names)
     if time in labels:
         raise ValueError(f"column {time!r} is the time, and cannot also be filled")
     inputs = None if time is None else [source.name_of(time)]
@@ -103,7 +145,7 @@ def _choose(
         key_column = "none" if by is False else source.name_of(by)
     check_choice("intervals", intervals or "none", ("start", "end", "none"))
     table = stack_days(source.table, intervals)
-    chosen = find_sensors(table, inputs, outputs, key_column, sensors_only)
+    chosen = find_sensors(table, inputs, outputs, key_column, sensors_only, model is not None)
     if chosen.is_widened and by is None:
         warn(f"The frame is in {chosen.table.notes[-1]}.")
     return chosen

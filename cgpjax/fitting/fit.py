@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from cgpjax.display.warn import warn
 from cgpjax.errors import TooFewValues
-from cgpjax.fitting.verdict import with_verdict
-from cgpjax.optim.keys import KeyOrSeed, key_bits
+from cgpjax.fitting.verdict import verdict
+from cgpjax.optim.keys import KeyBits, KeyOrSeed, key_bits
 from cgpjax.prepare import checks, screening
 from cgpjax.prepare.checks import Columns
 from cgpjax.regression import holdout
@@ -18,6 +18,7 @@ from cgpjax.regression.model import Model
 from cgpjax.regression.options import Options
 from cgpjax.runtime.guards import check_process
 from cgpjax.series import choose, plan
+from cgpjax.series.choose import TriedModel
 
 _LEAST_VALUES = 2  # of each output
 
@@ -50,27 +51,36 @@ def fit(
     """
     check_process()
     settings = Options.of(options)
-    inputs, outputs = _read(X, Y, log)
+    inputs, outputs = read_data(X, Y, log)
     has_one_input = len(inputs.names) == 1
     if has_one_input:
-        settings = _within_limits(outputs, settings)
+        settings = within_limits(outputs, settings)
         order = np.argsort(inputs.values[:, 0], kind="stable")
         inputs, outputs = inputs.take(order), outputs.take(order)
     notes: list[str] = []
     if screen:
         outputs, notes = screening.screen(inputs, outputs, in_time=has_one_input)
 
-    model: Model
-    in_time = _is_record_in_time(inputs, outputs, settings)
-    if in_time:
-        model, trial = choose.fit_record(inputs, outputs, key_bits(key), log, settings, progress)
-    else:
-        model = fit_gaussian(inputs, outputs, key_bits(key), bool(log), settings, progress)
-        trial = holdout.on_rows(model, inputs.values, outputs.values)
-    return with_verdict(model, trial, outputs, notes, in_time=in_time)
+    tried = learn_and_try(inputs, outputs, key_bits(key), log, settings, progress)
+    return replace(tried.model, notes=verdict(tried, outputs, notes))
 
 
-def _read(X: ArrayLike, Y: ArrayLike, log: bool | None) -> tuple[Columns, Columns]:
+def learn_and_try(
+    inputs: Columns,
+    outputs: Columns,
+    key: KeyBits,
+    log: bool | None,
+    options: Options,
+    progress: bool | None,
+) -> TriedModel:
+    """Learn from checked columns, which are sorted if there is one input."""
+    if _is_record_in_time(inputs, outputs, options):
+        return choose.fit_record(inputs, outputs, key, log, options, progress)
+    model = fit_gaussian(inputs, outputs, key, bool(log), options, progress)
+    return TriedModel(model, holdout.on_rows(model, inputs.values, outputs.values))
+
+
+def read_data(X: ArrayLike | Columns, Y: ArrayLike | Columns, log: bool | None) -> tuple[Columns, Columns]:
     """Return the rows that have their inputs. Those with no value still show the gaps' lengths."""
     inputs, outputs = checks.read(X, "X"), checks.read(Y, "Y")
     placed = checks.placed_rows(inputs, outputs)
@@ -80,7 +90,7 @@ def _read(X: ArrayLike, Y: ArrayLike, log: bool | None) -> tuple[Columns, Column
     return placed
 
 
-def _within_limits(outputs: Columns, options: Options) -> Options:
+def within_limits(outputs: Columns, options: Options) -> Options:
     """Turn to a sparse model if the record is too large for a state-space one, or refuse it."""
     excess = plan.excess(*outputs.values.shape)
     if excess and options.inference == "kalman":

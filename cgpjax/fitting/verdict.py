@@ -1,32 +1,27 @@
 """The notes that end a model's summary: its scores, and advice if they are poor."""
 
-from dataclasses import replace
-
 from cgpjax.display.warn import warn
 from cgpjax.prepare.checks import Columns
 from cgpjax.regression.model import Model
-from cgpjax.scoring.trial import Trial
+from cgpjax.series.choose import TriedModel
 
 
-def with_verdict(
-    model: Model, trial: Trial, outputs: Columns, screening_notes: list[str], *, in_time: bool
-) -> Model:
-    """Put the trial's scores and any complaint into the model's notes, and warn of a complaint.
-
-    A record `in_time` was tried on hidden stretches, and any other data on values left out.
-    """
+def verdict(tried: TriedModel, outputs: Columns, screening_notes: list[str]) -> tuple[str, ...]:
+    """Return the model's notes, with the trial's scores and any complaint. Warn of a complaint."""
+    model, trial = tried.model, tried.trial
     if not len(trial.output):
-        return replace(model, notes=tuple(screening_notes))
+        return tuple(screening_notes)
+    in_time = bool(tried.masks)
     hidden = "hidden stretches" if in_time else "values left out"
     baseline = "linear interpolation" if in_time else "a linear fit"
     scores = f"Scores on {hidden}:\n\n{trial.table(outputs.names, baseline)}"
     notes = [scores, *model.notes, *screening_notes]
     if complaints := trial.complaints(outputs.names, outputs.values, baseline):
         faults = ", and ".join(complaints)
-        verdict = f"The model is poor: on {hidden}, it {faults}. {_advice(model, in_time)}"
-        warn(verdict)
-        notes.append(verdict)
-    return replace(model, notes=tuple(notes))
+        judgement = f"The model is poor: on {hidden}, it {faults}. {_advice(model, in_time)}"
+        warn(judgement)
+        notes.append(judgement)
+    return tuple(notes)
 
 
 def _advice(model: Model, in_time: bool) -> str:

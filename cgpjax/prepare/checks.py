@@ -65,6 +65,8 @@ def read(table: object, label: str, expected: Sequence[str] | None = None) -> Co
     A vector is one column. With `expected`, a data frame's columns are taken by those names, and an
     array's by position.
     """
+    if isinstance(table, Columns):
+        return table
     table = in_pandas(table)
     if hasattr(table, "to_frame") and _has_name(table) and len(expected or ()) != 1:
         table = table.to_frame()
@@ -119,6 +121,11 @@ def require_finite(values: np.ndarray, what: str) -> None:
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, got {level}")
 
 
 def check_count(name: str, value: object, least: int) -> None:

@@ -1,6 +1,7 @@
 """Setting aside readings that cannot be meant, and telling the user.
 
-`screen` is the one entry for `fit` and `identify`. It finds marks such as -9999 with `sentinels`,
+`screen` is the entry for `fit` and `identify`, and `fill` takes its steps one by one. It finds
+ marks such as -9999 with `sentinels`,
 and then wild values: with `faults` in a record in time, and otherwise with `sentinels` again.
 """
 
@@ -30,16 +31,26 @@ def screen(
     """
     warn_of_codes(inputs)
     if in_time:
-        outputs, marks = _without_codes(outputs, partial(_name_time, inputs))
-        outputs, faults = _without_faults(inputs, outputs)
+        outputs, marks = without_marks(inputs, outputs)
+        outputs, faults = without_faults(inputs, outputs)
     else:
         outputs, marks = _without_codes(outputs, _name_row)
         outputs, faults = _without_outliers(outputs)
-    if not marks and not faults:
-        return outputs, []
-    note = f"Left out of the model: {text.listing(marks + faults, _MOST_FINDINGS, '; ')}."
+    return outputs, report(marks + faults)
+
+
+def report(findings: list[str]) -> list[str]:
+    """Warn of what was left out, if anything was, and return the notes for a summary."""
+    if not findings:
+        return []
+    note = f"Left out of the model: {text.listing(findings, _MOST_FINDINGS, '; ')}."
     warn(f"{note} To keep such readings, turn `screen` off.")
-    return outputs, [note]
+    return [note]
+
+
+def without_marks(time: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
+    """Return a record with gaps for marks such as -9999, and a line on each mark."""
+    return _without_codes(outputs, partial(_name_time, time))
 
 
 def warn_of_codes(columns: Columns, what: str = "An input") -> None:
@@ -81,7 +92,7 @@ def _without_outliers(columns: Columns) -> tuple[Columns, list[str]]:
     return columns._replace(values=values), lines
 
 
-def _without_faults(inputs: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
+def without_faults(inputs: Columns, outputs: Columns) -> tuple[Columns, list[str]]:
     """Return the outputs with gaps for stuck and wild readings, and a line on each fault."""
     at = partial(_name_time, inputs)
     values = outputs.values.copy()

@@ -52,6 +52,13 @@ def forward(Y: Float[np.ndarray, "... m"], powers: Powers) -> Float[np.ndarray, 
     return Z
 
 
+def into_domain(Y: Float[np.ndarray, "T m"], powers: Powers) -> Float[np.ndarray, "T m"]:
+    """Raise a reading that has no root to zero, and one that has no logarithm to the least that has."""
+    least_positive = np.min(Y, axis=0, where=Y > 0, initial=np.inf)
+    floors = np.select([powers == 1, powers > 0], [-np.inf, 0], least_positive)
+    return np.maximum(Y, np.where(floors < np.inf, floors, np.nan))
+
+
 def backward(Z: Float[np.ndarray, "... m"], powers: Powers) -> Float[np.ndarray, "... m"]:
     """Invert `forward`. A negative root counts as zero."""
     Y = Z.copy()

@@ -14,15 +14,18 @@ from cgpjax.regression.search import Learnt
 
 
 def with_observations(
-    learnt: Learnt, X: Float[np.ndarray, "T n"], Y: Float[np.ndarray, "T m"]
+    learnt: Learnt, X: Float[np.ndarray, "T n"], Y: Float[np.ndarray, "T m"], keep: bool
 ) -> Learnt:
-    """Append each output's new values to its old ones. X and Y are scaled; NaN in Y is a gap."""
-    old = learnt.data
+    """Append each output's new values to its old ones, if it is to `keep` those.
+
+    X and Y are scaled, and NaN in Y is a gap.
+    """
+    old, kept = learnt.data, slice(None if keep else 0)
     xs, ys = [], []
     for old_x, old_y, new_y in zip(old.by_output(old.x), old.by_output(old.y), Y.T, strict=True):
         seen = ~np.isnan(new_y)
-        xs.append(np.concatenate([old_x, X[seen]]))
-        ys.append(np.concatenate([old_y, new_y[seen]]))
+        xs.append(np.concatenate([old_x[kept], X[seen]]))
+        ys.append(np.concatenate([old_y[kept], new_y[seen]]))
     xp = namespace(old)
     data = Data(xp.concatenate(xs), xp.concatenate(ys), tuple(map(len, ys)))
     if learnt.sparse is None:

@@ -75,9 +75,9 @@ class GaussianModel(Model[Learnt]):
         return self.learnt.outputs.undo(np.asarray(draws))
 
     def _with_observations(
-        self, X: Float[np.ndarray, "T n"], Y: Float[np.ndarray, "T m"], given: Columns
+        self, X: Float[np.ndarray, "T n"], Y: Float[np.ndarray, "T m"], given: Columns, keep: bool
     ) -> Learnt:
-        return adding.with_observations(self.learnt, X, Y)
+        return adding.with_observations(self.learnt, X, Y, keep)
 
     def _describe(self) -> str:
         return summary.describe(self)

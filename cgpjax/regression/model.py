@@ -82,8 +82,7 @@ class Model(FittedModel, Generic[_Learnt]):
     ) -> Float[np.ndarray, "T m"]:
         """Return the (T, m) values below which a share `level` falls. 0.5 gives the median."""
         check_process()
-        if not 0 < level < 1:
-            raise ValueError(f"level must be between 0 and 1, got {level}")
+        checks.check_level(level)
         mean, variance = self._transformed_moments(self._scaled_inputs(X_new), noise)
         deviation = NormalDist().inv_cdf(level) * np.sqrt(variance)
         return transform.backward(np.asarray(mean) + deviation, self.powers)
@@ -102,6 +101,9 @@ class Model(FittedModel, Generic[_Learnt]):
 
         Nothing is learnt again: the hyperparameters, scales and transforms stay as they are.
         """
+        return self._conditioned(X, Y, keep=True)
+
+    def _conditioned(self, X: ArrayLike, Y: ArrayLike, keep: bool) -> Self:
         check_process()
         inputs = checks.read(X, "X", self.input_names)
         outputs = checks.read(Y, "Y", self.output_names)
@@ -114,7 +116,7 @@ class Model(FittedModel, Generic[_Learnt]):
         inputs, outputs = checks.placed_rows(inputs, outputs)
         scaled_X = self.learnt.inputs.apply(inputs.values)
         scaled_Y = self.learnt.outputs.apply(transform.forward(outputs.values, self.powers))
-        return replace(self, learnt=self._with_observations(scaled_X, scaled_Y, outputs))
+        return replace(self, learnt=self._with_observations(scaled_X, scaled_Y, outputs, keep))
 
     def summary(self) -> str:
         """Describe the model in the data's units, and end with its scores and other notes."""
@@ -168,9 +170,12 @@ class Model(FittedModel, Generic[_Learnt]):
 
     @abstractmethod
     def _with_observations(
-        self, X: Float[np.ndarray, "T n"], Y: Float[np.ndarray, "T m"], given: Columns
+        self, X: Float[np.ndarray, "T n"], Y: Float[np.ndarray, "T m"], given: Columns, keep: bool
     ) -> _Learnt:
-        """Add scaled observations to `learnt`. `given` is Y as the user gave it, for messages."""
+        """Add scaled observations to `learnt`, in place of its own unless it is to `keep` those.
+
+        `given` is Y as the user gave it, for messages.
+        """
 
     @abstractmethod
     def _describe(self) -> str:
@@ -188,3 +193,13 @@ class Model(FittedModel, Generic[_Learnt]):
     @abstractmethod
     def _names_match_arrays(self) -> bool:
         """Check a restored model. Arrays that do not fit each other may raise an error instead."""
+
+
+def on_other_data(model: Model, X: ArrayLike, Y: ArrayLike) -> Model:
+    """Return a model with the same hyperparameters, which has seen only Y at X."""
+    return model._conditioned(X, Y, keep=False)
+
+
+def transformed_moments(model: Model, X: Float[np.ndarray, "T n"], noise: bool) -> Moments:
+    """Predict the transformed outputs, which are Gaussian, at inputs that need no checks."""
+    return model._transformed_moments(model.learnt.inputs.apply(X), noise)

@@ -3,6 +3,7 @@
 Each kind gives a `TriedModel`. All are tried on the same masks, so their trials can be compared.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from cgpjax.prepare.checks import Columns
 from cgpjax.prepare.scaling import varies
 from cgpjax.regression import holdout
 from cgpjax.regression.gaussian import fit_gaussian
-from cgpjax.regression.model import Model
+from cgpjax.regression.model import Model, Moments
 from cgpjax.regression.options import Options
 from cgpjax.regression.plan import MOST_EXACT
 from cgpjax.scoring import baselines, stretches
@@ -34,10 +35,20 @@ _FOLDS = 4  # for Gaussian kernels alone, if their inference is exact
 
 
 class TriedModel(NamedTuple):
-    """A model, and how it did on the values that were hidden from it."""
+    """A model, and how it did on the values that were hidden from it.
+
+    Attributes:
+        model: learnt from all the values.
+        trial: its scores.
+        masks: for a record in time, the stretches that were hidden, in the rows that have a value.
+        in_folds: for a state-space model, the moments of the transformed outputs in those rows,
+            with each mask hidden.
+    """
 
     model: Model
     trial: Trial
+    masks: Sequence[Mask] = ()
+    in_folds: Sequence[Moments] = ()
 
 
 class _Request(NamedTuple):
@@ -110,16 +121,17 @@ def _try_state_space(
     request: _Request, record: ScaledRecord, masks: list[Mask], peaks: list[Peak], plan: SeriesPlan
 ) -> TriedModel:
     inputs, outputs, key, log, options, progress = request
-    learnt, trial = learn(record, peaks, masks, plan, options, key, progress)
+    learnt, trial, in_folds = learn(record, peaks, masks, plan, options, key, progress)
     model = SeriesModel(learnt, inputs.names, outputs.names, log, "nll", dated=inputs.dated)
-    return TriedModel(model, trial)
+    return TriedModel(model, trial, masks, in_folds)
 
 
 def _try_gaussian_kernels(request: _Request, record: ScaledRecord, masks: list[Mask]) -> TriedModel:
     inputs, outputs, key, log, options, progress = request
     model = fit_gaussian(inputs, outputs, key, log, options, progress)
     lines = [baselines.interpolation(record.times, record.readings, mask) for mask in masks]
-    return TriedModel(model, holdout.on_hidden(model, inputs.values, outputs.values, masks, lines))
+    trial = holdout.on_hidden(model, inputs.values, outputs.values, masks, lines)
+    return TriedModel(model, trial, masks)
 
 
 def _better(
@@ -129,4 +141,4 @@ def _better(
     ratio = state_space.trial.rmse_ratio(gaussian.trial, varying)
     note = f"There the state-space model has {ratio:.2f} times the RMSE of Gaussian kernels."
     winner = state_space if ratio < _CLEARLY else gaussian
-    return TriedModel(replace(winner.model, notes=(note,)), winner.trial)
+    return winner._replace(model=replace(winner.model, notes=(note,)))

@@ -14,6 +14,7 @@ from jaxtyping import Float
 from cgpjax.display.progress import bar
 from cgpjax.optim.keys import KeyBits
 from cgpjax.prepare import transform
+from cgpjax.regression.model import Moments
 from cgpjax.regression.options import Options
 from cgpjax.runtime.threads import map_cores, one_blas_thread
 from cgpjax.scoring import baselines
@@ -45,8 +46,8 @@ def learn(
     options: Options,
     key: KeyBits,
     progress: bool | None,
-) -> tuple[LearntSeries, Trial]:
-    """Learn the model, and calibrate and score it on the masks.
+) -> tuple[LearntSeries, Trial, list[Moments]]:
+    """Learn the model, and calibrate and score it on the masks. Return each fold's moments too.
 
     The first mask is hidden from the whole search, and each other from a descent of its own.
     """
@@ -72,11 +73,13 @@ def learn(
     ]
     factors = calibrate(record.times, record.Y, folds, np.array(errors))
     learnt = _learnt(record, search, factors)
-    trials = []
+    trials, in_folds = [], []
     for mask, predicted, by_row in zip(masks, predictions, factors.by_row_in_folds, strict=True):
         calibrated = predicted._replace(std=predicted.std * factors.by_output * by_row[:, None])
         trials.append(_trial(record, learnt, mask, calibrated))
-    return learnt, Trial.join(trials)
+        centred = calibrated.mean - np.asarray(search.x.mean)
+        in_folds.append(learnt.transformed_moments(centred, calibrated.std**2))
+    return learnt, Trial.join(trials), in_folds
 
 
 def _finish_and_predict(

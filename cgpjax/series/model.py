@@ -83,20 +83,21 @@ class SeriesModel(Model[LearntSeries]):
         return np.concatenate(batches)[:samples]
 
     def _with_observations(
-        self, X: Float[np.ndarray, "T 1"], Y: Float[np.ndarray, "T m"], given: Columns
+        self, X: Float[np.ndarray, "T 1"], Y: Float[np.ndarray, "T m"], given: Columns, keep: bool
     ) -> LearntSeries:
         learnt, new = self.learnt, X[:, 0]
         has_moved = ~learnt.varying & (np.abs(Y) > _ROUNDING)
         given.require(
             ~has_moved, "that output was constant when the model was learnt, so fit again"
         )
-        times = np.concatenate([learnt.times, new])
+        kept = slice(None if keep else 0)
+        times = np.concatenate([learnt.times[kept], new])
         order = np.argsort(times, kind="stable")
         volatility = calibration.factors_at(new, learnt.times, learnt.volatility)
         return learnt._replace(
             times=times[order],
-            Y=np.concatenate([learnt.Y, Y[:, learnt.varying]])[order],
-            volatility=np.concatenate([learnt.volatility, volatility])[order],
+            Y=np.concatenate([learnt.Y[kept], Y[:, learnt.varying]])[order],
+            volatility=np.concatenate([learnt.volatility[kept], volatility])[order],
         )
 
     def _describe(self) -> str:

@@ -82,6 +82,17 @@ def future(times: pd.Index, ahead: Horizon) -> pd.Index:
     return known[-1] + step * pd.Index(np.arange(1, count + 1))
 
 
+def as_duration(given: object) -> pd.Timedelta | None:
+    """Read a duration such as "36h", or return None if it is none. A bare number has no unit."""
+    if isinstance(given, str):
+        given = re.sub(r"(?<=[\d ])d$", "D", given)  # pandas is dropping the small d
+    if not isinstance(given, int | float):
+        with suppress(ValueError, TypeError, OverflowError):
+            duration = pd.Timedelta(given)
+            return None if pd.isna(duration) else duration
+    return None
+
+
 def _holes(times: pd.Index) -> tuple[Holes, list[str]]:
     """Find the holes, other than the hour that a local clock skips, and a note on such a clock."""
     values = seconds(times)
@@ -116,12 +127,9 @@ def _calendar_frequency(known: pd.DatetimeIndex) -> pd.DateOffset | None:
 
 
 def _rows_in(duration: Horizon, step: pd.Timedelta | float) -> int:
-    if isinstance(step, pd.Timedelta) and not isinstance(duration, float):
-        length = duration
-        if isinstance(duration, str):
-            length = re.sub(r"(?<=[\d ])d$", "D", duration)  # pandas is dropping the small d
-        with suppress(ValueError, TypeError, OverflowError):
-            return int(np.ceil(pd.Timedelta(length) / step))
+    length = as_duration(duration)
+    if isinstance(step, pd.Timedelta) and length is not None:
+        return int(np.ceil(length / step))
     raise ValueError(
         f"ahead must be a number of rows, or with dates a duration such as '36h'; got {duration!r}"
     )

@@ -22,6 +22,7 @@ class Selection(NamedTuple):
     outputs: list[str]
     notes: list[str]
     is_widened: bool
+    switches: tuple[str, ...] = ()  # columns of on and off that a fill may draw on
 
     def frame(self, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(self.table.numbers(names), columns=names)

@@ -14,11 +14,12 @@ _MOST_LISTED = 12  # columns, in a note
 
 
 def find_sensors(
-    table: Table, inputs: Names, outputs: Names, by: str | None, sensors_only: bool
+    table: Table, inputs: Names, outputs: Names, by: str | None, sensors_only: bool, learnt: bool = False
 ) -> Selection:
     """Choose what is not named, and say so in the notes.
 
     With `sensors_only`, constants and counts of the rows are not among the outputs that are found.
+    Outputs that a model has already `learnt` may be empty.
     """
     is_named = bool(inputs and outputs)
     if not inputs:
@@ -36,7 +37,9 @@ def find_sensors(
     )
     if not chosen.outputs:
         chosen = chosen._replace(outputs=_fillable(chosen, sensors_only))
-    chosen.check_outputs()
+        chosen = chosen._replace(switches=_switches(chosen))
+    if not learnt:
+        chosen.check_outputs()
     return chosen if is_named else chosen._replace(notes=chosen.notes + _describe(chosen))
 
 
@@ -87,6 +90,13 @@ def _fillable(chosen: Selection, sensors_only: bool) -> list[str]:
     if sensors_only:
         readings = [name for name in readings if not _is_constant_or_count(table.column(name))]
     return readings or found
+
+
+def _switches(chosen: Selection) -> tuple[str, ...]:
+    table = chosen.table
+    names = [name for name in table.names if name not in (*chosen.inputs, *chosen.outputs)]
+    found = [name for name in names if table.column(name).switch]
+    return tuple(name for name in found if chosen.frame([name])[name].nunique() > 1)
 
 
 def _is_numeric(column: Column) -> bool:

@@ -40,6 +40,11 @@ def seconds(times: np.ndarray | pd.Index) -> Times:
     return (values - start) / np.timedelta64(1, "s")
 
 
+def wall_clock(times: pd.Index) -> Times:
+    """Return `seconds` as the local clock showed them."""
+    return seconds(times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times)
+
+
 def from_seconds(values: Times, kind: str = "M") -> pd.Index:
     """Return dates, or for NumPy's kind "m" durations, to the microsecond."""
     return pd.Index(np.round(values * 1e6).astype(f"{kind}8[us]"))

@@ -22,3 +22,11 @@ def interpolate(
         if seen.any():
             filled[:, d] = np.interp(times, times[seen], Y[seen, d])
     return filled
+
+
+def neighbours(seen: Bool[np.ndarray, "T"]) -> tuple[Int[np.ndarray, "T"], Int[np.ndarray, "T"]]:
+    """Return the nearest seen row at or before each row, and at or after it; else the end row."""
+    rows = np.arange(len(seen))
+    before = np.maximum.accumulate(np.where(seen, rows, 0))
+    after = np.minimum.accumulate(np.where(seen, rows, len(seen) - 1)[::-1])[::-1]
+    return before, after

@@ -1,0 +1,75 @@
+"""The features of an expert: the calendar, and other sensors through smoothing kernels.
+
+Each sensor gives its value now and one step either side, and its convolutions with causal
+exponential kernels. Those are how a river remembers rain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from cgpjax.drivers.cases import Cases
+from cgpjax.times.recurrence import decays, first_order
+
+_TIME_CONSTANTS = np.array([3.0, 12, 48, 192, 768])  # steps
+_LEAST_SPAN = 16  # time constants, for a record to show a kernel's effect
+_SHIFTS = 0, -1, 1  # steps
+_COLUMN_STEP = 16  # columns of zeros bring their number to a multiple, to share compiled programs
+_MOST_COMPARED = 20_000  # rows, in judging how closely sensors are related
+
+
+class Design(NamedTuple):
+    """The other sensors that an expert follows, and the time constants of their kernels."""
+
+    sensors: Int[np.ndarray, "inputs"]
+    time_constants: Float[np.ndarray, "kernels"]
+
+    @classmethod
+    def of(cls, sensors: Int[np.ndarray, "inputs"], rows: int) -> "Design":
+        return cls(sensors, _TIME_CONSTANTS[_LEAST_SPAN * _TIME_CONSTANTS <= rows])
+
+    def features(self, cases: Cases, case: int = 0) -> Float[np.ndarray, "T D"]:
+        blocks = self.blocks(cases, case)
+        columns = sum(block.shape[1] for block in blocks)
+        return np.hstack([*blocks, np.zeros((len(cases.times), -columns % _COLUMN_STEP))])
+
+    def blocks(self, cases: Cases, case: int = 0) -> list[Float[np.ndarray, "T _"]]:
+        """Return the features by driver: those known, each sensor now, and each sensor's past."""
+        times, values = cases.times, cases.filled[case][:, self.sensors]
+        present = [
+            np.column_stack([np.interp(times + shift, times, own) for shift in _SHIFTS])
+            for own in values.T
+        ]
+        smoothed = [_smooth(times, values, constant) for constant in self.time_constants]
+        return [*cases.known.values(), *present, *np.transpose(smoothed, (2, 1, 0))]
+
+
+def most_related(
+    cases: Cases, target: int, candidates: Int[np.ndarray, "candidates"], count: int
+) -> Int[np.ndarray, "count"]:
+    """Choose the sensors that have a feature most correlated with the target."""
+    if len(candidates) <= count:
+        return candidates
+    y = cases.readings[0, :, target]
+    rows = np.flatnonzero(~np.isnan(y))
+    rows = rows[:: len(rows) // _MOST_COMPARED + 1]
+    values = cases.filled[0][:, candidates]
+    constants = Design.of(candidates, len(y)).time_constants
+    versions = [values, *(_smooth(cases.times, values, constant) for constant in constants)]
+    sizes = np.max([np.abs(_correlations(version[rows], y[rows])) for version in versions], axis=0)
+    return np.sort(candidates[np.argsort(-sizes, kind="stable")[:count]])
+
+
+def _smooth(
+    times: Float[np.ndarray, "T"], values: Float[np.ndarray, "T n"], time_constant: float
+) -> Float[np.ndarray, "T n"]:
+    """Convolve standardised values with an exponential kernel. Before the record they are zero."""
+    decay = decays(times, time_constant)
+    decay[0] = np.exp(-1 / time_constant)
+    return first_order(decay, (1 - decay[:, None]) * values)
+
+
+def _correlations(X: Float[np.ndarray, "T n"], y: Float[np.ndarray, "T"]) -> Float[np.ndarray, "n"]:
+    """Return them up to a common factor."""
+    return (y - y.mean()) @ X / np.maximum(X.std(axis=0), 1e-12)

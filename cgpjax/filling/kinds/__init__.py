@@ -1,0 +1,1 @@
+"""What a column can physically be: within limits, an angle, or a running total."""
