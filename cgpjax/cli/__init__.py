@@ -42,11 +42,11 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _run_command(arguments: Namespace) -> None:
     memory.make_room_for_command(needs_jax=arguments.command not in ("inspect", "example"))
-    from cgpjax.cli import commands
+    from cgpjax.cli import commands, filling
 
     with warnings.catch_warnings(action="default", category=FitWarning):
         warnings.showwarning = _show_warning
-        getattr(commands, arguments.command)(arguments)
+        getattr(filling if arguments.command == "fill" else commands, arguments.command)(arguments)
     sys.stdout.flush()
 
 

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from typing import NoReturn
 
+from cgpjax.times.dates import PERIODS
 from cgpjax.version import __version__
 
 HOLDOUT = 0.2
@@ -13,6 +14,7 @@ READING = (
 )
 _LEARNING = ("key", "objective", "budget", "inducing", "screen")
 FITTING = (*_LEARNING, "log", "Q", "inference")
+FILLING = ("longest_gap", "kinds", "limits", "nonlinear")
 IDENTIFYING = (*_LEARNING, "kind", "y_lags", "u_lags", "delays")
 _COLUMNS = "columns, by name or position from 1"
 
@@ -82,8 +84,41 @@ def _fill(command: ArgumentParser) -> None:
         default=False,
         help="refuse a row that has no time, where it would stay as it is (off)",
     )
+    add("--longest-gap", type=horizon, metavar="N", help="leave longer gaps empty: N rows, or 6h")
+    add(
+        "--kind",
+        action="append",
+        dest="kinds",
+        type=kind,
+        metavar="COLUMN=KIND",
+        help="plain, angle or total (found); repeatable",
+    )
+    add(
+        "--limits",
+        action="append",
+        type=limits,
+        metavar="COLUMN=LOW:HIGH",
+        help="such as rh=0:100, rain=0: or flow=none (found); repeatable",
+    )
+    purpose = "also learn from the calendar and, nonlinearly, from the other columns (on)"
+    add("--nonlinear", action=BooleanOptionalAction, help=purpose)
+    add("--save", metavar="MODEL", help="write the model, to fill later files with")
+    add("--load", metavar="MODEL", help="fill with a saved model, and learn nothing")
     _regression(command)
+    _filling_results(command)
     _reading(command)
+
+
+def _filling_results(command: ArgumentParser) -> None:
+    group = command.add_argument_group("other results")
+    add = group.add_argument
+    add("--quantiles", type=levels, metavar="P,Q", help="add columns of them, such as 0.05,0.95")
+    add("--surprise", action="store_true", help="add how far each reading is from what is expected")
+    add("--plot-drivers", metavar="FILE", help="draw what drives each column")
+    exclusive = group.add_mutually_exclusive_group()
+    for name in ("totals", "means"):
+        purpose = f"print {name} and their uncertainty in place of the record"
+        exclusive.add_argument(f"--{name}", choices=PERIODS, help=purpose)
 
 
 def _identify(command: ArgumentParser) -> None:
@@ -185,3 +220,27 @@ def counts(word: str) -> int | list[int]:
 
 def horizon(word: str) -> int | str:
     return int(word) if word.lstrip("-").isdecimal() else word
+
+
+def levels(word: str) -> list[float]:
+    found = [float(part) for part in word.split(",")]
+    if not all(0 < level < 1 for level in found):
+        raise ArgumentTypeError(f"must be between 0 and 1, got {word}")
+    return found
+
+
+def kind(word: str) -> tuple[str, str]:
+    column, _, chosen = word.rpartition("=")
+    if not column:
+        raise ArgumentTypeError(f"must be like direction=angle, got {word}")
+    return column, chosen
+
+
+def limits(word: str) -> tuple[str, tuple[float | None, float | None] | None]:
+    column, _, ends = word.rpartition("=")
+    if not column or (ends != "none" and ends.count(":") != 1):
+        raise ArgumentTypeError(f"must be like rh=0:100, rain=0: or flow=none, got {word}")
+    if ends == "none":
+        return column, None
+    low, high = (float(end) if end else None for end in ends.split(":"))
+    return column, (low, high)

@@ -8,29 +8,29 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Any, TypeVar  # noqa: TID251  (options are passed on)
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float
 
 import cgpjax
 from cgpjax.cli.arguments import FITTING, HOLDOUT, IDENTIFYING, READING
+from cgpjax.cli.shared import given, load_for, note, read
 from cgpjax.cli.targets import check_targets
 from cgpjax.errors import TooFewValues
-from cgpjax.files import Table, format_csv, read_table
+from cgpjax.files import format_csv, read_table
 from cgpjax.prepare.checks import NO_INPUTS
 from cgpjax.runtime.child import Child
 from cgpjax.storage import atomic
 from cgpjax.storage.model import FittedModel
 from cgpjax.timeline.selection import Selection, select
-from cgpjax.timeline.sensors import find_sensors
 from cgpjax.timeline.summary import describe_time
 
 Scores = TypeVar("Scores")
 
 
 def inspect(arguments: Namespace) -> None:
-    table = read_table(arguments.file, **_given(arguments, (*READING, "by")))
+    table = read_table(arguments.file, **given(arguments, (*READING, "by")))
     if arguments.csv:
         sys.stdout.write(table.to_csv())
     else:
@@ -43,38 +43,14 @@ def example(arguments: Namespace) -> None:
     sys.stdout.write(format_csv(dict(getattr(frames, arguments.name)())))
 
 
-def fill(arguments: Namespace) -> None:
-    check_targets(arguments.file, None, arguments.plot)
-    inputs, outputs = arguments.inputs, arguments.outputs
-    chosen = find_sensors(_read(arguments), inputs, outputs, arguments.by, arguments.sensors_only)
-    _note(*chosen.notes)
-    from cgpjax.filling.columns import to_columns
-    from cgpjax.filling.table import fill_table
-
-    all_named = bool(inputs and outputs)
-    filled = fill_table(
-        chosen,
-        ahead=arguments.ahead,
-        restore=False if all_named and arguments.restore is None else arguments.restore,
-        require_time=arguments.require_time,
-        **_given(arguments, FITTING),
-    )
-    _note("\n\n".join([filled.model.summary(), *filled.notes]))
-    if arguments.plot:
-        from cgpjax.filling.figure import plot
-
-        plot(filled, arguments.plot)
-    sys.stdout.write(format_csv(to_columns(filled, only_chosen=all_named)))
-
-
 def fit(arguments: Namespace) -> None:
     chosen = _choose_for_training(arguments, separate_sensors=True)
     from cgpjax.fitting.assess import held_back_scores, plot
     from cgpjax.fitting.tables import training_rows
 
     X, Y, notes = training_rows(chosen)
-    _note(*notes)
-    options = _given(arguments, FITTING)
+    note(*notes)
+    options = given(arguments, FITTING)
     holdout = arguments.holdout
     if holdout is None:
         holdout = 0 if len(chosen.inputs) == 1 else HOLDOUT  # random rows flatter a record in time
@@ -87,14 +63,14 @@ def fit(arguments: Namespace) -> None:
 
 
 def predict(arguments: Namespace) -> None:
-    table = _read(arguments)
-    model = _load(arguments.model, "predict")
+    table = read(arguments)
+    model = load_for(arguments.model, "predict")
     chosen = select(table, arguments.inputs or model.input_names, None, arguments.by)
-    _note(*chosen.notes)
-    from cgpjax.fitting.tables import predict_rows
+    note(*chosen.notes)
+    from cgpjax.fitting.tables import predict_rows, unused_readings
 
     moments, notes = predict_rows(model, chosen)
-    _note(*notes)
+    note(*notes, *unused_readings(model, chosen))
     _print_moments(model.output_names, moments)
 
 
@@ -102,12 +78,12 @@ def identify(arguments: Namespace) -> None:
     if not (arguments.inputs or "").strip():
         raise ValueError(NO_INPUTS)
     chosen = _choose_for_training(arguments, separate_sensors=False)
-    options = _given(arguments, IDENTIFYING)
+    options = given(arguments, IDENTIFYING)
     with Child("cgpjax.dynamics.tables") if arguments.holdout else nullcontext() as child:
         from cgpjax.dynamics.tables import experiments, held_back_scores
 
         log = experiments(chosen, arguments.run, **options)
-        _note(*log.notes)
+        note(*log.notes)
         first_fit = partial(held_back_scores, log, arguments.holdout, arguments.plot, **options)
         wait = child.submit(first_fit) if child else first_fit
         model = cgpjax.identify(log.u, log.y, **options)
@@ -116,42 +92,32 @@ def identify(arguments: Namespace) -> None:
         print(scores, end="\n\n")
     _save(model, arguments.model)
     if picture:
-        _note("The plot shows the held-back rows.")
+        note("The plot shows the held-back rows.")
         atomic.write(arguments.plot, picture)
     elif arguments.plot:
-        _note("The plot shows the training rows.")
+        note("The plot shows the training rows.")
         model.report(log.u, log.y).plot(arguments.plot)
 
 
 def simulate(arguments: Namespace) -> None:
-    table = _read(arguments)
-    model = _load(arguments.model, "simulate")
+    table = read(arguments)
+    model = load_for(arguments.model, "simulate")
     inputs = arguments.inputs or model.input_names
     outputs = arguments.outputs or model.output_names
     chosen = select(table, inputs, outputs, arguments.by)
-    _note(*chosen.notes)
+    note(*chosen.notes)
     from cgpjax.dynamics.tables import simulate_rows
 
     moments, notes = simulate_rows(model, chosen, arguments.run, arguments.start)
-    _note(*notes)
+    note(*notes)
     _print_moments(model.output_names, moments)
-
-
-def _given(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
-    values = vars(arguments)
-    return {name: values[name] for name in names if values[name] is not None}
-
-
-def _read(arguments: Namespace) -> Table:
-    """Read the file with its rows as they are, since the chosen columns decide about long form."""
-    return read_table(arguments.file, by="none", **_given(arguments, READING))
 
 
 def _choose_for_training(arguments: Namespace, separate_sensors: bool) -> Selection:
     check_targets(arguments.file, arguments.model, arguments.plot)
     named = arguments.inputs, arguments.outputs
-    chosen = select(_read(arguments), *named, arguments.by, separate_sensors=separate_sensors)
-    _note(*chosen.notes)
+    chosen = select(read(arguments), *named, arguments.by, separate_sensors=separate_sensors)
+    note(*chosen.notes)
     chosen.check_outputs()
     return chosen
 
@@ -161,23 +127,15 @@ def _first_fit(score: Callable[[], Scores], holdout: float) -> Scores | None:
     try:
         return score() if holdout else None
     except TooFewValues as error:
-        _note(f"No rows are held back for scores: without them {error}.")
+        note(f"No rows are held back for scores: without them {error}.")
         return None
-
-
-def _load(path: str, command: str) -> Any:
-    model = cgpjax.load(path)
-    suited = "simulate" if model.is_dynamic else "predict"
-    if command != suited:
-        raise ValueError(f"{path} is a model for `cgpjax {suited}`")
-    return model
 
 
 def _save(model: FittedModel, path: str | None) -> None:
     if path:
         model.save(path)
     print(model)
-    _note(f"Wrote {path}." if path else "The model is not saved; -o does that.")
+    note(f"Wrote {path}." if path else "The model is not saved; -o does that.")
 
 
 def _print_moments(names: Sequence[str], moments: Float[np.ndarray, "2 T m"]) -> None:
@@ -187,8 +145,3 @@ def _print_moments(names: Sequence[str], moments: Float[np.ndarray, "2 T m"]) ->
         columns[f"{name}_mean"] = mean[:, d]
         columns[f"{name}_std"] = np.sqrt(variance[:, d])
     sys.stdout.write(format_csv(columns))
-
-
-def _note(*lines: str) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)

@@ -8,11 +8,12 @@ from cgpjax.storage.atomic import is_stream
 _PLOTS = (".png", ".pdf", ".svg")
 
 
-def check_targets(source: str, model: str | None, plot: str | None) -> None:
-    if plot and Path(plot).suffix.lower() not in _PLOTS:
-        raise ValueError(f"--plot must end in {', '.join(_PLOTS)}, got {plot}")
+def check_targets(source: str, model: str | None, *plots: str | None) -> None:
+    for plot in filter(None, plots):
+        if Path(plot).suffix.lower() not in _PLOTS:
+            raise ValueError(f"--plot must end in {', '.join(_PLOTS)}, got {plot}")
     taken = [Path(source).resolve()]
-    for name in filter(None, (model, plot)):
+    for name in filter(None, (model, *plots)):
         if is_stream(name) and os.access(name, os.W_OK):
             continue
         path = Path(name).resolve()

@@ -26,6 +26,10 @@ class Estimate(NamedTuple):
     def of_sensor(self, d: int) -> "Estimate":
         return Estimate(*(values[..., d] for values in self))
 
+    def mse(self, y: Float[np.ndarray, "T"], cells: Bool[np.ndarray, "F T"]) -> float:
+        """Return one sensor's mean squared error in those cells."""
+        return float(np.mean((self.mean - y)[cells] ** 2))
+
 
 class Cases(NamedTuple):
     """What is known in each case.

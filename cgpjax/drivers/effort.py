@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-_SECONDS = 44.0  # of one core, for all the experts of a record, by the formula below
+_SECONDS = 44.0  # of one core, for the thorough experts of a record, by the formula below
 _SECONDS_ROWS = 10_000  # beyond which that allowance grows with the record
 _USUAL_BUDGET = 5000  # evaluations of the linear model's search
 _LEAST_STEPS = 10
@@ -16,9 +16,9 @@ class Effort(NamedTuple):
 
     def seconds(self, rows: int) -> float:
         """Estimate the time for the search, and for the regression on so many rows."""
-        step = 6e-8 * min(self.batch, rows) ** 2
+        step = 9e-8 * min(self.batch, rows) ** 2
         inducing = min(self.inducing, rows)
-        return self.steps * step + rows * inducing * (6e-8 + 1e-10 * inducing)
+        return self.steps * step + rows * inducing * (9e-8 + 1.4e-10 * inducing)
 
     def within(self, budget: int | None) -> "Effort":
         """Lengthen or shorten the search as a `budget` does the linear model's."""
@@ -27,15 +27,11 @@ class Effort(NamedTuple):
         return self._replace(steps=max(self.steps * budget // _USUAL_BUDGET, _LEAST_STEPS))
 
 
-LIGHT = Effort(steps=60, batch=256, inducing=256, inputs=6)
-MEDIUM = Effort(steps=100, batch=384, inducing=640, inputs=14)
-FULL = Effort(steps=150, batch=512, inducing=1024, inputs=14)
+SLIGHT = Effort(steps=40, batch=128, inducing=128, inputs=4)
+LIGHT = Effort(steps=50, batch=256, inducing=256, inputs=6)
+THOROUGH = Effort(steps=100, batch=384, inducing=640, inputs=14)
 
 
-def affordable(rows: int, main_experts: int, light_experts: int) -> Effort:
-    """Return the most effort that each of the main experts can have."""
-    allowance = _SECONDS * max(rows / _SECONDS_ROWS, 1) - light_experts * LIGHT.seconds(rows)
-    for effort in (FULL, MEDIUM):
-        if main_experts * effort.seconds(rows) <= allowance:
-            return effort
-    return LIGHT
+def affordable(rows: int) -> int:
+    """Return the number of thorough experts that a record of so many rows can have."""
+    return int(_SECONDS * max(rows / _SECONDS_ROWS, 1) / THOROUGH.seconds(rows))

@@ -77,6 +77,8 @@ class Expert(NamedTuple):
             std = self.target.std * (factors * np.sqrt(variance))[:, None]
             moments = transform.moments(mean, std**2, self.power)
             found.mean[case], found.variance[case] = np.squeeze(moments, axis=2)
+            # A root that is predicted far below zero would otherwise leave no doubt at all.
+            found.variance[case] = np.maximum(found.variance[case], std[:, 0] ** (2 / self.power))
             found.unexplained[case] = variance
         return found
 

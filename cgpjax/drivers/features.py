@@ -51,13 +51,14 @@ def most_related(
     """Choose the sensors that have a feature most correlated with the target."""
     if len(candidates) <= count:
         return candidates
-    y = cases.readings[0, :, target]
-    rows = np.flatnonzero(~np.isnan(y))
-    rows = rows[:: len(rows) // _MOST_COMPARED + 1]
-    values = cases.filled[0][:, candidates]
-    constants = Design.of(candidates, len(y)).time_constants
-    versions = [values, *(_smooth(cases.times, values, constant) for constant in constants)]
-    sizes = np.max([np.abs(_correlations(version[rows], y[rows])) for version in versions], axis=0)
+    seen = ~np.isnan(cases.readings[0, :, target])
+    part = slice(seen.argmax(), seen.argmax() + _MOST_COMPARED)
+    rows, values = seen[part], cases.filled[0, part][:, candidates]
+    versions = [values]
+    for constant in Design.of(candidates, len(values)).time_constants[1::2]:
+        versions.append(_smooth(cases.times[part], values, constant))
+    y = cases.filled[0, part, target][rows]
+    sizes = np.max([np.abs(_correlations(version[rows], y)) for version in versions], axis=0)
     return np.sort(candidates[np.argsort(-sizes, kind="stable")[:count]])
 
 

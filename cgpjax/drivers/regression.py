@@ -19,7 +19,6 @@ from cgpjax.runtime.programs import Program
 _BLOCK = 512  # rows, and the step to which inducing rows are padded, so that few programs serve
 _INDUCING_STEP = 128
 _CHUNK = 4096  # rows whose kernel is held at once
-_NOISE_FACTOR = 2.0  # the search chose the noise for a batch, whose rows are less alike
 _JITTER = 1e-10  # of the diagonal
 _PILOT_ROWS = 1500
 _MOST_CORRELATION = 0.995
@@ -58,7 +57,7 @@ def fit_weights(
     random: Generator,
 ) -> Float[np.ndarray, "F M"]:
     """Return the weights for each case, from those of the sorted `rows` that it does not hide."""
-    prior = _NOISE_FACTOR * basis.kernel.noise * basis.at(basis.inducing)
+    prior = basis.kernel.noise * basis.at(basis.inducing)
     correlation = _error_correlation(basis, prior, X, y, rows, random)
     previous = np.append(rows[0], rows[:-1])
     kept = correlation ** np.maximum(times[rows] - times[previous], 1)

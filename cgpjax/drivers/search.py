@@ -22,6 +22,8 @@ _RATE = 0.09
 _SHRINKAGE = 0.2  # of the rate; a feature that does not help fades from the kernel
 _MEMORY = 0.9  # of the running mean of the MSE, by which gradients are divided
 _LEAST_NOISE = 1e-3  # keeps the covariance positive definite in single precision
+# The whole record has more rows than a batch: they show finer detail, and are more alike.
+_FINER, _NOISIER = 1.3, 2.0
 _PADDING_NOISE = 1e6  # makes a row count for nothing
 _HELD_OUT = 0.25  # of the blocks
 _LONGEST_BLOCK, _LEAST_BLOCKS = 96, 24  # rows in a block, and blocks in a record
@@ -58,7 +60,9 @@ def learn_kernel(
         rate = _RATE * min(1, 2 * (1 - step / effort.steps))
         state = _step(state, X[batch], y[batch], extra.astype(np.float32), np.float32(rate))
     params = MaternSum(*(np.exp(logs, dtype=float) for logs in state.logs))
-    return params._replace(noise=params.noise + _LEAST_NOISE)
+    return params._replace(
+        inverse_length=_FINER * params.inverse_length, noise=_NOISIER * (params.noise + _LEAST_NOISE)
+    )
 
 
 def _start(X: Float[np.ndarray, "T D"], random: Generator) -> MaternSum:

@@ -1,42 +1,38 @@
 """Calibrating the channels' bands on hidden cells, and learning how their errors depend."""
 
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 from numpy.random import default_rng
+from scipy.special import stdtrit
 
 from cgpjax.drivers import residuals
-from cgpjax.drivers.cases import Estimate
-from cgpjax.filling.kinds.limits import Limits
-from cgpjax.filling.marginal import Cells
+from cgpjax.filling.hidden import HiddenCells
 from cgpjax.filling.predictor import Dependence
 from cgpjax.filling.sensor import Sensor
 from cgpjax.prepare.scaling import correlation
+from cgpjax.scoring.scores import Z95
 from cgpjax.series.calibration import widening
 
 _ROUNDS = 2  # a limit makes a score depend on the width otherwise than in proportion
+_LEAST_FREEDOM = 6  # degrees of it; with fewer stretches the model's own variance still counts
 _LARGEST_SCORE = 4.0  # in judging dependence
 _LEAST_SCORES = 30
 _PRIOR_VARIANCES = np.array([0.2, 0.2, 0.4, 0.2, 0])  # for a channel with fewer scores
 _PRIOR_PAIRS = 30  # with which two channels' correlation counts for half
 
 
-class HiddenCells(NamedTuple):
-    """Where one channel was hidden, its readings there, and what was estimated for them."""
-
-    cells: Bool[np.ndarray, "F T"]
-    measured: Cells
-    found: Estimate
-    limits: Limits
-
-
 def calibrate(sensors: list[Sensor], hidden: list[HiddenCells]) -> list[Sensor]:
-    """Widen or narrow each band, until it holds 95% of the hidden readings."""
+    """Widen or narrow each band, until it holds 95% of the hidden readings.
+
+    A width that was judged on few stretches is itself unsure, so it grows as Student's t does.
+    """
     for _ in range(_ROUNDS):
         factors = widening(scores(sensors, hidden))
         sensors = [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
-    return sensors
+    stretches = np.array([max(own.stretch.max(initial=0) + 1, _LEAST_FREEDOM) for own in hidden])
+    factors = stdtrit(stretches, 0.975) / Z95
+    return [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
 
 
 def scores(sensors: list[Sensor], hidden: list[HiddenCells]) -> Float[np.ndarray, "F T m"]:

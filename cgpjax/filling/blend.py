@@ -13,10 +13,13 @@ from scipy.special import softmax
 from cgpjax.optim.lbfgs import descend
 
 ByEstimate = Float[np.ndarray, "E n"]  # the linear half's first
-_OFFSET_STD, _SLOPE_STD = 2.0, 0.7  # of the priors, about equal weights and a slope of 1
+# The priors give the linear half as much weight as all the experts, which differ less.
+_LINEAR_OFFSET_STD, _OFFSET_STD, _SLOPE_STD = 2.5, 0.8, 0.7
+_GROUPS = 5
 _GRADIENTS = 100
-_LEAST_GAIN = 0.02  # of the linear half's MSE
-_LEAST_T = 1.5  # standard errors
+_LEAST_T = 1.0  # standard errors
+# Shares of the MSE that a blend must save: always, more for few blocks, and at most.
+_LEAST_GAIN, _GAIN_BY_CHANCE, _SURE_GAIN = 0.03, 1.6, 0.7
 _TINY = 1e-12
 
 
@@ -42,13 +45,15 @@ def fit_gate(errors: ByEstimate, unexplained: ByEstimate, stretch: Int[np.ndarra
     count = len(errors)
     errors = errors / max(np.abs(errors).max(), 1e-300)
     prior = Gate(np.zeros(count), np.ones(count), np.log(unexplained + _TINY).mean(axis=1))
+    prior.offset[0] = np.log(count - 1)
     doubt = prior.doubt(unexplained)
     prior_std = np.repeat([_OFFSET_STD, _SLOPE_STD], count)
+    prior_std[0] = _LINEAR_OFFSET_STD
     evidence = effective_count(stretch)
 
     def gate_at(x: Float[np.ndarray, "2*E"]) -> Gate:
         offset, slope = np.split(x * prior_std, 2)
-        return prior._replace(offset=offset, slope=prior.slope + slope)
+        return prior._replace(offset=prior.offset + offset, slope=prior.slope + slope)
 
     def cost(x: Float[np.ndarray, "2*E"]) -> tuple[float, Float[np.ndarray, "2*E"]]:
         weights = gate_at(x).weights(unexplained)
@@ -58,20 +63,43 @@ def fit_gate(errors: ByEstimate, unexplained: ByEstimate, stretch: Int[np.ndarra
         gradient = np.append(by_logit.sum(axis=1), -np.sum(by_logit * doubt, axis=1))
         return (evidence * np.log(squares) + x @ x) / 2, gradient * prior_std + x
 
-    return gate_at(descend(cost, np.zeros(2 * count), _GRADIENTS, value_tolerance=1e-9).x)
+    return gate_at(descend(cost, np.zeros(2 * count), _GRADIENTS, value_tolerance=1e-6).x)
 
 
-def is_clearly_better(
+def cross_validated(
+    errors: ByEstimate, unexplained: ByEstimate, stretch: Int[np.ndarray, "n"]
+) -> Float[np.ndarray, "n"]:
+    """Return the errors of the blend, each under a gate that was fitted without its block."""
+    groups = _blocks(errors[0], stretch) % _GROUPS
+    blended = errors.mean(axis=0)  # if there is only one group
+    for group in range(groups.max() + 1 if groups.any() else 0):
+        own, rest = groups == group, groups != group
+        gate = fit_gate(errors[:, rest], unexplained[:, rest], stretch[rest])
+        blended[own] = np.sum(gate.weights(unexplained[:, own]) * errors[:, own], axis=0)
+    return blended
+
+
+def is_surely_better(
     errors: Float[np.ndarray, "n"], rival: Float[np.ndarray, "n"], stretch: Int[np.ndarray, "n"]
 ) -> bool:
-    """Compare squared errors by a paired t statistic, in which a stretch counts once."""
+    """Compare squared errors by a paired t statistic, over blocks that are nearly independent."""
     size = max(np.abs(rival).max(), 1e-300)
-    gains = np.bincount(stretch, (rival / size) ** 2 - (errors / size) ** 2)
+    errors, rival = errors / size, rival / size
+    gains = np.bincount(_blocks(rival, stretch), rival**2 - errors**2)
     standard_error = np.sqrt(len(gains)) * gains.std()
-    least_gain = _LEAST_GAIN * np.sum((rival / size) ** 2)
-    return bool(len(gains) > 1 and gains.sum() > max(_LEAST_T * standard_error, least_gain))
+    least_gain = min(_LEAST_GAIN + _GAIN_BY_CHANCE / len(gains), _SURE_GAIN) * (rival @ rival)
+    return bool(gains.sum() > max(_LEAST_T * standard_error, least_gain))
 
 
 def effective_count(stretch: Int[np.ndarray, "n"]) -> float:
     """The errors in a stretch are alike, so it counts as the square root of its length."""
     return np.sqrt(np.bincount(stretch)).sum()
+
+
+def _blocks(errors: Float[np.ndarray, "n"], stretch: Int[np.ndarray, "n"]) -> Int[np.ndarray, "n"]:
+    """Cut the stretches into blocks of twice the errors' correlation length, and number those."""
+    correlation = np.clip(errors[1:] @ errors[:-1] / (errors @ errors + _TINY), 0, 0.9999)
+    length = 2 * (1 + correlation) / (1 - correlation)
+    place = np.arange(len(stretch)) - np.searchsorted(stretch, stretch)
+    starts = (np.diff(place // length, prepend=0) != 0) | (place == 0)
+    return np.cumsum(starts) - 1

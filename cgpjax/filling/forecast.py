@@ -21,7 +21,8 @@ _LEAST_UNASKED = 6  # empty last rows that count as a forecast without `ahead`
 _MOST_BACKTESTS = 8
 _MOST_CELLS = 4_000_000  # in all backtests together
 _TESTED_SHARE = 0.25  # of the record
-_CONTEXT = 2000  # rows before a backtest that it draws on
+_MOST_WORK = 10**8  # rows x channels^3 in their contexts, which is a few seconds
+_CONTEXT = 1000  # rows before a backtest that it draws on
 _LOSES = 1.05  # RMSE over that of a repeat
 _PERIODS = {"the last day": DAY, "the last week": WEEK}
 
@@ -59,7 +60,8 @@ def plan_backtests(record: Record, horizons: Horizons, first_row: int = 0) -> li
     if not horizons.any():
         return []
     room = min(quarter, last_end - first_row)
-    affordable = max(_MOST_CELLS // record.channels.size, 1)
+    work = (_CONTEXT + horizons.max()) * len(horizons) ** 3
+    affordable = max(min(_MOST_CELLS // record.channels.size, _MOST_WORK // work), 1)
     count = min(room // horizons.max(), _MOST_BACKTESTS, affordable)
     if count < 1:
         return []
@@ -83,7 +85,8 @@ def judge(
         return ["The forecast is not scored: the record has too few new rows to try it on."]
     times, dated = seconds(record.times), record.time_column.dated
     step = np.median(np.diff(times))
-    periods = {name: span for name, span in _PERIODS.items() if dated and 1.5 * step < span}
+    known = times[backtests[-1].end - backtests[-1].horizons.max()] - times[0] if dated else 0
+    periods = {name: span for name, span in _PERIODS.items() if 1.5 * step < span <= known}
     periods = {"the last reading": 0.0} | periods
     scored = np.array([test.masks(~np.isnan(record.channels))[1] for test in backtests])
 

@@ -6,24 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
+from numpy.random import default_rng
 
 from cgpjax.drivers.calendar import Calendar
-from cgpjax.drivers.cases import Estimate
-from cgpjax.filling import bands, blend, forecast, summary
-from cgpjax.filling.bands import HiddenCells
-from cgpjax.filling.experts import LearntExperts, learn_experts, plan_experts
-from cgpjax.filling.folds import Folds, make_folds
+from cgpjax.filling import bands, forecast, summary
+from cgpjax.filling.choose import choose
+from cgpjax.filling.experts import Trainer
+from cgpjax.filling.folds import Folds, longer_stretches, make_folds
+from cgpjax.filling.hidden import HiddenCells
 from cgpjax.filling.kinds.channels import (
     GivenLimits,
     channel_limits,
     channel_names,
     find_quantity,
 )
-from cgpjax.filling.kinds.limits import Limits, rests_at
 from cgpjax.filling.model import FillModel
+from cgpjax.filling.outvoted import without_outvoted
 from cgpjax.filling.predictor import Predictor, make_cases
 from cgpjax.filling.record import Record, Timing, with_channels, without_marks
-from cgpjax.filling.sensor import Sensor, at_cells, stretch_numbers
+from cgpjax.filling.sensor import Sensor
 from cgpjax.fitting.fit import learn_and_try, read_data, within_limits
 from cgpjax.fitting.verdict import verdict
 from cgpjax.optim.keys import KeyBits
@@ -71,37 +72,39 @@ def learn(
     inputs, outputs = read_data(record.time_column.take(past), channels.take(past), how.log)
     options = within_limits(outputs, how.options)
     tried = learn_and_try(inputs, outputs, how.key, how.log, options, how.progress)
+    linear = replace(tried.model, notes=())  # the verdict has them
+    on_record: list[str] = []
+    if how.screen:
+        linear, record, on_record = without_outvoted(linear, record, quantities)
 
     horizons = forecast.find_horizons(record, ahead)
     backtests = forecast.plan_backtests(record, horizons)
-    folds = make_folds(record, tried, backtests)
+    longer = longer_stretches(record, default_rng(how.key)) if how.for_later and tried.masks else []
+    folds = make_folds(record, tried._replace(model=linear), longer, backtests)
     scale = Scale.of_columns(record.channels)
-    scored = folds.scored & folds.for_experts[:, None, None]
+    scored = folds.scored & folds.for_experts[:, None]
     cases = make_cases(timing, record, scale, folds.readings, scored, folds.linear)
-    plans = plan_experts(cases, tried.model.powers, horizons, how.for_later) if how.nonlinear else []
-    plans = [plan._replace(effort=plan.effort.within(options.budget)) for plan in plans]
-    experts = learn_experts(cases, folds.linear, scale, plans, how.key, how.progress)
+    trainer = Trainer(cases, folds.linear, scale, how.key, options.budget, how.progress)
+    limits = channel_limits(quantities)
+    choices = choose(
+        folds, trainer if how.nonlinear else None, linear.powers, limits, horizons, how.for_later
+    )
 
-    blends = [
-        _blend(folds, d, experts.get(d), tried.model.powers[d], limits)
-        for d, limits in enumerate(channel_limits(quantities))
-    ]
-    sensors, hidden = map(list, zip(*blends, strict=True))
+    sensors, hidden = [own.sensor for own in choices], [own.hidden for own in choices]
     sensors = bands.calibrate(sensors, hidden)
     dependence = bands.learn_dependence(cases.times, bands.scores(sensors, hidden))
-    linear = replace(tried.model, notes=())  # the verdict has them
     predictor = Predictor(quantities, timing, scale, linear, tuple(sensors), dependence)
 
     means, covered = _on_hidden_cells(sensors, hidden)
     if tried.masks:
         tried = tried._replace(trial=_trial(record, folds, means, covered))
-    drivers = summary.find_drivers(cases, channels.names, experts)
+    drivers = summary.find_drivers(cases, channels.names, choices)
     notes = (
-        *summary.describe_blends(channels.names, sensors, hidden, drivers),
+        *summary.describe_blends(channels.names, choices, drivers),
         *verdict(tried, channels, screening_notes),
     )
     forecasts = means[folds.of_stretches.stop :]
-    on_record = forecast.judge(record, channels.names, horizons, backtests, forecasts)
+    on_record += forecast.judge(record, channels.names, horizons, backtests, forecasts)
     return FillModel(predictor, record, drivers, notes, tuple(on_record))
 
 
@@ -110,35 +113,6 @@ def _timing(record: Record, switches: tuple[str, ...]) -> Timing:
     step = float(np.nan_to_num(usual_step(times), nan=1))
     calendar = Calendar.of(wall_clock(record.times), step, record.time_column.dated)
     return Timing(times[0], step, calendar, switches)
-
-
-def _blend(
-    folds: Folds, d: int, learnt: LearntExperts | None, power: float, limits: Limits
-) -> tuple[Sensor, HiddenCells]:
-    """Keep a channel's experts only if, blended in, they clearly beat the linear half alone."""
-    y, linear = folds.readings[0, :, d], folds.linear.of_sensor(d)
-    is_resting = any(rests_at(y, limit) for limit in limits if np.isfinite(limit))
-    alone = Sensor(power=1.0 if is_resting else power)
-
-    def hidden_cells(estimates: list[Estimate], cells: Bool[np.ndarray, "F T"]) -> HiddenCells:
-        measured = np.broadcast_to(y, cells.shape)[cells]
-        return HiddenCells(cells, measured, at_cells(estimates, cells), limits)
-
-    if learnt is not None:
-        cells = folds.scored[..., d] & folds.for_experts[:, None]
-        own = hidden_cells([linear, *learnt.estimates], cells)
-        stretch = stretch_numbers(cells, ~np.isnan(y))
-        errors = own.found.mean.clip(*limits) - own.measured
-        blended = alone._replace(
-            experts=tuple(learnt.experts),
-            gate=blend.fit_gate(errors, own.found.unexplained, stretch),
-            informs_others=learnt.informs_others,
-        )
-        blended_errors = blended.mean(own.found, limits) - own.measured
-        is_better = blend.is_clearly_better(blended_errors, errors[0], stretch)
-        if is_better or learnt.informs_others:
-            return blended.with_band(own.found, own.measured, limits, stretch), own
-    return alone, hidden_cells([linear], folds.scored[..., d])
 
 
 def _on_hidden_cells(

@@ -11,8 +11,7 @@ from cgpjax.filling.kinds.channels import ANGLE, TOTAL, Quantity
 from cgpjax.filling.posterior import GapPosterior
 from cgpjax.prepare.checks import check_choice, check_count
 from cgpjax.timeline.rows import absent_rows
-
-PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "year": "Y", "all": None}
+from cgpjax.times.dates import PERIODS
 
 
 def by_period(

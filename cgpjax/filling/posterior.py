@@ -13,12 +13,12 @@ from numpy.random import Generator, default_rng
 from scipy.special import ndtri
 
 from cgpjax.drivers.residuals import TIME_CONSTANTS
+from cgpjax.filling.hidden import at_cells
 from cgpjax.filling.kinds import angles
 from cgpjax.filling.kinds.channels import ANGLE, PLAIN, channel_limits, channel_slices
 from cgpjax.filling.marginal import Marginal
 from cgpjax.filling.predictor import Dependence, Predictor
 from cgpjax.filling.record import Record
-from cgpjax.filling.sensor import at_cells
 from cgpjax.prepare import checks
 from cgpjax.scoring.scores import Z95
 from cgpjax.times.recurrence import decays, first_order

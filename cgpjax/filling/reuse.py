@@ -6,11 +6,12 @@ from jaxtyping import Float
 
 from cgpjax.filling import forecast
 from cgpjax.filling.forecast import Backtest
+from cgpjax.filling.hidden import at_cells
 from cgpjax.filling.kinds.channels import TOTAL, channel_limits, channel_names
 from cgpjax.filling.model import FillModel
+from cgpjax.filling.outvoted import without_outvoted
 from cgpjax.filling.predictor import Predictor
 from cgpjax.filling.record import Record, with_channels, without_marks
-from cgpjax.filling.sensor import at_cells
 from cgpjax.prepare import screening
 from cgpjax.times.dates import seconds, wall_clock
 from cgpjax.times.steps import usual_step
@@ -44,14 +45,18 @@ def reuse(model: FillModel, record: Record, ahead: int, screen: bool) -> FillMod
         if quantity.kind == TOTAL and np.isnan(readings).all():
             raise ValueError(f"the running total {quantity.name!r} has no reading to count from")
 
+    predictor = predictor.moved_to(record)
+    if screen:
+        linear, record, outvoted = without_outvoted(predictor.linear, record, predictor.quantities)
+        predictor, notes = predictor._replace(linear=linear), notes + outvoted
+
     horizons = forecast.find_horizons(record, ahead)
     learnt_rows = np.sum(wall_clock(record.times) <= predictor.timing.calendar.last)
     backtests = forecast.plan_backtests(record, horizons, int(learnt_rows))
     forecasts = np.array([_forecast(predictor, record, backtest) for backtest in backtests])
     names = channel_names(predictor.quantities)
     notes += forecast.judge(record, names, horizons, backtests, forecasts)
-    moved = predictor.moved_to(record)
-    return FillModel(moved, record, model._drivers, model._notes_on_learning, tuple(notes))
+    return FillModel(predictor, record, model._drivers, model._notes_on_learning, tuple(notes))
 
 
 def _check_times(predictor: Predictor, old: Record, new: Record) -> None:

@@ -3,16 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float
 
 from cgpjax.drivers.cases import Estimate
 from cgpjax.drivers.expert import Expert
 from cgpjax.filling import blend
-from cgpjax.filling.blend import LINEAR_ONLY, ByEstimate, Gate
+from cgpjax.filling.blend import LINEAR_ONLY, Gate
+from cgpjax.filling.hidden import HiddenCells
 from cgpjax.filling.kinds.limits import Limits
 from cgpjax.filling.marginal import Cells, Marginal
 from cgpjax.scoring.spread import fit_log_size
 
+_CORRECTED_LEVELS = 0, 0.25, 0.5, 0.75, 0.9, 1  # quantiles of the blend
 _BAND_PENALTY = np.array([0.1, 10, 10])  # in independent errors
 
 
@@ -22,6 +24,7 @@ class Sensor(NamedTuple):
     Attributes:
         experts: none, if the linear half does as well alone.
         gate: the weights of the linear half and of the experts.
+        correction: what is added to the blend (second row) at some of its levels (first row).
         band: the coefficients of the logarithm of a factor on the standard deviation.
         usual_log_std: about which that factor is taken.
         power: that of the band's transform.
@@ -30,6 +33,7 @@ class Sensor(NamedTuple):
 
     experts: tuple[Expert, ...] = ()
     gate: Gate = LINEAR_ONLY
+    correction: Float[np.ndarray, "2 knots"] = np.zeros((2, 1))
     band: Float[np.ndarray, "3"] = np.zeros(3)
     usual_log_std: float = 0.0
     power: float = 1.0
@@ -37,17 +41,34 @@ class Sensor(NamedTuple):
 
     def mean(self, found: Estimate, limits: Limits) -> Cells:
         """`found` has a row for each estimate, and a column for each cell."""
-        return np.sum(self.gate.weights(found.unexplained) * found.mean, axis=0).clip(*limits)
+        blended = np.sum(self.gate.weights(found.unexplained) * found.mean, axis=0).clip(*limits)
+        return (blended + np.interp(blended, *self.correction)).clip(*limits)
 
     def marginal(self, found: Estimate, limits: Limits) -> Marginal:
         std, terms = self._band_terms(found)
         std = std * np.exp(terms @ self.band)
         return Marginal.of(self.mean(found, limits), std, self.power, limits)
 
-    def with_band(
-        self, found: Estimate, measured: Cells, limits: Limits, stretch: Int[np.ndarray, "n"]
-    ) -> "Sensor":
+    def with_correction(self, hidden: HiddenCells) -> "Sensor":
+        """Learn the bias at each level, which limits and transforms cause and totals would gather.
+
+        Each bias is shrunk by its standard error over the stretches, as James and Stein's would be.
+        """
+        _, measured, found, limits, stretch = hidden
+        mean = self.mean(found, limits)
+        knots = np.unique(np.quantile(mean, _CORRECTED_LEVELS))
+        corrections = []
+        for heights in np.eye(len(knots)):
+            nearness = np.interp(mean, knots, heights)
+            by_stretch = np.bincount(stretch, nearness * (measured - mean))
+            total, variance = by_stretch.sum(), np.sum((by_stretch - by_stretch.mean()) ** 2)
+            trust = 1 - 2 * variance / total**2 if total**2 > 2 * variance > 0 else 0
+            corrections.append(trust * total / max(nearness.sum(), 1))
+        return self._replace(correction=np.array([knots, corrections]))
+
+    def with_band(self, hidden: HiddenCells) -> "Sensor":
         """Learn how the errors on hidden cells grow with what the estimates expect of them."""
+        _, measured, found, limits, stretch = hidden
         std, _ = self._band_terms(found)
         centred = self._replace(usual_log_std=np.log(std).mean())
         _, terms = centred._band_terms(found)
@@ -67,18 +88,3 @@ class Sensor(NamedTuple):
         of_experts = np.log(found.variance[1:].min(axis=0)) / 2 if self.experts else log_std
         terms = np.ones(len(mean)), log_std - self.usual_log_std, of_experts - log_std
         return np.sqrt(variance), np.column_stack(terms)
-
-
-def at_cells(estimates: list[Estimate], cells: Bool[np.ndarray, "F T"]) -> Estimate:
-    """Pick those cells out of one channel's estimates, with a row for each estimate."""
-    by_field: list[ByEstimate] = [
-        np.array([values[cells] for values in field]) for field in zip(*estimates, strict=True)
-    ]
-    return Estimate(*by_field)
-
-
-def stretch_numbers(cells: Bool[np.ndarray, "F T"], seen: Bool[np.ndarray, "T"]) -> Int[np.ndarray, "n"]:
-    """Number the hidden stretches from 0. Only a reading that stays in view ends one."""
-    hidden = cells[:, seen]
-    starts = hidden & ~np.pad(hidden, ((0, 0), (1, 0)))[:, :-1]
-    return np.cumsum(starts[hidden]) - 1

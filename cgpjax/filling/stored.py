@@ -24,6 +24,7 @@ from cgpjax.storage.archive import Arrays, Header, flatten, gather
 
 _LINEAR = {model.kind: model for model in (GaussianModel, SeriesModel)}
 _EXPERT_PARTS = {"design": Design, "target": Scale, "features": Scale, "regime": Regime}
+_SENSOR_ARRAYS = "correction", "band"
 _EXPERT_ARRAYS = "power", "weights", "variances", "importance"
 
 
@@ -46,7 +47,8 @@ def pack(predictor: Predictor, record: Record) -> tuple[Header, Arrays]:
     for name, values in ("readings", record.readings), ("channels", record.channels):
         arrays |= {name: np.nan_to_num(values), f"{name}.seen": ~np.isnan(values)}
     for d, sensor in enumerate(predictor.sensors):
-        arrays |= flatten(f"{d}.gate", sensor.gate) | {f"{d}.band": sensor.band}
+        arrays |= flatten(f"{d}.gate", sensor.gate)
+        arrays |= {f"{d}.{name}": getattr(sensor, name) for name in _SENSOR_ARRAYS}
         for number, expert in enumerate(sensor.experts):
             arrays |= _pack_expert(f"{d}.{number}", expert)
     return header, arrays
@@ -113,7 +115,8 @@ def _sensor_header(sensor: Sensor) -> Header:
 def _restore_sensor(d: int, fields: Header, arrays: Arrays) -> Sensor:
     experts = tuple(_restore_expert(f"{d}.{number}", arrays) for number in range(fields["experts"]))
     gate = gather(f"{d}.gate", Gate, arrays)
-    return Sensor(**fields | {"experts": experts, "gate": gate, "band": arrays[f"{d}.band"]})
+    own_arrays = {name: arrays[f"{d}.{name}"] for name in _SENSOR_ARRAYS}
+    return Sensor(**fields | own_arrays | {"experts": experts, "gate": gate})
 
 
 def _pack_expert(prefix: str, expert: Expert) -> Arrays:

@@ -4,10 +4,8 @@ import numpy as np
 
 from cgpjax.display import text
 from cgpjax.drivers.cases import Cases
-from cgpjax.filling.bands import HiddenCells
-from cgpjax.filling.experts import LearntExperts
+from cgpjax.filling.choose import Choice
 from cgpjax.filling.kinds.channels import ANGLE, TOTAL, Quantity
-from cgpjax.filling.sensor import Sensor
 
 Drivers = dict[str, dict[str, float]]  # for each sensor, the importance of each of its drivers
 _LEAST_LISTED, _MOST_LISTED = 0.01, 4
@@ -22,32 +20,31 @@ def describe_quantities(quantities: tuple[Quantity, ...]) -> list[str]:
     return [f"Columns: {listed} (--kind and --limits, or `kinds` and `limits`, change that)."]
 
 
-def find_drivers(cases: Cases, names: tuple[str, ...], learnt: dict[int, LearntExperts]) -> Drivers:
-    """Take each sensor's drivers from its best expert, with the most important first."""
+def find_drivers(cases: Cases, names: tuple[str, ...], choices: list[Choice]) -> Drivers:
+    """Take each sensor's drivers from its best expert, with the most important first.
+
+    Drivers that interact or overlap would sum to more than the whole, and are then scaled to it.
+    """
     drivers = {}
-    for d, own in learnt.items():
+    for d, choice in enumerate(choices):
+        if choice.tried is None:
+            continue
         y, cells = cases.readings[0, :, d], cases.scored[..., d]
-        errors = [np.mean((estimate.mean - y)[cells] ** 2) for estimate in own.estimates]
-        expert = own.experts[np.argmin(errors)]
+        errors = [estimate.mse(y, cells) for estimate in choice.tried.estimates]
+        expert = choice.tried.experts[np.argmin(errors)]
         inputs = [repr(names[j]) for j in expert.design.sensors]
         labels = [*cases.known, *inputs, *(f"earlier {name}" for name in inputs)]
-        ranked = np.argsort(-expert.importance, kind="stable")
-        drivers[names[d]] = {labels[k]: float(expert.importance[k]) for k in ranked}
+        shares = expert.importance / max(expert.importance.sum(), 1)
+        drivers[names[d]] = {labels[k]: float(shares[k]) for k in np.argsort(-shares)}
     return drivers
 
 
-def describe_blends(
-    names: tuple[str, ...], sensors: list[Sensor], hidden: list[HiddenCells], drivers: Drivers
-) -> list[str]:
+def describe_blends(names: tuple[str, ...], choices: list[Choice], drivers: Drivers) -> list[str]:
     rows = []
-    for name, sensor, own in zip(names, sensors, hidden, strict=True):
-        if name not in drivers:
-            continue
-        weight = 1 - sensor.gate.weights(own.found.unexplained)[0].mean()
-        fills = sensor.mean(own.found, own.limits), own.found.mean[0].clip(*own.limits)
-        blended, linear = (np.linalg.norm(fill - own.measured) for fill in fills)
-        ratio = blended / linear if linear else 1
-        rows.append([name, f"{weight:.0%}", f"{ratio:.2f}", _leading(drivers[name])])
+    for name, choice in zip(names, choices, strict=True):
+        if name in drivers:
+            weight = 1 - choice.sensor.gate.weights(choice.hidden.found.unexplained)[0].mean()
+            rows.append([name, f"{weight:.0%}", f"{choice.rmse_ratio:.2f}", _leading(drivers[name])])
     if not rows:
         return []
     header = ["output", "nonlinear weight", "RMSE over linear", "drivers (share of its variance)"]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from cgpjax.display import text
 from cgpjax.regression.model import Model
 from cgpjax.timeline.column import elapsed, time_index
 from cgpjax.timeline.selection import Selection
@@ -36,3 +37,16 @@ def predict_rows(model: Model, chosen: Selection) -> tuple[Float[np.ndarray, "2 
     moments = np.full((2, len(X), len(model.output_names)), np.nan)
     moments[:, complete] = model.predict(X[complete])
     return moments, notes
+
+
+def unused_readings(model: Model, chosen: Selection) -> list[str]:
+    """Say that the table's readings of the outputs play no part in a prediction, if it has any."""
+    table = chosen.table
+    held = [name for name in model.output_names if name in table.names]
+    if not any(table.kind(name) == "number" for name in held):
+        return []
+    advice = ""
+    if len(model.input_names) == 1:
+        advice = " `cgpjax fill --save` makes a model that `cgpjax fill --load` does use them with."
+    listed = text.listing([repr(name) for name in held])
+    return [f"The file's readings of {listed} are not used: only its inputs are.{advice}"]

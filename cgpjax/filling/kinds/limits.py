@@ -25,6 +25,10 @@ def find_limits(name: str, readings: Float[np.ndarray, "T"]) -> Limits:
     )
 
 
+def rests_at_any(readings: Float[np.ndarray, "T"], limits: Limits) -> bool:
+    return any(rests_at(readings, limit) for limit in limits if np.isfinite(limit))
+
+
 def rests_at(readings: Float[np.ndarray, "T"], level: float) -> bool:
     """Whether readings pile up at this level, as rain does at 0 and humidity at 100."""
     levels, counts = np.unique(readings[~np.isnan(readings)], return_counts=True)

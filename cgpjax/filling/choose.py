@@ -1,0 +1,115 @@
+"""Letting hidden stretches decide which experts each channel gets, and which of them it keeps.
+
+A light pilot expert is learnt first. Only a channel that gains much from it gets thorough ones, so
+a record that the linear half already suits takes little longer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cgpjax.filling import blend, plans
+from cgpjax.filling.experts import LearntExperts, Trainer
+from cgpjax.filling.folds import Folds
+from cgpjax.filling.forecast import Horizons
+from cgpjax.filling.hidden import HiddenCells, stretch_numbers
+from cgpjax.filling.kinds.limits import Limits, rests_at_any
+from cgpjax.filling.sensor import Sensor
+from cgpjax.prepare.transform import Powers
+
+_MOST_PROMISING = 2
+_CLEAR_GAIN = 0.85  # a blend's RMSE over the linear half's
+_LEAST_STRETCHES = 8  # on which a slight gain could be told from chance
+
+
+class Choice(NamedTuple):
+    """One channel's model, the cells on which it was judged, and the experts that were tried."""
+
+    sensor: Sensor
+    hidden: HiddenCells
+    tried: LearntExperts | None = None
+
+    @property
+    def rmse_ratio(self) -> float:
+        """The RMSE on those cells, over that of the linear half alone."""
+        _, measured, found, limits, _ = self.hidden
+        blended, linear = self.sensor.mean(found, limits), found.mean[0].clip(*limits)
+        own, rival = (np.linalg.norm(fill - measured) for fill in (blended, linear))
+        return float(own / rival) if rival else 1.0
+
+
+def choose(
+    folds: Folds,
+    trainer: Trainer | None,
+    powers: Powers,
+    limits: list[Limits],
+    horizons: Horizons,
+    for_later: bool,
+) -> list[Choice]:
+    """Without a trainer, every channel has the linear half alone."""
+
+    def blended(d: int, learnt: LearntExperts | None) -> Choice:
+        return _blended(folds, d, learnt, powers[d], limits[d])
+
+    if trainer is None:
+        return [blended(d, None) for d in range(len(limits))]
+    pilots = trainer.learn(plans.pilots(trainer.cases, horizons, for_later))
+    choices = [blended(d, pilots.get(d)) for d in range(len(limits))]
+    is_main = plans.is_main(trainer.cases, horizons)
+    sure_to_gain = [d for d in pilots if is_main[d] and choices[d].rmse_ratio < _CLEAR_GAIN]
+    unsure = {d: pilots[d] for d in pilots if is_main[d] and d not in sure_to_gain}
+    promising = _promising(folds, unsure, limits) if len(pilots) < plans.MANY_PILOTS else []
+    thorough = plans.thorough(trainer.cases, sure_to_gain, promising, powers, horizons)
+    for d, learnt in trainer.learn(thorough).items():
+        learnt.experts.extend(pilots[d].experts)
+        learnt.estimates.extend(pilots[d].estimates)
+        choices[d] = blended(d, learnt)
+    return choices
+
+
+def _promising(folds: Folds, pilots: dict[int, LearntExperts], limits: list[Limits]) -> list[int]:
+    """Return the channels that rest on a limit, and the few whose pilots best match the linear half.
+
+    Among many pilots some would do so by chance, so this is not asked of a wide record.
+    """
+    resting, ratios = [], {}
+    for d, pilot in pilots.items():
+        y, cells = folds.readings[0, :, d], folds.expert_cells(d)
+        own, rival = (found.mse(y, cells) for found in (*pilot.estimates, folds.linear.of_sensor(d)))
+        if rests_at_any(y, limits[d]):
+            resting.append(d)
+        elif own < rival and stretch_numbers(cells, ~np.isnan(y)).max() >= _LEAST_STRETCHES:
+            ratios[d] = own / rival
+    return resting + sorted(ratios, key=ratios.__getitem__)[:_MOST_PROMISING]
+
+
+def _blended(
+    folds: Folds, d: int, learnt: LearntExperts | None, power: float, limits: Limits
+) -> Choice:
+    """Keep a channel's experts only if, blended in, they surely beat the linear half alone.
+
+    A linear model cannot rest on a limit, so for a channel that does, any gain will do.
+    """
+    y, linear = folds.readings[0, :, d], folds.linear.of_sensor(d)
+    is_resting = rests_at_any(y, limits)
+    sensor = Sensor(power=1.0 if is_resting else power)
+    hidden = HiddenCells.of(y, [linear], folds.scored[..., d], limits)
+    if learnt is not None:
+        rival = HiddenCells.of(y, [linear, *learnt.estimates], folds.expert_cells(d), limits)
+        errors = rival.found.mean.clip(*limits) - rival.measured
+        evidence = errors, rival.found.unexplained, rival.stretch
+        blended = blend.cross_validated(*evidence)
+        is_better = np.linalg.norm(blended) < np.linalg.norm(errors[0])
+        is_sure = blend.is_surely_better(blended, errors[0], rival.stretch)
+        import os
+        if os.environ.get("DIAG"): print("      fold", d, len(errors), round(np.linalg.norm(blended)/np.linalg.norm(errors[0]), 3), is_sure, rival.stretch.max() + 1, np.sqrt(np.mean(errors**2, 1) / np.mean(errors[0] ** 2)).round(2))
+        if is_sure or (is_better and is_resting) or learnt.informs_others:
+            hidden = rival
+            sensor = sensor._replace(
+                experts=tuple(learnt.experts),
+                gate=blend.fit_gate(*evidence),
+                informs_others=learnt.informs_others,
+            )
+    if is_resting and hidden.cells.any():
+        sensor = sensor.with_correction(hidden)
+    return Choice(sensor.with_band(hidden) if sensor.experts else sensor, hidden, learnt)
