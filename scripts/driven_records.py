@@ -29,7 +29,9 @@ def solar(folder: Path) -> pd.DataFrame:
     power = power.set_axis(local.tz_convert("Etc/GMT+7").tz_localize(None))[local.notna()]
     weather = pd.read_parquet(f"{stem}_psm3.parquet").set_index("index").tz_localize(None)
     parts = power.rename("power"), weather[["ghi", "ghi_clear", "temp_air"]]
-    hourly = pd.concat([part.astype(float).resample("h").mean() for part in parts], axis=1, sort=True)
+    hourly = pd.concat(
+        [part.astype(float).resample("h").mean() for part in parts], axis=1, sort=True
+    )
     return _on_clock(hourly.loc["2012"], "h")
 
 

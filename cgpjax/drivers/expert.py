@@ -118,7 +118,9 @@ def learn_expert(
 
     errors = y - levels[0]
     regime = Regime.of(cases, levels[0], errors)
-    variances = residuals.fit_variances(cases.times, errors[None] / regime.factors(cases, levels[0]))
+    variances = residuals.fit_variances(
+        cases.times, errors[None] / regime.factors(cases, levels[0])
+    )
     widths = [block.shape[1] for block in design.blocks(cases)]
     importance = _importance(basis, weights[:1], X[random.choice(rows, _SHUFFLED_ROWS)], widths)
     expert = Expert(
@@ -130,7 +132,9 @@ def learn_expert(
 def _standardised(
     readings: Float[np.ndarray, "T"], power: Float[np.ndarray, "1"], scale: Scale
 ) -> Float[np.ndarray, "T"]:
-    return scale.apply(transform.forward(transform.into_domain(readings[:, None], power), power))[:, 0]
+    return scale.apply(transform.forward(transform.into_domain(readings[:, None], power), power))[
+        :, 0
+    ]
 
 
 def _training_rows(cases: Cases, d: int, design: Design) -> Int[np.ndarray, "training"]:

@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from cgpjax.drivers.cases import Cases
 from cgpjax.times.recurrence import decays, first_order
 
-_TIME_CONSTANTS = np.array([3.0, 12, 48, 192, 768])  # steps
+_TIME_CONSTANTS = np.array([3.0, 12, 48, 192])  # steps
 _LEAST_SPAN = 16  # time constants, for a record to show a kernel's effect
 _SHIFTS = 0, -1, 1  # steps
 _COLUMN_STEP = 16  # columns of zeros bring their number to a multiple, to share compiled programs

@@ -61,7 +61,8 @@ def learn_kernel(
         state = _step(state, X[batch], y[batch], extra.astype(np.float32), np.float32(rate))
     params = MaternSum(*(np.exp(logs, dtype=float) for logs in state.logs))
     return params._replace(
-        inverse_length=_FINER * params.inverse_length, noise=_NOISIER * (params.noise + _LEAST_NOISE)
+        inverse_length=_FINER * params.inverse_length,
+        noise=_NOISIER * (params.noise + _LEAST_NOISE),
     )
 
 

@@ -1,13 +1,12 @@
 """Calibrating the channels' bands on hidden cells, and learning how their errors depend."""
 
-
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from numpy.random import default_rng
 from scipy.special import stdtrit
 
 from cgpjax.drivers import residuals
-from cgpjax.filling.hidden import HiddenCells
+from cgpjax.filling.hidden import HiddenCells, blocks
 from cgpjax.filling.predictor import Dependence
 from cgpjax.filling.sensor import Sensor
 from cgpjax.prepare.scaling import correlation
@@ -30,8 +29,9 @@ def calibrate(sensors: list[Sensor], hidden: list[HiddenCells]) -> list[Sensor]:
     for _ in range(_ROUNDS):
         factors = widening(scores(sensors, hidden))
         sensors = [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
-    stretches = np.array([max(own.stretch.max(initial=0) + 1, _LEAST_FREEDOM) for own in hidden])
-    factors = stdtrit(stretches, 0.975) / Z95
+    z = scores(sensors, hidden)
+    freedom = [_degrees_of_freedom(z[own.cells, d], own.stretch) for d, own in enumerate(hidden)]
+    factors = stdtrit(np.maximum(freedom, _LEAST_FREEDOM), 0.975) / Z95
     return [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
 
 
@@ -60,3 +60,9 @@ def learn_dependence(times: Float[np.ndarray, "T"], z: Float[np.ndarray, "F T m"
     sizes, directions = np.linalg.eigh(pairwise)  # pairs from different rows need not agree
     positive = directions * sizes.clip(1e-3) @ directions.T
     return Dependence(variances / variances.sum(axis=1, keepdims=True), correlation(positive))
+
+
+def _degrees_of_freedom(z: Float[np.ndarray, "n"], stretch: Int[np.ndarray, "n"]) -> float:
+    """Count the independent blocks of errors, as Kish's effective sample size by their lengths."""
+    lengths = np.bincount(blocks(np.nan_to_num(z), stretch))
+    return lengths.sum() ** 2 / max(lengths @ lengths, 1)

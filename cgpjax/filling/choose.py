@@ -75,7 +75,9 @@ def _promising(folds: Folds, pilots: dict[int, LearntExperts], limits: list[Limi
     resting, ratios = [], {}
     for d, pilot in pilots.items():
         y, cells = folds.readings[0, :, d], folds.expert_cells(d)
-        own, rival = (found.mse(y, cells) for found in (*pilot.estimates, folds.linear.of_sensor(d)))
+        own, rival = (
+            found.mse(y, cells) for found in (*pilot.estimates, folds.linear.of_sensor(d))
+        )
         if rests_at_any(y, limits[d]):
             resting.append(d)
         elif own < rival and stretch_numbers(cells, ~np.isnan(y)).max() >= _LEAST_STRETCHES:
@@ -92,7 +94,7 @@ def _blended(
     """
     y, linear = folds.readings[0, :, d], folds.linear.of_sensor(d)
     is_resting = rests_at_any(y, limits)
-    sensor = Sensor(power=1.0 if is_resting else power)
+    sensor = Sensor(power=1.0 if is_resting else power, rests=is_resting)
     hidden = HiddenCells.of(y, [linear], folds.scored[..., d], limits)
     if learnt is not None:
         rival = HiddenCells.of(y, [linear, *learnt.estimates], folds.expert_cells(d), limits)
@@ -101,8 +103,6 @@ def _blended(
         blended = blend.cross_validated(*evidence)
         is_better = np.linalg.norm(blended) < np.linalg.norm(errors[0])
         is_sure = blend.is_surely_better(blended, errors[0], rival.stretch)
-        import os
-        if os.environ.get("DIAG"): print("      fold", d, len(errors), round(np.linalg.norm(blended)/np.linalg.norm(errors[0]), 3), is_sure, rival.stretch.max() + 1, np.sqrt(np.mean(errors**2, 1) / np.mean(errors[0] ** 2)).round(2))
         if is_sure or (is_better and is_resting) or learnt.informs_others:
             hidden = rival
             sensor = sensor._replace(

@@ -28,7 +28,9 @@ def estimate(model: Model, X: Times, Y: Channels) -> Estimate:
     return from_moments(model, given_the_others(readings, mean, variance, noise))
 
 
-def estimate_hidden(model: Model, X: Times, Y: Channels, hidden: Bool[np.ndarray, "T m"]) -> Estimate:
+def estimate_hidden(
+    model: Model, X: Times, Y: Channels, hidden: Bool[np.ndarray, "T m"]
+) -> Estimate:
     """Estimate the gaps that there would be, were those readings hidden."""
     moved = moved_to(model, X, np.where(hidden, np.nan, Y))
     return from_moments(model, transformed_moments(moved, X, noise=True))

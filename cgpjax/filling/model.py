@@ -75,7 +75,9 @@ class FillModel(FittedModel):
 
     def means(self, period: str, samples: int = 500, key: KeyOrSeed = 0) -> pd.DataFrame:
         """As `totals`, with each column's "mean". An angle's is the direction of the mean vector."""
-        return periods.by_period(self._posterior, period, False, samples, default_rng(key_bits(key)))
+        return periods.by_period(
+            self._posterior, period, False, samples, default_rng(key_bits(key))
+        )
 
     def surprise(self) -> pd.DataFrame:
         """Return how far each reading is from what all the others say, in standard deviations."""

@@ -28,7 +28,9 @@ def without_outvoted(
     if not outvoted.any():
         return model, record, []
     record = record._replace(channels=np.where(outvoted, np.nan, record.channels))
-    cells = [f"{model.output_names[d]!r} at {record.times[row]}" for row, d in np.argwhere(outvoted)]
+    cells = [
+        f"{model.output_names[d]!r} at {record.times[row]}" for row, d in np.argwhere(outvoted)
+    ]
     note = (
         "Kept, but not used to fill other columns, since the other sensors contradict them: "
         f"{text.listing(cells, 3)}."
@@ -36,7 +38,9 @@ def without_outvoted(
     return linear.moved_to(model, record.time_column.values, record.channels), record, [note]
 
 
-def _find(model: Model, record: Record, quantities: tuple[Quantity, ...]) -> Bool[np.ndarray, "T m"]:
+def _find(
+    model: Model, record: Record, quantities: tuple[Quantity, ...]
+) -> Bool[np.ndarray, "T m"]:
     Y = record.channels
     seen = ~np.isnan(Y)
     # Peaks are the nature of a skewed sensor, and of one that rests on a limit, such as rain.

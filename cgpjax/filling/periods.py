@@ -27,7 +27,9 @@ def by_period(
     if len(absent_rows(record.times[own_rows], restore=None)[0]):
         warn("Rows are absent, and count for nothing; add them with --restore, or restore=True.")
 
-    def reduce(values: Float[np.ndarray, "... T"], quantity: Quantity) -> Float[np.ndarray, "... P"]:
+    def reduce(
+        values: Float[np.ndarray, "... T"], quantity: Quantity
+    ) -> Float[np.ndarray, "... P"]:
         if quantity.kind == ANGLE:
             vectors = angles.to_vector(values, quantity.high - quantity.low)
             sums = np.add.reduceat(vectors, firsts, axis=-2)

@@ -61,7 +61,9 @@ class GapPosterior:
             gaps, quantity = self._is_gap(column), self.predictor.quantities[column]
             own = self.mean[gaps, column] + np.quantile(deviations, level, axis=0)
             is_angle = quantity.kind == ANGLE
-            values[gaps, column] = angles.wrap(own, quantity.low, quantity.high) if is_angle else own
+            values[gaps, column] = (
+                angles.wrap(own, quantity.low, quantity.high) if is_angle else own
+            )
         return np.where(np.isnan(self.record.readings), values, self.record.readings)
 
     def draws(self, samples: int, random: Generator) -> Iterator[Float[np.ndarray, "batch T n"]]:

@@ -15,6 +15,7 @@ from cgpjax.filling.marginal import Cells, Marginal
 from cgpjax.scoring.spread import fit_log_size
 
 _CORRECTED_LEVELS = 0, 0.25, 0.5, 0.75, 0.9, 1  # quantiles of the blend
+_MARGIN = 0.5  # standard deviations
 _BAND_PENALTY = np.array([0.1, 10, 10])  # in independent errors
 
 
@@ -28,6 +29,7 @@ class Sensor(NamedTuple):
         band: the coefficients of the logarithm of a factor on the standard deviation.
         usual_log_std: about which that factor is taken.
         power: that of the band's transform.
+        rests: its readings pile up on a limit.
         informs_others: its first expert, not the linear half, estimates it as an input.
     """
 
@@ -37,6 +39,7 @@ class Sensor(NamedTuple):
     band: Float[np.ndarray, "3"] = np.zeros(3)
     usual_log_std: float = 0.0
     power: float = 1.0
+    rests: bool = False
     informs_others: bool = False
 
     def mean(self, found: Estimate, limits: Limits) -> Cells:
@@ -47,7 +50,12 @@ class Sensor(NamedTuple):
     def marginal(self, found: Estimate, limits: Limits) -> Marginal:
         std, terms = self._band_terms(found)
         std = std * np.exp(terms @ self.band)
-        return Marginal.of(self.mean(found, limits), std, self.power, limits)
+        mean = self.mean(found, limits)
+        if not self.rests:  # a mean on a limit would claim that the reading is surely there
+            low, high = limits
+            margin = np.minimum(_MARGIN * std, (high - low) / 2)
+            mean = mean.clip((low if self.power == 1 else max(low, 0)) + margin, high - margin)
+        return Marginal.of(mean, std, self.power, limits)
 
     def with_correction(self, hidden: HiddenCells) -> "Sensor":
         """Learn the bias at each level, which limits and transforms cause and totals would gather.

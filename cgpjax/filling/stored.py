@@ -108,6 +108,7 @@ def _sensor_header(sensor: Sensor) -> Header:
         "experts": len(sensor.experts),
         "usual_log_std": float(sensor.usual_log_std),
         "power": float(sensor.power),
+        "rests": sensor.rests,
         "informs_others": sensor.informs_others,
     }
 

@@ -44,7 +44,9 @@ def describe_blends(names: tuple[str, ...], choices: list[Choice], drivers: Driv
     for name, choice in zip(names, choices, strict=True):
         if name in drivers:
             weight = 1 - choice.sensor.gate.weights(choice.hidden.found.unexplained)[0].mean()
-            rows.append([name, f"{weight:.0%}", f"{choice.rmse_ratio:.2f}", _leading(drivers[name])])
+            rows.append(
+                [name, f"{weight:.0%}", f"{choice.rmse_ratio:.2f}", _leading(drivers[name])]
+            )
     if not rows:
         return []
     header = ["output", "nonlinear weight", "RMSE over linear", "drivers (share of its variance)"]
@@ -53,7 +55,9 @@ def describe_blends(names: tuple[str, ...], choices: list[Choice], drivers: Driv
 
 
 def _leading(importances: dict[str, float]) -> str:
-    listed = [f"{name} {share:.0%}" for name, share in importances.items() if share >= _LEAST_LISTED]
+    listed = [
+        f"{name} {share:.0%}" for name, share in importances.items() if share >= _LEAST_LISTED
+    ]
     return ", ".join(listed[:_MOST_LISTED]) or "none found"
 
 

@@ -103,7 +103,13 @@ def fill_table(
     gaps = np.isnan(readings)
     notes += rows.notes + _describe_empty(record, chosen.outputs)
     return Filled(
-        chosen, rows, model, readings, np.where(gaps, values, readings), np.where(gaps, std, 0), notes
+        chosen,
+        rows,
+        model,
+        readings,
+        np.where(gaps, values, readings),
+        np.where(gaps, std, 0),
+        notes,
     )
 
 

@@ -80,7 +80,9 @@ def learn_and_try(
     return TriedModel(model, holdout.on_rows(model, inputs.values, outputs.values))
 
 
-def read_data(X: ArrayLike | Columns, Y: ArrayLike | Columns, log: bool | None) -> tuple[Columns, Columns]:
+def read_data(
+    X: ArrayLike | Columns, Y: ArrayLike | Columns, log: bool | None
+) -> tuple[Columns, Columns]:
     """Return the rows that have their inputs. Those with no value still show the gaps' lengths."""
     inputs, outputs = checks.read(X, "X"), checks.read(Y, "Y")
     placed = checks.placed_rows(inputs, outputs)

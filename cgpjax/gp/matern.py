@@ -34,7 +34,9 @@ def covariance(
     total = 1 + (A * params.slope[None] ** 2) @ B.T
     for inverse_length, variance in zip(params.inverse_length, params.variance, strict=True):
         a, b = A * inverse_length[None], B * inverse_length[None]
-        squared_distance = jnp.sum(a**2, axis=1)[:, None] + jnp.sum(b**2, axis=1)[None] - 2 * a @ b.T
+        squared_distance = (
+            jnp.sum(a**2, axis=1)[:, None] + jnp.sum(b**2, axis=1)[None] - 2 * a @ b.T
+        )
         total += variance * _matern(squared_distance)
     return total
 

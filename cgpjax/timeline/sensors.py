@@ -14,7 +14,12 @@ _MOST_LISTED = 12  # columns, in a note
 
 
 def find_sensors(
-    table: Table, inputs: Names, outputs: Names, by: str | None, sensors_only: bool, learnt: bool = False
+    table: Table,
+    inputs: Names,
+    outputs: Names,
+    by: str | None,
+    sensors_only: bool,
+    learnt: bool = False,
 ) -> Selection:
     """Choose what is not named, and say so in the notes.
 
