@@ -52,7 +52,7 @@ def _inspect(command: ArgumentParser) -> None:
 
 
 def _example(command: ArgumentParser) -> None:
-    command.add_argument("name", choices=["station", "sensors", "plant"])
+    command.add_argument("name", choices=["station", "shop", "sensors", "plant"])
 
 
 def _fit(command: ArgumentParser) -> None:

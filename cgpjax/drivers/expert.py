@@ -98,7 +98,7 @@ def learn_expert(
     X = features.apply(X)
 
     scored = cases.scored[:, :, d]
-    is_reserved = scored.any(axis=0)
+    is_reserved = np.asarray(scored.any(axis=0))
     rows = _training_rows(cases, d, design)
     if is_reserved[rows].all():
         rows = np.flatnonzero(~np.isnan(y))
@@ -111,7 +111,7 @@ def learn_expert(
     weights = fit_weights(basis, cases.times, X, y, rows, hidden, random)
     levels = np.full(scored.shape, np.nan)
     levels[used] = basis.predict(X, weights)
-    for fold, own_weights in zip(folds, weights[1:], strict=True):
+    for fold, own_weights in zip(folds.tolist(), weights[1:], strict=True):
         if len(design.sensors):  # the fold may hide them too
             own_X = features.apply(design.features(cases, fold)[scored[fold]])
             levels[fold, scored[fold]] = basis.predict(own_X, own_weights[None])[0]

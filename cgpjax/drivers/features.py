@@ -27,7 +27,7 @@ class Design(NamedTuple):
 
     @classmethod
     def of(cls, sensors: Int[np.ndarray, "inputs"], rows: int) -> "Design":
-        return cls(sensors, _TIME_CONSTANTS[_LEAST_SPAN * _TIME_CONSTANTS <= rows])
+        return cls(sensors, _TIME_CONSTANTS[rows >= _LEAST_SPAN * _TIME_CONSTANTS])
 
     def features(self, cases: Cases, case: int = 0) -> Float[np.ndarray, "T D"]:
         blocks = self.blocks(cases, case)

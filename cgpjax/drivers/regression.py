@@ -57,7 +57,7 @@ def fit_weights(
     random: Generator,
 ) -> Float[np.ndarray, "F M"]:
     """Return the weights for each case, from those of the sorted `rows` that it does not hide."""
-    prior = basis.kernel.noise * basis.at(basis.inducing)
+    prior = float(basis.kernel.noise) * basis.at(basis.inducing)
     correlation = _error_correlation(basis, prior, X, y, rows, random)
     previous = np.append(rows[0], rows[:-1])
     kept = correlation ** np.maximum(times[rows] - times[previous], 1)

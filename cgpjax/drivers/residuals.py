@@ -20,7 +20,7 @@ def fit_variances(times: Float[np.ndarray, "T"], errors: Float[np.ndarray, "F T"
     """Match the errors' variogram, by least squares with no negative variance. NaN is a gap."""
     total = max(np.nanmean(errors**2), _TINY)
     equations, sides = [np.ones(1 + len(TIME_CONSTANTS))], [total]
-    for lag in _LAGS[_LAGS < len(times)]:
+    for lag in _LAGS[len(times) > _LAGS]:
         halved_squares = (errors[:, lag:] - errors[:, :-lag]) ** 2 / 2
         cases, rows = np.nonzero(~np.isnan(halved_squares))
         if len(rows) < _LEAST_PAIRS:

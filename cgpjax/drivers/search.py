@@ -59,7 +59,7 @@ def learn_kernel(
         extra = np.where(np.arange(size) < len(training), _LEAST_NOISE, _PADDING_NOISE)
         rate = _RATE * min(1, 2 * (1 - step / effort.steps))
         state = _step(state, X[batch], y[batch], extra.astype(np.float32), np.float32(rate))
-    params = MaternSum(*(np.exp(logs, dtype=float) for logs in state.logs))
+    params = MaternSum(*(np.exp(np.asarray(logs, float)) for logs in state.logs))
     return params._replace(
         inverse_length=_FINER * params.inverse_length,
         noise=_NOISIER * (params.noise + _LEAST_NOISE),
@@ -120,5 +120,5 @@ def _step(
     new = _DescentState(logs, adam, usual_mse)
 
     # A batch whose covariance does not factor is skipped.
-    is_finite = jnp.isfinite(optax.global_norm(relative))
+    is_finite = jnp.isfinite(optax.tree.norm(relative))
     return jax.tree.map(lambda now, before: jnp.where(is_finite, now, before), new, state)

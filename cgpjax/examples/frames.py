@@ -1,5 +1,6 @@
 """Generated data frames, for the manual and `cgpjax example`."""
 
+from functools import partial
 from itertools import product
 
 import jax
@@ -43,25 +44,14 @@ def station(days: int = 60, seed: int = 0, gaps: bool = True) -> pd.DataFrame:
     rows = 24 * days
     hours = np.arange(rows)
 
-    def drift(memory: float) -> Float[np.ndarray, "T"]:
-        """Draw an AR(1) process of unit variance, with a time constant of so many hours."""
-        kept = np.exp(-1 / memory)
-        shocks = random.normal(size=rows + _BURN_IN)
-        return lfilter([np.sqrt(1 - kept**2)], [1, -kept], shocks)[_BURN_IN:]
-
-    def lagged(values: Float[np.ndarray, "T"], lag: float) -> Float[np.ndarray, "T"]:
-        """Smooth exponentially, starting from the first value."""
-        start = [values[0] * (1 - 1 / lag)]
-        smoothed, _ = lfilter([1 / lag], [1, 1 / lag - 1], values, zi=start)
-        return smoothed
-
+    drift = partial(_drift, random, rows)
     sun = (1 + 0.4 * drift(40)) * np.cos(2 * np.pi * (hours - 14) / 24)
     front = drift(60)
     air = 12 + 4 * sun + 3 * front + 0.6 * drift(4)
     true = {
-        "air": lagged(air, 1.3),
-        "wall": 3 + lagged(0.8 * air + 1.5 * sun, 4) + 0.4 * drift(30),
-        "humidity": 62 - 2.2 * lagged(air - 12, 1.6) + 2 * front + 2 * drift(12),
+        "air": _lagged(air, 1.3),
+        "wall": 3 + _lagged(0.8 * air + 1.5 * sun, 4) + 0.4 * drift(30),
+        "humidity": 62 - 2.2 * _lagged(air - 12, 1.6) + 2 * front + 2 * drift(12),
         "dust": 20 * np.exp(0.45 * front - 0.3 * sun + 0.25 * drift(8)),
     }
     frame = pd.DataFrame(true) + random.normal(size=(rows, 4)) * [0.15, 0.1, 0.6, 0.3]
@@ -71,6 +61,36 @@ def station(days: int = 60, seed: int = 0, gaps: bool = True) -> pd.DataFrame:
             frame.iloc[start : start + length, sensor] = np.nan
     frame.insert(0, "time", pd.date_range("2024-04-01", periods=rows, freq="h"))
     return frame.round(dict.fromkeys(true, 2))
+
+
+def shop(days: int = 56, seed: int = 0, gaps: bool = True) -> pd.DataFrame:
+    """Return hourly times, a shop's visitors and power, and the air's temperature.
+
+    The shop opens from 8 to 20, is busiest on Saturdays and closes on Sundays. It heats in the cold
+    and cools in the heat. With `gaps`, the visitors lack three days and the power two.
+    """
+    random = np.random.default_rng(seed)
+    rows = 24 * days
+    drift = partial(_drift, random, rows)
+    times = pd.date_range("2024-04-01", periods=rows, freq="h")
+    hour, weekday = times.hour.to_numpy(), times.day_of_week.to_numpy()
+
+    air = 16 + 5 * drift(70) + 5 * np.cos(2 * np.pi * (hour - 15) / 24) + 0.5 * drift(4)
+    is_open = (hour >= 8) & (hour < 20) & (weekday < 6)
+    rushes = np.exp(-((hour - 12.5) ** 2) / 3) + 1.3 * np.exp(-((hour - 17.5) ** 2) / 3)
+    usual = np.where(weekday == 5, 190 * np.exp(-((hour - 12) ** 2) / 18), 25 + 70 * rushes)
+    visitors = random.poisson(is_open * usual * np.exp(0.1 * drift(30) + 0.015 * (air - 16)))
+    indoors = _lagged(air, 5)
+    climate = 1.2 * np.maximum(14 - indoors, 0) + 2.5 * np.maximum(indoors - 19, 0)
+    power = 12 + 18 * is_open + (0.4 + is_open) * climate + 0.8 * drift(12)
+
+    frame = pd.DataFrame({"visitors": visitors, "power": power, "air": air}, dtype=float)
+    if gaps:
+        for column, start, length in ("visitors", 0.57, 72), ("power", 0.8, 48):
+            first = int(start * rows)
+            frame.loc[first : first + length - 1, column] = np.nan
+    frame.insert(0, "time", times)
+    return frame.round({"power": 1, "air": 1})
 
 
 def plant(rows: int = 300, seed: int = 0, size: float = 2) -> pd.DataFrame:
@@ -85,3 +105,17 @@ def plant(rows: int = 300, seed: int = 0, size: float = 2) -> pd.DataFrame:
     y = plants.nltv(u, jax.random.key(seed))
     record = np.column_stack([np.arange(rows), u, y])
     return pd.DataFrame(record, columns=["time", "u1", "u2", "y1", "y2"]).round(4)
+
+
+def _drift(random: np.random.Generator, rows: int, memory: float) -> Float[np.ndarray, "T"]:
+    """Draw an AR(1) process of unit variance, with a time constant of so many rows."""
+    kept = np.exp(-1 / memory)
+    shocks = random.normal(size=rows + _BURN_IN)
+    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], shocks)[_BURN_IN:]
+
+
+def _lagged(values: Float[np.ndarray, "T"], lag: float) -> Float[np.ndarray, "T"]:
+    """Smooth exponentially, starting from the first value."""
+    start = [values[0] * (1 - 1 / lag)]
+    smoothed, _ = lfilter([1 / lag], [1, 1 / lag - 1], values, zi=start)
+    return smoothed

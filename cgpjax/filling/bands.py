@@ -6,7 +6,7 @@ from numpy.random import default_rng
 from scipy.special import stdtrit
 
 from cgpjax.drivers import residuals
-from cgpjax.filling.hidden import HiddenCells, blocks
+from cgpjax.filling.hidden import HiddenCells
 from cgpjax.filling.predictor import Dependence
 from cgpjax.filling.sensor import Sensor
 from cgpjax.prepare.scaling import correlation
@@ -29,8 +29,7 @@ def calibrate(sensors: list[Sensor], hidden: list[HiddenCells]) -> list[Sensor]:
     for _ in range(_ROUNDS):
         factors = widening(scores(sensors, hidden))
         sensors = [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
-    z = scores(sensors, hidden)
-    freedom = [_degrees_of_freedom(z[own.cells, d], own.stretch) for d, own in enumerate(hidden)]
+    freedom = [_effective_stretches(own.stretch) for own in hidden]
     factors = stdtrit(np.maximum(freedom, _LEAST_FREEDOM), 0.975) / Z95
     return [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
 
@@ -62,7 +61,7 @@ def learn_dependence(times: Float[np.ndarray, "T"], z: Float[np.ndarray, "F T m"
     return Dependence(variances / variances.sum(axis=1, keepdims=True), correlation(positive))
 
 
-def _degrees_of_freedom(z: Float[np.ndarray, "n"], stretch: Int[np.ndarray, "n"]) -> float:
-    """Count the independent blocks of errors, as Kish's effective sample size by their lengths."""
-    lengths = np.bincount(blocks(np.nan_to_num(z), stretch))
+def _effective_stretches(stretch: Int[np.ndarray, "n"]) -> float:
+    """Return Kish's effective sample size, in which a few long stretches outweigh many short."""
+    lengths = np.bincount(stretch)
     return lengths.sum() ** 2 / max(lengths @ lengths, 1)

@@ -10,7 +10,6 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import softmax
 
-from cgpjax.filling.hidden import blocks
 from cgpjax.optim.lbfgs import descend
 
 ByEstimate = Float[np.ndarray, "E n"]  # the linear half's first
@@ -71,7 +70,7 @@ def cross_validated(
     errors: ByEstimate, unexplained: ByEstimate, stretch: Int[np.ndarray, "n"]
 ) -> Float[np.ndarray, "n"]:
     """Return the errors of the blend, each under a gate that was fitted without its block."""
-    groups = blocks(errors[0], stretch) % _GROUPS
+    groups = _blocks(errors[0], stretch) % _GROUPS
     blended = errors.mean(axis=0)  # if there is only one group
     for group in range(groups.max() + 1 if groups.any() else 0):
         own, rest = groups == group, groups != group
@@ -86,7 +85,7 @@ def is_surely_better(
     """Compare squared errors by a paired t statistic, over blocks that are nearly independent."""
     size = max(np.abs(rival).max(), 1e-300)
     errors, rival = errors / size, rival / size
-    gains = np.bincount(blocks(rival, stretch), rival**2 - errors**2)
+    gains = np.bincount(_blocks(rival, stretch), rival**2 - errors**2)
     standard_error = np.sqrt(len(gains)) * gains.std()
     least_gain = min(_LEAST_GAIN + _GAIN_BY_CHANCE / len(gains), _SURE_GAIN) * (rival @ rival)
     return bool(gains.sum() > max(_LEAST_T * standard_error, least_gain))
@@ -95,3 +94,12 @@ def is_surely_better(
 def effective_count(stretch: Int[np.ndarray, "n"]) -> float:
     """The errors in a stretch are alike, so it counts as the square root of its length."""
     return np.sqrt(np.bincount(stretch)).sum()
+
+
+def _blocks(errors: Float[np.ndarray, "n"], stretch: Int[np.ndarray, "n"]) -> Int[np.ndarray, "n"]:
+    """Cut the stretches into blocks of twice the errors' correlation length, and number those."""
+    correlation = np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300), 0, 0.9999)
+    length = 2 * (1 + correlation) / (1 - correlation)
+    place = np.arange(len(stretch)) - np.searchsorted(stretch, stretch)
+    starts = (np.diff(place // length, prepend=0) != 0) | (place == 0)
+    return np.cumsum(starts) - 1

@@ -68,7 +68,7 @@ def choose(
 
 
 def _promising(folds: Folds, pilots: dict[int, LearntExperts], limits: list[Limits]) -> list[int]:
-    """Return the channels that rest on a limit, and the few whose pilots best match the linear half.
+    """Return the channels that rest on a limit, and the few whose pilots do best.
 
     Among many pilots some would do so by chance, so this is not asked of a wide record.
     """

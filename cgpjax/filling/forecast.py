@@ -52,19 +52,16 @@ def find_horizons(record: Record, ahead: int) -> Horizons:
 def plan_backtests(record: Record, horizons: Horizons, first_row: int = 0) -> list[Backtest]:
     """Lay backtests end to end in the record's last quarter, from `first_row` on at the earliest.
 
-    A horizon that is longer than that quarter is cut to it.
+    A horizon that is longer than that room is cut to it.
     """
     last_end = len(record.times) - horizons.max()
-    quarter = int(_TESTED_SHARE * last_end)
-    horizons = np.minimum(horizons, quarter)
-    if not horizons.any():
+    room = min(int(_TESTED_SHARE * last_end), last_end - first_row)
+    if room < 1 or not horizons.any():
         return []
-    room = min(quarter, last_end - first_row)
+    horizons = np.minimum(horizons, room)
     work = (_CONTEXT + horizons.max()) * len(horizons) ** 3
     affordable = max(min(_MOST_CELLS // record.channels.size, _MOST_WORK // work), 1)
     count = min(room // horizons.max(), _MOST_BACKTESTS, affordable)
-    if count < 1:
-        return []
     ends = last_end - np.arange(count) * room // count
     rows = min(_CONTEXT + horizons.max(), ends.min())
     # The one row beyond the end is there for the experts, which look a step ahead.
@@ -122,7 +119,7 @@ def _repeat(
     period: float,
 ) -> Float[np.ndarray, "wanted"]:
     """Repeat the last period before the wanted rows, or with a period of zero the last reading."""
-    origin = max(np.argmax(wanted) - 1, 0)
+    origin = max(int(np.argmax(wanted)) - 1, 0)
     earlier = np.full(wanted.sum(), times[origin])
     if period:
         earlier = times[wanted] - period * np.ceil((times[wanted] - times[origin]) / period)

@@ -46,12 +46,3 @@ def stretch_numbers(
     hidden = cells[:, seen]
     starts = hidden & ~np.pad(hidden, ((0, 0), (1, 0)))[:, :-1]
     return np.cumsum(starts[hidden]) - 1
-
-
-def blocks(errors: Float[np.ndarray, "n"], stretch: Int[np.ndarray, "n"]) -> Int[np.ndarray, "n"]:
-    """Cut the stretches into blocks of twice the errors' correlation length, and number those."""
-    correlation = np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300), 0, 0.9999)
-    length = 2 * (1 + correlation) / (1 - correlation)
-    place = np.arange(len(stretch)) - np.searchsorted(stretch, stretch)
-    starts = (np.diff(place // length, prepend=0) != 0) | (place == 0)
-    return np.cumsum(starts) - 1

@@ -1,4 +1,4 @@
-"""Learning a fill model: the linear half, the experts, and the blend that hidden stretches choose."""
+"""Learning a fill model: the linear half, the experts, and their blend."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +15,9 @@ from cgpjax.filling.experts import Trainer
 from cgpjax.filling.folds import Folds, longer_stretches, make_folds
 from cgpjax.filling.hidden import HiddenCells
 from cgpjax.filling.kinds.channels import (
+    TOTAL,
     GivenLimits,
+    Quantity,
     channel_limits,
     channel_names,
     find_quantity,
@@ -63,7 +65,7 @@ def learn(
     Columns(record.readings, names, "Y").require_values(2)
     pairs = zip(names, record.readings.T, strict=True)
     quantities = tuple(find_quantity(name, own, how.kinds, how.limits) for name, own in pairs)
-    past = slice(len(record.times) - ahead)
+    past = np.arange(len(record.times) - ahead)
     timing = _timing(record.take(past), switches)
     record, faults = with_channels(record, quantities, timing, how.screen)
     channels = Columns(record.channels, channel_names(quantities), "Y")
@@ -101,7 +103,7 @@ def learn(
     drivers = summary.find_drivers(cases, channels.names, choices)
     notes = (
         *summary.describe_blends(channels.names, choices, drivers),
-        *verdict(tried, channels, screening_notes),
+        *verdict(tried, channels, screening_notes, _matters(record, quantities, how.for_later)),
     )
     forecasts = means[folds.of_stretches.stop :]
     on_record += forecast.judge(record, channels.names, horizons, backtests, forecasts)
@@ -141,3 +143,13 @@ def _trial(
         lines = baselines.interpolation(times, Y, folds.scored[case])
         trials.append(Trial.of(~np.isnan(means[case]), Y, means[case], lines, covered[case]))
     return Trial.join(trials)
+
+
+def _matters(
+    record: Record, quantities: tuple[Quantity, ...], for_later: bool
+) -> Bool[np.ndarray, "m"]:
+    """Flag the channels that are to be filled. A meter's readings pin its fills, so not a rate."""
+    has_gaps = np.isnan(record.readings).any(axis=0)
+    is_filled = has_gaps | for_later | ~has_gaps.any()
+    is_total = np.array([quantity.kind == TOTAL for quantity in quantities])
+    return np.repeat(is_filled & ~is_total, [len(quantity.channels) for quantity in quantities])

@@ -74,7 +74,7 @@ class FillModel(FittedModel):
         return periods.by_period(self._posterior, period, True, samples, default_rng(key_bits(key)))
 
     def means(self, period: str, samples: int = 500, key: KeyOrSeed = 0) -> pd.DataFrame:
-        """As `totals`, with each column's "mean". An angle's is the direction of the mean vector."""
+        """As `totals`, with each column's "mean". An angle's is that of its vectors."""
         return periods.by_period(
             self._posterior, period, False, samples, default_rng(key_bits(key))
         )

@@ -36,7 +36,7 @@ def pilots(cases: Cases, horizons: Horizons, for_later: bool) -> list[ExpertPlan
     effort = LIGHT if is_wanted.sum() < MANY_PILOTS else SLIGHT
     return [
         ExpertPlan(d, 0, _mostly_present(cases, d, horizons), 1.0, effort)
-        for d in np.flatnonzero(is_wanted)
+        for d in np.flatnonzero(is_wanted).tolist()
     ]
 
 
@@ -91,7 +91,7 @@ def _kinds(
 
 
 def _presence(cases: Cases, d: int, horizons: Horizons) -> Float[np.ndarray, "m"]:
-    """Return the share of the gaps of d, or if less of its forecast, in which each channel is there.
+    """Return the share of d's gaps, or if less of its forecast, in which each channel is there.
 
     It is negative for d itself and for a constant. A few gaps say nothing, and are passed over.
     """

@@ -37,17 +37,21 @@ class Record(NamedTuple):
         dated = isinstance(self.times, pd.DatetimeIndex)
         return Columns(seconds(self.times)[:, None], (str(self.times.name),), "X", dated)
 
+    @property
+    def tables(self) -> tuple[np.ndarray, ...]:
+        return self.readings, self.channels, self.switches, self.too_long
+
     def take(self, rows: slice | Int[np.ndarray, "taken"]) -> "Record":
-        return Record(self.times[rows], *(values[rows] for values in self[1:-1]))
+        return Record._make([self.times[rows], *(values[rows] for values in self.tables), 0])
 
     def after(self, earlier: "Record") -> "Record":
         """Return this record with the earlier one as its history."""
         times = earlier.times
         if isinstance(times, pd.DatetimeIndex):
             times = times.tz_convert(self.times.tz) if times.tz else times
-        joined = map(np.concatenate, zip(earlier[1:-1], self[1:-1], strict=True))
+        joined = map(np.concatenate, zip(earlier.tables, self.tables, strict=True))
         times = times.append(self.times).rename(self.times.name)
-        return Record(times, *joined)._replace(history=len(earlier.times))
+        return Record._make([times, *joined, len(earlier.times)])
 
 
 class Timing(NamedTuple):
@@ -81,7 +85,8 @@ def with_channels(
     steps = timing.steps(record)
     pairs = zip(quantities, record.readings.T, strict=True)
     values = np.hstack([quantity.encode(steps, readings) for quantity, readings in pairs])
-    channels, faults = Columns(values, channel_names(quantities), "Y"), []
+    channels = Columns(values, channel_names(quantities), "Y")
+    faults: list[str] = []
     if screen:
         channels, faults = screening.without_faults(record.time_column, channels)
     return record._replace(channels=channels.values), faults

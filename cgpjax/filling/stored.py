@@ -88,7 +88,7 @@ def restore(header: Header, arrays: Arrays) -> tuple[Predictor, Record]:
 def _check_shapes(predictor: Predictor, record: Record) -> None:
     rows, columns, channels = len(record.times), len(predictor.quantities), len(predictor.sensors)
     widths = columns, channels, len(predictor.timing.switches), columns
-    shapes = [np.shape(values) for values in record[1:-1]]
+    shapes = [np.shape(values) for values in record.tables]
     has_names = channel_names(predictor.quantities) == predictor.linear.output_names
     if not has_names or shapes != [(rows, width) for width in widths]:
         raise ValueError("its names do not match its arrays")
@@ -100,7 +100,8 @@ def _pack_quantity(quantity: Quantity) -> Header:
 
 
 def _restore_quantity(fields: Header) -> Quantity:
-    return Quantity(**{"low": -np.inf, "high": np.inf} | fields)
+    defaults: Header = {"low": -np.inf, "high": np.inf}
+    return Quantity(**defaults | fields)
 
 
 def _sensor_header(sensor: Sensor) -> Header:
@@ -117,7 +118,7 @@ def _restore_sensor(d: int, fields: Header, arrays: Arrays) -> Sensor:
     experts = tuple(_restore_expert(f"{d}.{number}", arrays) for number in range(fields["experts"]))
     gate = gather(f"{d}.gate", Gate, arrays)
     own_arrays = {name: arrays[f"{d}.{name}"] for name in _SENSOR_ARRAYS}
-    return Sensor(**fields | own_arrays | {"experts": experts, "gate": gate})
+    return Sensor(**fields | own_arrays)._replace(experts=experts, gate=gate)
 
 
 def _pack_expert(prefix: str, expert: Expert) -> Arrays:

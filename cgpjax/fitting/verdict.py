@@ -1,13 +1,24 @@
 """The notes that end a model's summary: its scores, and advice if they are poor."""
 
+import numpy as np
+from jaxtyping import Bool
+
 from cgpjax.display.warn import warn
 from cgpjax.prepare.checks import Columns
 from cgpjax.regression.model import Model
 from cgpjax.series.choose import TriedModel
 
 
-def verdict(tried: TriedModel, outputs: Columns, screening_notes: list[str]) -> tuple[str, ...]:
-    """Return the model's notes, with the trial's scores and any complaint. Warn of a complaint."""
+def verdict(
+    tried: TriedModel,
+    outputs: Columns,
+    screening_notes: list[str],
+    matters: Bool[np.ndarray, "m"] | bool = True,
+) -> tuple[str, ...]:
+    """Return the model's notes, with the trial's scores and any complaint. Warn of a complaint.
+
+    Nothing is held against an output whose accuracy does not matter.
+    """
     model, trial = tried.model, tried.trial
     if not len(trial.output):
         return tuple(screening_notes)
@@ -16,7 +27,7 @@ def verdict(tried: TriedModel, outputs: Columns, screening_notes: list[str]) -> 
     baseline = "linear interpolation" if in_time else "a linear fit"
     scores = f"Scores on {hidden}:\n\n{trial.table(outputs.names, baseline)}"
     notes = [scores, *model.notes, *screening_notes]
-    if complaints := trial.complaints(outputs.names, outputs.values, baseline):
+    if complaints := trial.complaints(outputs.names, outputs.values, baseline, matters):
         faults = ", and ".join(complaints)
         judgement = f"The model is poor: on {hidden}, it {faults}. {_advice(model, in_time)}"
         warn(judgement)

@@ -53,7 +53,7 @@ def forward(Y: Float[np.ndarray, "... m"], powers: Powers) -> Float[np.ndarray, 
 
 
 def into_domain(Y: Float[np.ndarray, "T m"], powers: Powers) -> Float[np.ndarray, "T m"]:
-    """Raise a reading that has no root to zero, and one that has no logarithm to the least that has."""
+    """Lift a reading that has no root, or no logarithm, to the least value that has one."""
     least_positive = np.min(Y, axis=0, where=Y > 0, initial=np.inf)
     floors = np.select([powers == 1, powers > 0], [-np.inf, 0], least_positive)
     return np.maximum(Y, np.where(floors < np.inf, floors, np.nan))

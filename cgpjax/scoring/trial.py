@@ -78,11 +78,15 @@ class Trial(NamedTuple):
         return text.table(header, list(compress(rows, found.hidden > 0)))
 
     def complaints(
-        self, names: Sequence[str], Y: Float[np.ndarray, "T m"], baseline: str
+        self,
+        names: Sequence[str],
+        Y: Float[np.ndarray, "T m"],
+        baseline: str,
+        matters: Bool[np.ndarray, "m"] | bool = True,
     ) -> list[str]:
         """Say what is wrong with the model of Y, if anything, in phrases that follow "it"."""
         found = self.score(len(names))
-        judged = (found.hidden >= _LEAST_HIDDEN) & varies(Y)
+        judged = (found.hidden >= _LEAST_HIDDEN) & varies(Y) & matters
         faults = {
             "explains little of": judged & self._explains_little(found, Y),
             f"loses to {baseline} on": judged & _loses_to_baseline(found, Y, judged),

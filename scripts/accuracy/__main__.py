@@ -3,10 +3,22 @@
 import argparse
 from pathlib import Path
 
-from scripts.accuracy import filling, identification, lengths, regression, scale, swarms, wide
+from scripts.accuracy import (
+    driven,
+    filling,
+    identification,
+    lengths,
+    regression,
+    scale,
+    suited,
+    swarms,
+    wide,
+)
 
 PARTS = {
     "filling": filling,
+    "driven": driven,
+    "suited": suited,
     "lengths": lengths,
     "identification": identification,
     "regression": regression,

@@ -11,6 +11,7 @@ import pandas as pd
 
 TREES, RATE = 300, 0.05
 _FOLDS = 5
+_FAILS_TOO = 0.4  # share of the target's gaps
 _SPANS = 6, 24, 96, 384  # rows, of the exponential means
 
 
@@ -20,31 +21,32 @@ class Boosted(NamedTuple):
     band: np.ndarray  # the 2.5% and 97.5% quantiles of the errors out of fold
 
 
-def fill(frame: pd.DataFrame, target: str, key: int) -> Boosted:
+def fill(frame: pd.DataFrame, target: str, key: int, learn_until: str | None = None) -> Boosted:
+    """No tree sees the rows after the date `learn_until`, though their errors are carried."""
     from lightgbm import LGBMRegressor
 
     X, y = features(frame, target).to_numpy(), frame[target].to_numpy()
-    seen = np.flatnonzero(~np.isnan(y))
+    seen = np.flatnonzero(frame.loc[:learn_until, target].notna())
 
     def trees(rows: np.ndarray) -> LGBMRegressor:
         model = LGBMRegressor(n_estimators=TREES, learning_rate=RATE, random_state=key, verbose=-1)
         return model.fit(X[rows], y[rows]).booster_
 
-    errors = np.full(len(y), np.nan)
+    plain = trees(seen).predict(X)
+    errors = y - plain
     for block in np.array_split(seen, _FOLDS):
         errors[block] = y[block] - trees(np.setdiff1d(seen, block)).predict(X[block])
-    plain = trees(seen).predict(X)
-    return Boosted(plain, plain + _carry(errors), np.nanquantile(errors, [0.025, 0.975]))
+    return Boosted(plain, plain + _carry(errors), np.quantile(errors[seen], [0.025, 0.975]))
 
 
 def features(frame: pd.DataFrame, target: str) -> pd.DataFrame:
-    """The trees take gaps in their features as they come."""
+    """The trees take gaps as they come. A sensor that fails with the target is left out."""
     times, others = pd.DatetimeIndex(frame.index), frame.drop(columns=target)
+    others = others.loc[:, others[frame[target].isna()].isna().mean() < _FAILS_TOO]
     calendar = {
         "hour": times.hour + times.minute / 60,
-        "weekday": times.dayofweek,
-        "day of the year": times.dayofyear,
-        "row": np.arange(len(times)),
+        "weekday": times.day_of_week,
+        "day of the year": times.day_of_year,
     }
     neighbours = [others.shift(rows) for rows in (-1, 1)]
     means = [others.ewm(span=span).mean() for span in _SPANS]

@@ -26,7 +26,7 @@ ROOT = Path(__file__).parents[2]
 _FITTING = ("fitting", "filling", "series", "regression", "scoring", "prepare", "timeline", "times")
 FIT_CODE = [
     "scripts/datasets.py",
-    *(f"cgpjax/{package}/**/*.py" for package in (*_FITTING, "gp", "optim", "runtime")),
+    *(f"cgpjax/{package}/**/*.py" for package in (*_FITTING, "drivers", "gp", "optim", "runtime")),
 ]
 FIT_OPTIONS: dict[str, dict[str, Any]] = {
     "cgpjax": {},

@@ -25,6 +25,12 @@ def measure(job: Job, data: Path) -> dict[str, Any]:
         mean, band = model.predict(X)[0], [model.quantile(X, level) for level in (0.025, 0.975)]
     else:
         mean, band = _peer(job, X, training)
+    return score(training, test, np.asarray(mean), band)
+
+
+def score(
+    training: np.ndarray, test: np.ndarray, mean: np.ndarray, band: list[np.ndarray]
+) -> dict[str, Any]:
     held, usual = ~np.isnan(test), np.nanmean(training, axis=0)
     errors, spreads = (np.nansum((test - guess) ** 2, axis=0) for guess in (mean, usual))
     found = {

@@ -81,7 +81,8 @@ def find_quantity(
         return Quantity(name, kind, *NO_LIMITS)
     if name in limits:
         return Quantity(name, kind, *_checked_limits(name, limits[name]), is_given=True)
-    return Quantity(name, kind, *map(float, find_limits(name, readings)))
+    low, high = find_limits(name, readings)
+    return Quantity(name, kind, float(low), float(high))
 
 
 def channel_limits(quantities: tuple[Quantity, ...]) -> list[Limits]:
