@@ -33,6 +33,7 @@ class Expert(NamedTuple):
         power: to which the readings are raised.
         target: their scale after that.
         features: the scale of the features.
+        extremes: the least and the greatest of each scaled feature, in the rows learnt from.
         basis: the kernel and its inducing rows.
         weights: of the basis.
         regime: how the size of the errors varies.
@@ -44,6 +45,7 @@ class Expert(NamedTuple):
     power: Float[np.ndarray, "1"]
     target: Scale
     features: Scale
+    extremes: Float[np.ndarray, "2 D"]
     basis: Basis
     weights: Float[np.ndarray, "M"]
     regime: Regime
@@ -53,15 +55,18 @@ class Expert(NamedTuple):
     def estimate(self, cases: Cases, d: int) -> Estimate:
         """Estimate sensor d in a record that has no folds."""
         X = self.features.apply(self.design.features(cases))
-        return self._with_residuals(cases, d, self.basis.predict(X, self.weights[None]))
+        return self._with_residuals(cases, d, X, self.basis.predict(X, self.weights[None]))
 
     def sensor_importance(self) -> Float[np.ndarray, "2 inputs"]:
         """Return the importance of each sensor's present, and of its past."""
         known = len(self.importance) - 2 * len(self.design.sensors)
         return self.importance[known:].reshape(2, -1)
 
-    def _with_residuals(self, cases: Cases, d: int, levels: Float[np.ndarray, "F T"]) -> Estimate:
+    def _with_residuals(
+        self, cases: Cases, d: int, X: Float[np.ndarray, "T D"], levels: Float[np.ndarray, "F T"]
+    ) -> Estimate:
         """A case whose levels are NaN is passed over."""
+        extrapolation = self._extrapolation(cases, X)
         found = Estimate(*np.full((3, *levels.shape), np.nan))
         for case in np.flatnonzero(~np.isnan(levels[:, 0])):
             y = _standardised(cases.readings[case, :, d], self.power, self.target)
@@ -74,13 +79,20 @@ class Expert(NamedTuple):
             variance = variance + inputs_unexplained @ self.sensor_importance().sum(axis=0)
 
             mean = self.target.undo((levels[case] + factors * residual)[:, None])
-            std = self.target.std * (factors * np.sqrt(variance))[:, None]
+            std = self.target.std * np.sqrt(factors**2 * variance + extrapolation)[:, None]
             moments = transform.moments(mean, std**2, self.power)
             found.mean[case], found.variance[case] = np.squeeze(moments, axis=2)
             # A root that is predicted far below zero would otherwise leave no doubt at all.
             found.variance[case] = np.maximum(found.variance[case], std[:, 0] ** (2 / self.power))
             found.unexplained[case] = variance
         return found
+
+    def _extrapolation(self, cases: Cases, X: Float[np.ndarray, "T D"]) -> Float[np.ndarray, "T"]:
+        """Beyond the range that was learnt, a driver's whole usual effect is in doubt."""
+        beyond = np.abs(X - X.clip(*self.extremes))
+        firsts = self.design.edges(cases)[:-1]
+        by_driver = np.maximum.reduceat(beyond, firsts, axis=1)
+        return np.minimum(by_driver**2 @ self.importance, 1)
 
 
 def learn_expert(
@@ -121,12 +133,13 @@ def learn_expert(
     variances = residuals.fit_variances(
         cases.times, errors[None] / regime.factors(cases, levels[0])
     )
-    widths = [block.shape[1] for block in design.blocks(cases)]
-    importance = _importance(basis, weights[:1], X[random.choice(rows, _SHUFFLED_ROWS)], widths)
+    sample = X[random.choice(rows, _SHUFFLED_ROWS)]
+    importance = _importance(basis, weights[:1], sample, design.edges(cases))
+    extremes = np.quantile(X[rows], [0, 1], axis=0)
     expert = Expert(
-        design, powers, target, features, basis, weights[0], regime, variances, importance
+        design, powers, target, features, extremes, basis, weights[0], regime, variances, importance
     )
-    return expert, expert._with_residuals(cases, d, levels)
+    return expert, expert._with_residuals(cases, d, X, levels)
 
 
 def _standardised(
@@ -148,14 +161,13 @@ def _importance(
     basis: Basis,
     weights: Float[np.ndarray, "1 M"],
     sample: Float[np.ndarray, "rows D"],
-    widths: list[int],
+    edges: Int[np.ndarray, "drivers+1"],
 ) -> Float[np.ndarray, "drivers"]:
     """Give each row another's values of one driver, and take half the mean squared change.
 
     That is Jansen's estimate of a total Sobol index, also known as permutation importance.
     """
-    edges = np.cumsum([0, *widths])
-    versions = np.tile(sample, (1 + len(widths), 1, 1))
+    versions = np.tile(sample, (len(edges), 1, 1))
     for version, start, end in zip(versions[1:], edges[:-1], edges[1:], strict=True):
         version[:, start:end] = np.roll(sample[:, start:end], 1, axis=0)
     levels = basis.predict(np.concatenate(versions), weights).reshape(len(versions), -1)

@@ -34,6 +34,12 @@ class Design(NamedTuple):
         columns = sum(block.shape[1] for block in blocks)
         return np.hstack([*blocks, np.zeros((len(cases.times), -columns % _COLUMN_STEP))])
 
+    def edges(self, cases: Cases) -> Int[np.ndarray, "drivers+1"]:
+        """Return the column at which each driver's features start, and where the last ones end."""
+        known = [block.shape[1] for block in cases.known.values()]
+        of_sensors = np.repeat([len(_SHIFTS), len(self.time_constants)], len(self.sensors))
+        return np.cumsum([0, *known, *of_sensors])
+
     def blocks(self, cases: Cases, case: int = 0) -> list[Float[np.ndarray, "T _"]]:
         """Return the features by driver: those known, each sensor now, and each sensor's past."""
         times, values = cases.times, cases.filled[case][:, self.sensors]

@@ -69,7 +69,7 @@ def learn_kernel(
 def _start(X: Float[np.ndarray, "T D"], random: Generator) -> MaternSum:
     """Return the logarithms of a smooth kernel and a rougher one, which weigh all features."""
     features = X.shape[1]
-    log_unit = -np.log(max(np.sum(X.any(axis=0)), 1)) / 2  # makes a usual distance about 1
+    log_unit = -np.log(max(int(np.sum(X.any(axis=0))), 1)) / 2  # makes a usual distance about 1
     logs = MaternSum(
         inverse_length=log_unit + random.normal([[-0.5], [0.3]], 0.2, (2, features)),
         variance=np.full(2, np.log(0.5)),

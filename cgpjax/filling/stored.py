@@ -25,7 +25,7 @@ from cgpjax.storage.archive import Arrays, Header, flatten, gather
 _LINEAR = {model.kind: model for model in (GaussianModel, SeriesModel)}
 _EXPERT_PARTS = {"design": Design, "target": Scale, "features": Scale, "regime": Regime}
 _SENSOR_ARRAYS = "correction", "band"
-_EXPERT_ARRAYS = "power", "weights", "variances", "importance"
+_EXPERT_ARRAYS = "power", "extremes", "weights", "variances", "importance"
 
 
 def pack(predictor: Predictor, record: Record) -> tuple[Header, Arrays]:

@@ -23,16 +23,16 @@ class Boosted(NamedTuple):
 
 def fill(frame: pd.DataFrame, target: str, key: int, learn_until: str | None = None) -> Boosted:
     """No tree sees the rows after the date `learn_until`, though their errors are carried."""
-    from lightgbm import LGBMRegressor
+    from lightgbm import Booster, LGBMRegressor
 
     X, y = features(frame, target).to_numpy(), frame[target].to_numpy()
     seen = np.flatnonzero(frame.loc[:learn_until, target].notna())
 
-    def trees(rows: np.ndarray) -> LGBMRegressor:
+    def trees(rows: np.ndarray) -> Booster:
         model = LGBMRegressor(n_estimators=TREES, learning_rate=RATE, random_state=key, verbose=-1)
         return model.fit(X[rows], y[rows]).booster_
 
-    plain = trees(seen).predict(X)
+    plain = np.asarray(trees(seen).predict(X))
     errors = y - plain
     for block in np.array_split(seen, _FOLDS):
         errors[block] = y[block] - trees(np.setdiff1d(seen, block)).predict(X[block])

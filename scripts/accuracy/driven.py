@@ -136,9 +136,9 @@ def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> No
         f"From `make benchmarks` on {machine.describe('lightgbm')} "
         "[Benchmarks](../docs/benchmarks.md) gives the data, the method and the sources.",
         f"`fill` has its defaults, and shows the median of {keys} keys. LightGBM shows the better "
-        "of two runs on the test values, with and without an AR(1) of its errors. The ratio takes the "
-        "lower of that RMSE and the one from an earlier study with slightly other features. A "
-        "record marked * was held out while `fill` was developed.",
+        "of two runs on the test values, with and without an AR(1) of its errors. The ratio "
+        "takes the lower of that RMSE and the one from an earlier study with slightly other "
+        "features. A record marked * was held out while `fill` was developed.",
         *_accuracy(found),
         *_load(found),
         *_times(found, names),

@@ -108,7 +108,7 @@ def test_a_model_refuses_what_it_cannot_fill(model):
         (
             NEXT.reset_index(drop=True),
             {},
-            "times are dates without a zone, but this record's are n",
+            "dates without a zone, but this record's are numbers",
         ),
         (NEXT, {"limits": {"air": (0, 1)}}, "limits is an option of learning"),
         (NEXT, {"columns": ["air"]}, "leave `columns` out"),
