@@ -8,6 +8,7 @@ import io
 import re
 import warnings
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -105,6 +106,33 @@ def quietly():
         yield
 
 
+@dataclass
+class StandIn:
+    """In the place of a `FillModel`, with a model of `fit`'s interface as its only part."""
+
+    _record: object
+    model: object
+
+    def predict(self):
+        readings = self._record.readings
+        mean, variance = self.model.predict(self._record.time_column.values)
+        gaps = np.isnan(readings)
+        return pd.DataFrame(np.where(gaps, mean, readings)), pd.DataFrame(gaps * variance**0.5)
+
+    def summary(self):
+        return self.model.summary()
+
+
+def learning_with(fit):
+    """Return a patch under which `fill` learns nothing but what this `fit` does."""
+
+    def learn(record, names, *_):
+        X = pd.DataFrame(record.time_column.values, columns=record.time_column.names)
+        return StandIn(record, fit(X, pd.DataFrame(record.readings, columns=names)))
+
+    return patch("cgpjax.filling.table.learn", learn)
+
+
 def assert_fill_agrees(path, frame, reading=(), by=None, is_stacked=False):
     """Return how many sets of options gave a result; under the others both refused the record."""
     results = 0
@@ -114,7 +142,7 @@ def assert_fill_agrees(path, frame, reading=(), by=None, is_stacked=False):
                 [w for w in words if "intervals" not in w],
                 options | {"intervals": "none"},
             )
-        with patch("cgpjax.filling.table.fit", joining_model), quietly():
+        with learning_with(joining_model), quietly():
             status, out, err = run_command("fill", path, *reading, *words)
             try:
                 filled, std = cgpjax.fill(frame, return_std=True, by=by, **options)

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from typing import NoReturn
 
-from cgpjax.times.dates import PERIODS
+from cgpjax.times.periods import PERIODS
 from cgpjax.version import __version__
 
 HOLDOUT = 0.2

@@ -11,7 +11,7 @@ from cgpjax.filling.kinds.channels import ANGLE, TOTAL, Quantity
 from cgpjax.filling.posterior import GapPosterior
 from cgpjax.prepare.checks import check_choice, check_count
 from cgpjax.timeline.rows import absent_rows
-from cgpjax.times.dates import PERIODS
+from cgpjax.times.periods import PERIODS
 
 
 def by_period(

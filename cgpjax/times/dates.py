@@ -9,7 +9,6 @@ import pandas as pd
 from cgpjax.times.steps import Times
 
 DAY = 86_400.0
-PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "year": "Y", "all": None}
 _ISO = r"\d{4}(?:[-/]\d\d?(?:[-/]\d|$)|\d{4}T\d)"  # day-first and month-first cannot be told apart
 _ZONED = r"(?::\d\d|T\d{4,6})(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
 

@@ -9,6 +9,7 @@ import polars
 import pyarrow
 import pytest
 from numpy.testing import assert_allclose
+from parity import learning_with
 from records import FRAMES, HOLED, PAST, WHOLE
 
 import cgpjax
@@ -19,7 +20,7 @@ pytestmark = pytest.mark.quick_compile
 
 
 @pytest.fixture(autouse=True)
-def straight_lines(monkeypatch):
+def straight_lines():
     def fit(X, Y, *_, **__):
         t, Y = checks.read(X, "X").values[:, 0], checks.read(Y, "Y").values
         lines = [np.polyfit((t - t[0])[~np.isnan(y)], y[~np.isnan(y)], 1) for y in Y.T]
@@ -30,7 +31,8 @@ def straight_lines(monkeypatch):
 
         return SimpleNamespace(predict=predict, summary=lambda: "")
 
-    monkeypatch.setattr("cgpjax.filling.table.fit", fit)
+    with learning_with(fit):
+        yield
 
 
 @pytest.mark.parametrize("form", FRAMES.values(), ids=FRAMES)

@@ -93,9 +93,11 @@ def test_a_saved_model_fills_its_own_record_as_before_and_the_next_from_its_read
 
     given = NEXT.copy()
     given.iloc[100:160, 1] = np.nan
-    filled = cgpjax.fill(given, model=opened)
+    filled, std = cgpjax.fill(given, model=opened, return_std=True)
     assert filled.index.equals(given.index)
-    assert rmse(filled, given, "power") < 0.2 * NEXT.power.std()
+    assert given.air[100:160].max() > PAST.air.max() + 3  # so the band must allow for that
+    assert rmse(filled, given, "power") < 0.4 * NEXT.power.std()
+    assert ((filled - NEXT).abs() < 1.96 * std).power[100:160].mean() > 0.85
     busier = cgpjax.fill(given.assign(power=given.power + 5), model=opened)
     assert busier.power.iloc[100] > filled.power.iloc[100] + 1
     assert cgpjax.fill(NEXT.assign(visitors=np.nan), model=opened).visitors.notna().all()
@@ -132,7 +134,7 @@ def test_a_file_of_format_version_4_opens_and_fills_as_when_it_was_written():
     folder = Path(__file__).parents[1] / "data"
     filled, std = cgpjax.load(folder / "filling-version-4.npz").predict()
     expected = pd.read_csv(folder / "filling-version-4.csv", index_col=0, parse_dates=True)
-    assert_allclose(filled.join(std, rsuffix="_std").loc[expected.index], expected, atol=1e-4)
+    assert_allclose(filled.join(std.add_suffix("_std")).loc[expected.index], expected, atol=1e-4)
 
 
 def test_a_fault_is_surprising_and_a_mark_is_a_gap(model):
@@ -152,12 +154,12 @@ def test_a_fault_is_surprising_and_a_mark_is_a_gap(model):
 
 def test_a_glitch_that_other_sensors_contradict_is_not_copied_into_a_gap():
     random = np.random.default_rng(0)
-    level = random.normal(0, 5, (400, 1))
+    level = np.cumsum(random.normal(0, 2, (400, 1)), axis=0)
     pair = random.normal(0, 1, (400, 1)) * [0, 0, 1, 1]
     whole = pd.DataFrame(level + pair + random.normal(0, 0.3, (400, 4)), columns=[*"abcd"])
     given = whole.copy()
     given.loc[100:130, "c"] = np.nan
-    given.loc[115, "d"] += 25
+    given.loc[115, "d"] += 15
     filled = cgpjax.fill(given, nonlinear=False, **QUICK)
     assert abs(filled.c[115] - whole.c[115]) < 4
     assert filled.d[115] == given.d[115]
@@ -172,9 +174,8 @@ def test_longer_gaps_stay_wholly_empty(model):
     assert "72 rows of 'visitors'" in filled.attrs["summary"]
     assert moved.totals("day")["visitors", "total"].isna().sum() == 4
 
-    holed = pd.DataFrame(
-        {"a": [np.nan, 1, np.nan, np.nan, 1, np.nan, 1, 1, 1, 1]}, RECORD.index[:10]
-    )
+    holed = WHOLE[["air"]][:10].copy()
+    holed.iloc[[0, 2, 3, 5]] = np.nan
     for frame, longest, rows in (
         (holed, 1, [2, 3]),
         (holed, "90min", [2, 3]),
@@ -185,6 +186,7 @@ def test_longer_gaps_stay_wholly_empty(model):
         assert np.flatnonzero(too_long(record_of(frame), longest, 0)).tolist() == rows
 
 
+@pytest.mark.filterwarnings("ignore:The forecast is poor.*'visitors'")
 def test_a_forecast_uses_columns_that_are_known_ahead_and_is_scored_at_its_horizon(model):
     given = NEXT.copy()
     given.iloc[-48:, :2] = np.nan

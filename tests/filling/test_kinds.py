@@ -25,7 +25,7 @@ WIND = (25 * DRIFT + RANDOM.normal(0, 4, ROWS)) % 360
     [
         ("a", DRIFT, ("plain", -INF, INF)),
         ("a", 20 + DRIFT.round(), ("plain", -INF, INF)),
-        ("a", np.maximum(SUN, 0), ("plain", 0, INF)),
+        ("a", np.maximum(SUN + 0.1 * DRIFT, 0), ("plain", 0, INF)),
         ("a", np.minimum(9 + 2 * DRIFT, 10), ("plain", -INF, 10)),
         ("a", np.exp(2 * DRIFT), ("plain", 0, INF)),
         ("soil_temp", np.exp(2 * DRIFT), ("plain", -INF, INF)),
