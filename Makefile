@@ -35,7 +35,7 @@ help:
 	@echo 'study-shared        Tables 7-10 with one choice of those settings for all methods'
 	@echo 'study-gradient      measure what a gradient costs'
 	@echo 'claims              write docs/claims.md from the saved runs'
-	@echo 'fill                fill four days of a generated sensor, and draw them in demo/'
+	@echo 'fill                fill hidden days of two generated records, and draw them in demo/'
 	@echo 'plant               identify a generated plant, and draw the report in demo/'
 	@echo 'pictures            draw the pictures of the guides again'
 	@echo 'gap                 fill a gap in one sensor, against an independent GP'

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cgpjax
-from cgpjax.examples.frames import GAP, readings, station
+from cgpjax.examples.frames import GAP, readings, shop, station
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,6 +53,11 @@ def test_filling_guide(example):
     errors = (names["filled"].air - whole.air)[:-24][gaps]
     assert errors.std() < 0.2 * whole.air.std()
     assert 0.5 < (errors / names["std"].air[:-24][gaps]).std() < 1.5
+    truth = shop(gaps=False).visitors
+    assert (names["shop_filled"].visitors - truth).abs().max() < 0.3 * truth.max()
+    assert names["weekly"].gaps.sum() == 72
+    assert (names["later_filled"].power - shop(84, gaps=False).power).abs().max() < 8
+    assert "Scores of the same forecast" in names["forecast"].attrs["summary"]
 
 
 @pytest.mark.slow

@@ -1,5 +1,5 @@
 """The example data frames, under their public name."""
 
-from cgpjax.examples.frames import GAP, TIME, plant, readings, sensors, station
+from cgpjax.examples.frames import GAP, TIME, plant, readings, sensors, shop, station
 
-__all__ = ["GAP", "TIME", "plant", "readings", "sensors", "station"]
+__all__ = ["GAP", "TIME", "plant", "readings", "sensors", "shop", "station"]

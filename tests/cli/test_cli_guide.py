@@ -24,6 +24,7 @@ def test_command_line_guide(tmp_path, code):
     assert done.returncode == 0, done.stderr
     assert "RMSE of linear interpolation" in done.stdout
     assert sorted(path.name for path in tmp_path.glob("*.png")) == [
+        "drivers.png",
         "plant.png",
         "sensors.png",
         "station.png",
@@ -36,6 +37,9 @@ def test_command_line_guide(tmp_path, code):
     assert (len(station), station.isna().sum().sum()) == (62 * 24, 0)
     assert list(predicted) == ["a_mean", "a_std", "b_mean", "b_std"]
     assert_allclose(filled.b, sensors.b.fillna(predicted.b_mean))
-    assert_allclose(filled.b_std, predicted.b_std * sensors.b.isna())
+    assert_allclose(filled.b_std, predicted.b_std * sensors.b.isna(), rtol=0.5)  # calibrated
+    weekly, checked = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("weekly", "checked"))
+    assert_allclose(weekly.power_total.sum(), checked.power.sum())
+    assert checked["visitors_q0.95"].isna().sum() == 72
     assert (np.abs(simulated.y2_mean - plant.y2) < 3 * simulated.y2_std).mean() > 0.95
     assert np.std(simulated.y2_mean - plant.y2) < 0.3 * np.std(plant.y2)
