@@ -1,11 +1,12 @@
 """Calibrating the channels' bands on hidden cells, and learning how their errors depend."""
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from numpy.random import default_rng
 from scipy.special import stdtrit
 
 from cgpjax.drivers import residuals
+from cgpjax.filling.blend import effective_size
 from cgpjax.filling.hidden import HiddenCells
 from cgpjax.filling.predictor import Dependence
 from cgpjax.filling.sensor import Sensor
@@ -29,7 +30,7 @@ def calibrate(sensors: list[Sensor], hidden: list[HiddenCells]) -> list[Sensor]:
     for _ in range(_ROUNDS):
         factors = widening(scores(sensors, hidden))
         sensors = [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
-    freedom = [_effective_stretches(own.stretch) for own in hidden]
+    freedom = [effective_size(np.bincount(own.stretch)) for own in hidden]
     factors = stdtrit(np.maximum(freedom, _LEAST_FREEDOM), 0.975) / Z95
     return [sensor.widened(own) for sensor, own in zip(sensors, factors, strict=True)]
 
@@ -59,9 +60,3 @@ def learn_dependence(times: Float[np.ndarray, "T"], z: Float[np.ndarray, "F T m"
     sizes, directions = np.linalg.eigh(pairwise)  # pairs from different rows need not agree
     positive = directions * sizes.clip(1e-3) @ directions.T
     return Dependence(variances / variances.sum(axis=1, keepdims=True), correlation(positive))
-
-
-def _effective_stretches(stretch: Int[np.ndarray, "n"]) -> float:
-    """Return Kish's effective sample size, in which a few long stretches outweigh many short."""
-    lengths = np.bincount(stretch)
-    return lengths.sum() ** 2 / max(lengths @ lengths, 1)

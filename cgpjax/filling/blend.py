@@ -49,7 +49,8 @@ def fit_gate(errors: ByEstimate, unexplained: ByEstimate, stretch: Int[np.ndarra
     doubt = prior.doubt(unexplained)
     prior_std = np.repeat([_OFFSET_STD, _SLOPE_STD], count)
     prior_std[0] = _LINEAR_OFFSET_STD
-    evidence = effective_count(stretch)
+    # The MSE of rain rests on a few storms, however many hours were hidden.
+    evidence = min(effective_count(stretch), effective_size(np.mean(errors**2, axis=0)))
 
     def gate_at(x: Float[np.ndarray, "2*E"]) -> Gate:
         offset, slope = np.split(x * prior_std, 2)
@@ -89,6 +90,11 @@ def is_surely_better(
     standard_error = np.sqrt(len(gains)) * gains.std()
     least_gain = min(_LEAST_GAIN + _GAIN_BY_CHANCE / len(gains), _SURE_GAIN) * (rival @ rival)
     return bool(gains.sum() > max(_LEAST_T * standard_error, least_gain))
+
+
+def effective_size(weights: Float[np.ndarray, "n"]) -> float:
+    """Return Kish's effective sample size, in which a few large weights outweigh many small."""
+    return weights.sum() ** 2 / max(weights @ weights, 1e-300)
 
 
 def effective_count(stretch: Int[np.ndarray, "n"]) -> float:

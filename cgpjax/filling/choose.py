@@ -18,7 +18,7 @@ from cgpjax.filling.sensor import Sensor
 from cgpjax.prepare.transform import Powers
 
 _MOST_PROMISING = 2
-_CLEAR_GAIN = 0.85  # a blend's RMSE over the linear half's
+_CLEAR_GAIN, _CLEAR_LOSS = 0.85, 1.15  # a blend's RMSE over the linear half's
 _LEAST_STRETCHES = 8  # on which a slight gain could be told from chance
 
 
@@ -90,7 +90,8 @@ def _blended(
 ) -> Choice:
     """Keep a channel's experts only if, blended in, they surely beat the linear half alone.
 
-    A linear model cannot rest on a limit, so for a channel that does, any gain will do.
+    A linear model cannot rest on a limit, and its totals are biased where a channel does. There the
+    experts stay unless they clearly lose.
     """
     y, linear = folds.readings[0, :, d], folds.linear.of_sensor(d)
     is_resting = rests_at_any(y, limits)
@@ -101,9 +102,9 @@ def _blended(
         errors = rival.found.mean.clip(*limits) - rival.measured
         evidence = errors, rival.found.unexplained, rival.stretch
         blended = blend.cross_validated(*evidence)
-        is_better = np.linalg.norm(blended) < np.linalg.norm(errors[0])
+        loses = np.linalg.norm(blended) > _CLEAR_LOSS * np.linalg.norm(errors[0])
         is_sure = blend.is_surely_better(blended, errors[0], rival.stretch)
-        if is_sure or (is_better and is_resting) or learnt.informs_others:
+        if is_sure or (is_resting and not loses) or learnt.informs_others:
             hidden = rival
             sensor = sensor._replace(
                 experts=tuple(learnt.experts),

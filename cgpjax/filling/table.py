@@ -175,6 +175,7 @@ def _record(chosen: Selection, rows: Rows, switches: tuple[str, ...], zone: str 
     if zone and getattr(times, "tz", None):
         times = times.tz_convert(zone)
     readings = checks.read(chosen.frame(chosen.outputs).reindex(order), "Y").values
+    readings = np.where(np.isnan(readings), np.nan, readings)  # R's NA makes NumPy warn
     states = np.empty((len(order), 0))
     if switches:
         states = chosen.frame(list(switches)).reindex(order).ffill().bfill().fillna(0).to_numpy()

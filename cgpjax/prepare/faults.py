@@ -28,7 +28,7 @@ _WILD = 8  # from which a spike is a fault, unless another output shares it
 _ABSURD = 100  # from which it is a fault even if it is shared
 _IMPOSSIBLE = 1000  # from which it is a fault even if it is gradual
 _ABRUPT = 0.3  # of a spike's height, in its first and last steps
-_RECEDING = 0.4  # of its height, in the level after it, as when a flood drains away
+_RECEDING = 0.2  # of its last height, in the level after it, as when a flood drains away
 _WINDOW = 11  # of the running median, so up to five wild readings in a row are found
 _MOST_WILD = 0.03  # of the levels; more spikes than this are the signal
 
@@ -100,7 +100,7 @@ def _spike_sizes(levels: Levels, across_outage: Bool[np.ndarray, "levels-1"]) ->
         gentler_edge = min(changes[start], changes[start + length])
         is_abrupt = _ABRUPT * heights[spike].max() < gentler_edge < np.inf
         next_height = heights[spike.stop : spike.stop + 1].sum()
-        if not is_abrupt or next_height > _RECEDING * heights[spike].max():
+        if not is_abrupt or next_height > _RECEDING * heights[spike][-1]:
             sizes[spike] = np.where(sizes[spike] > _IMPOSSIBLE, sizes[spike], 0)
 
     spikes_are_signal = np.sum(sizes > _WILD) > max(_MOST_WILD * len(levels), 2)

@@ -68,7 +68,7 @@ def test_a_total_shares_out_its_growth_and_a_reset_is_no_fall():
 
 def test_a_flood_that_drains_away_is_kept_but_a_glitch_of_its_height_is_not():
     flood, glitch = np.tile(2 + 0.05 * DRIFT + 0.02 * SUN, (2, 1))
-    flood[200:205] += [9, 5, 2.5, 1, 0.4]
+    flood[199:205] += [6, 9, 4.5, 2, 1, 0.4]
     glitch[200] += 9
     times = np.arange(float(ROWS))
     assert not find_faults(times, flood[:, None])
