@@ -126,8 +126,8 @@ def _forecast(job: Job, whole: pd.DataFrame) -> Fills:
 
 def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> None:
     names = [*EARLIER, "load"]
-    wanted = [Job(str(days), "cgpjax") for days in reversed(SHOP_DAYS)]
-    wanted += [Job(name, "cgpjax", key) for name in names for key in range(keys)]
+    wanted = [Job(name, "cgpjax", key) for name in reversed(names) for key in range(keys)]
+    wanted += [Job(str(days), "cgpjax") for days in reversed(SHOP_DAYS)]
     found = jobs.run(measure, wanted, data, work, [*jobs.FIT_CODE, *_CODE])
     peers = [*(Job(name, "lightgbm") for name in names), Job("load", "last week")]
     found |= jobs.run(measure, peers, data, work, _CODE)

@@ -73,7 +73,8 @@ def test_a_bad_download_is_named_and_leaves_nothing(mirror, tmp_path, capsys, se
 
 def test_every_set_that_the_benchmarks_read_is_pinned():
     sources = list(csv.DictReader(data.SOURCES.read_text().splitlines()))
-    read = re.findall(r'folder / "(\w+)"', (ROOT / "scripts/datasets.py").read_text())
+    loaders = [ROOT / "scripts" / name for name in ("datasets.py", "driven_records.py")]
+    read = re.findall(r'folder / "(\w+)"', "".join(path.read_text() for path in loaders))
     assert set(read) == {source["file"].split("/")[0] for source in sources}
     assert {(len(source["commit"]), len(source["sha256"])) for source in sources} == {(40, 64)}
 
