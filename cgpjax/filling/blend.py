@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.special import softmax
+from scipy.special import softmax, stdtrit
 
 from cgpjax.optim.lbfgs import descend
 
@@ -17,9 +17,9 @@ ByEstimate = Float[np.ndarray, "E n"]  # the linear half's first
 _LINEAR_OFFSET_STD, _OFFSET_STD, _SLOPE_STD = 2.5, 0.8, 0.7
 _GROUPS = 5
 _GRADIENTS = 100
-_LEAST_T = 1.0  # standard errors
-# Shares of the MSE that a blend must save: always, more for few blocks, and at most.
-_LEAST_GAIN, _GAIN_BY_CHANCE, _SURE_GAIN = 0.03, 1.6, 0.7
+_CONFIDENCE = 0.9
+# Shares of the MSE that a blend must save: always, more for few blocks, and to need no other proof.
+_LEAST_GAIN, _GAIN_BY_CHANCE, _SURE_GAIN = 0.03, 1.6, 0.75
 _TINY = 1e-12
 
 
@@ -83,13 +83,15 @@ def cross_validated(
 def is_surely_better(
     errors: Float[np.ndarray, "n"], rival: Float[np.ndarray, "n"], stretch: Int[np.ndarray, "n"]
 ) -> bool:
-    """Compare squared errors by a paired t statistic, over blocks that are nearly independent."""
+    """Compare squared errors by a paired t test, over blocks that are nearly independent."""
     size = max(np.abs(rival).max(), 1e-300)
     errors, rival = errors / size, rival / size
-    gains = np.bincount(_blocks(rival, stretch), rival**2 - errors**2)
-    standard_error = np.sqrt(len(gains)) * gains.std()
-    least_gain = min(_LEAST_GAIN + _GAIN_BY_CHANCE / len(gains), _SURE_GAIN) * (rival @ rival)
-    return bool(gains.sum() > max(_LEAST_T * standard_error, least_gain))
+    blocks = _blocks(rival, stretch)
+    gains = np.bincount(blocks, rival**2 - errors**2) / max(rival @ rival, _TINY)
+    freedom = max(effective_size(np.bincount(blocks)) - 1, 1)
+    by_chance = stdtrit(freedom, _CONFIDENCE) * np.sqrt(len(gains)) * gains.std()
+    least_gain = max(by_chance, _LEAST_GAIN + _GAIN_BY_CHANCE / len(gains))
+    return bool(gains.sum() > min(least_gain, _SURE_GAIN))
 
 
 def effective_size(weights: Float[np.ndarray, "n"]) -> float:
