@@ -19,7 +19,7 @@ from cgpjax.prepare.transform import Powers
 
 _MOST_PROMISING = 2
 _CLEAR_GAIN, _CLEAR_LOSS = 0.85, 1.15  # a blend's RMSE over the linear half's
-_LEAST_STRETCHES = 8  # on which a slight gain could be told from chance
+_LEAST_STRETCHES = 5  # effective ones, on which a slight gain could be told from chance
 
 
 class Choice(NamedTuple):
@@ -78,9 +78,10 @@ def _promising(folds: Folds, pilots: dict[int, LearntExperts], limits: list[Limi
         own, rival = (
             found.mse(y, cells) for found in (*pilot.estimates, folds.linear.of_sensor(d))
         )
+        stretches = blend.effective_size(np.bincount(stretch_numbers(cells, ~np.isnan(y))))
         if rests_at_any(y, limits[d]):
             resting.append(d)
-        elif own < rival and stretch_numbers(cells, ~np.isnan(y)).max() >= _LEAST_STRETCHES:
+        elif own < rival and stretches >= _LEAST_STRETCHES:
             ratios[d] = own / rival
     return resting + sorted(ratios, key=ratios.__getitem__)[:_MOST_PROMISING]
 
@@ -114,3 +115,17 @@ def _blended(
     if is_resting and hidden.cells.any():
         sensor = sensor.with_correction(hidden)
     return Choice(sensor.with_band(hidden) if sensor.experts else sensor, hidden, learnt)
+
+
+def estimates_in_record(folds: Folds, choices: list[Choice]) -> list[list[Estimate]] | None:
+    """Return what the chosen models estimate in the record itself, if learning has found that.
+
+    It has not if an expert informs others, since the pilots were learnt before it did.
+    """
+    if any(choice.sensor.informs_others for choice in choices):
+        return None
+    found = []
+    for d, (sensor, _, tried) in enumerate(choices):
+        own = [folds.linear.of_sensor(d), *(tried.estimates if tried and sensor.experts else [])]
+        found.append([Estimate(*(values[:1].copy() for values in each)) for each in own])
+    return found

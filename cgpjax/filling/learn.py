@@ -10,7 +10,7 @@ from numpy.random import default_rng
 
 from cgpjax.drivers.calendar import Calendar
 from cgpjax.filling import bands, forecast, summary
-from cgpjax.filling.choose import choose
+from cgpjax.filling.choose import choose, estimates_in_record
 from cgpjax.filling.experts import Trainer
 from cgpjax.filling.folds import Folds, longer_stretches, make_folds
 from cgpjax.filling.hidden import HiddenCells
@@ -107,7 +107,9 @@ def learn(
     )
     forecasts = means[folds.of_stretches.stop :]
     on_record += forecast.judge(record, channels.names, horizons, backtests, forecasts)
-    return FillModel(predictor, record, drivers, notes, tuple(on_record))
+    return FillModel(
+        predictor, record, drivers, notes, tuple(on_record), estimates_in_record(folds, choices)
+    )
 
 
 def _timing(record: Record, switches: tuple[str, ...]) -> Timing:

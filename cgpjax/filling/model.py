@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.random import default_rng
 
+from cgpjax.drivers.cases import Estimate
 from cgpjax.filling import periods, stored, summary
 from cgpjax.filling.posterior import GapPosterior
 from cgpjax.filling.predictor import Predictor
@@ -38,6 +39,7 @@ class FillModel(FittedModel):
     _drivers: summary.Drivers
     _notes_on_learning: tuple[str, ...]
     _notes_on_record: tuple[str, ...]
+    _estimates: list[list[Estimate]] | None = None  # if they need not be found again
 
     def __post_init__(self) -> None:
         names = tuple(quantity.name for quantity in self._predictor.quantities)
@@ -116,7 +118,8 @@ class FillModel(FittedModel):
     @cached_property
     def _posterior(self) -> GapPosterior:
         check_process()
-        return GapPosterior(self._predictor, self._record)
+        estimates = self._estimates or self._predictor.estimates(self._record)
+        return GapPosterior(self._predictor, self._record, estimates)
 
     def _shown(self, values: Float[np.ndarray, "... rows n"]) -> Float[np.ndarray, "... T n"]:
         """Leave out the history, and empty the gaps that are too long."""

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float
 from numpy.random import Generator, default_rng
 from scipy.special import ndtri
 
+from cgpjax.drivers.cases import Estimate
 from cgpjax.drivers.residuals import TIME_CONSTANTS
 from cgpjax.filling.hidden import at_cells
 from cgpjax.filling.kinds import angles
@@ -31,10 +32,12 @@ _DRAWS = 400  # for the bands of angles and running totals
 class GapPosterior:
     """All its results have the record's rows, with history and with the gaps that are too long."""
 
-    def __init__(self, predictor: Predictor, record: Record) -> None:
+    def __init__(
+        self, predictor: Predictor, record: Record, estimates: list[list[Estimate]]
+    ) -> None:
         self.predictor, self.record = predictor, record
         self.times = predictor.timing.steps(record)
-        self.estimates = predictor.estimates(record)
+        self.estimates = estimates
         self.limits = channel_limits(predictor.quantities)
         self.slices = channel_slices(predictor.quantities)
         self.gaps = np.isnan(record.channels)
