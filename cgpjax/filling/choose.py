@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgpjax.drivers.cases import Estimate
 from cgpjax.filling import blend, plans
 from cgpjax.filling.experts import LearntExperts, Trainer
 from cgpjax.filling.folds import Folds
