@@ -16,7 +16,7 @@ from cgpjax.drivers.cases import Cases, Estimate
 from cgpjax.drivers.effort import Effort
 from cgpjax.drivers.features import Design
 from cgpjax.drivers.regime import Regime
-from cgpjax.drivers.regression import Basis, fit_weights
+from cgpjax.drivers.regression import Basis, regress
 from cgpjax.drivers.search import learn_kernel
 from cgpjax.prepare import transform
 from cgpjax.prepare.scaling import Scale
@@ -120,9 +120,8 @@ def learn_expert(
     folds = np.flatnonzero(scored.any(axis=1))
     used = np.append(0, folds)
     hidden = np.isnan(cases.readings[used, :, d])
-    weights = fit_weights(basis, cases.times, X, y, rows, hidden, random)
     levels = np.full(scored.shape, np.nan)
-    levels[used] = basis.predict(X, weights)
+    weights, levels[used] = regress(basis, cases.times, X, y, rows, hidden, random)
     for fold, own_weights in zip(folds.tolist(), weights[1:], strict=True):
         if len(design.sensors):  # the fold may hide them too
             own_X = features.apply(design.features(cases, fold)[scored[fold]])

@@ -28,7 +28,7 @@ _PADDING_NOISE = 1e6  # makes a row count for nothing
 _HELD_OUT = 0.25  # of the blocks
 _LONGEST_BLOCK, _LEAST_BLOCKS = 96, 24  # rows in a block, and blocks in a record
 _MOST_ROWS = 50_000  # from which the batches are drawn
-_BATCH_STEP = 128  # rows
+_BATCH_STEP = 64  # rows
 _ADAM = optax.scale_by_adam(b2=0.99, eps=1e-5)
 
 
@@ -49,7 +49,8 @@ def learn_kernel(
     """Learn from those rows of standardised data. A reserved row is never scored."""
     block = int(np.clip(len(rows) // _LEAST_BLOCKS, 1, _LONGEST_BLOCK))
     rows = random.permutation(rows)[:_MOST_ROWS]
-    size = min(effort.batch, _BATCH_STEP * int(np.ceil(len(rows) / _BATCH_STEP)))
+    usual_training = (1 - _HELD_OUT) * len(rows)
+    size = min(effort.batch, _BATCH_STEP * int(np.ceil(usual_training / _BATCH_STEP)))
     X, y = X.astype(np.float32), y.astype(np.float32)
     state = _init(_start(X, random))
     for step in range(effort.steps):

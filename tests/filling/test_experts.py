@@ -43,7 +43,9 @@ def test_the_held_out_mse_and_its_gradient():
         assert_allclose(np.sum(getattr(gradient, name) * step), (up - down) / 2, rtol=1e-4)
 
 
-def test_weights_are_generalised_least_squares_and_a_fold_never_sees_its_hidden_rows(monkeypatch):
+@pytest.mark.parametrize("kept", [0, 10**6])
+def test_the_regression_is_by_gls_and_a_fold_never_sees_its_hidden_rows(monkeypatch, kept):
+    monkeypatch.setattr(regression, "_MOST_KEPT", kept)
     monkeypatch.setattr(regression, "_error_correlation", lambda *_: 0.8)
     monkeypatch.setattr(regression, "_CHUNK", 25)
     basis = regression.Basis(KERNEL, X[:15])
@@ -51,14 +53,14 @@ def test_weights_are_generalised_least_squares_and_a_fold_never_sees_its_hidden_
     hidden[1, 20:30] = True
 
     def fitted(y):
-        return regression.fit_weights(basis, TIMES, X, y, np.arange(60), hidden, RANDOM)
+        return regression.regress(basis, TIMES, X, y, np.arange(60), hidden, RANDOM)[1]
 
     design = dense_kernel(KERNEL, X, X[:15])
     precision = np.linalg.inv(0.8 ** np.abs(TIMES[:, None] - TIMES))
     expected = np.linalg.solve(
         design.T @ precision @ design + KERNEL.noise * design[:15], design.T @ precision @ Y
     )
-    assert_allclose(basis.predict(X, fitted(Y))[0], design @ expected, atol=1e-5)
+    assert_allclose(fitted(Y)[0], design @ expected, atol=1e-5)
     whole, fold = np.abs(fitted(Y + 5 * hidden[1]) - fitted(Y)).max(axis=1)
     assert fold < 1e-8
     assert whole > 0.1
