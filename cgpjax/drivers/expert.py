@@ -22,6 +22,7 @@ from cgpjax.prepare import transform
 from cgpjax.prepare.scaling import Scale
 
 _BEST_MEASURED = 0.7  # share of the rows that is learnt from, if others lack more of their inputs
+_CHUNK = 100_000  # rows of features that are copied at once
 _SHUFFLED_ROWS = 256
 
 
@@ -54,7 +55,7 @@ class Expert(NamedTuple):
 
     def estimate(self, cases: Cases, d: int) -> Estimate:
         """Estimate sensor d in a record that has no folds."""
-        X = self.features.apply(self.design.features(cases))
+        X = _standardise_in_place(self.design.features(cases), self.features)
         return self._with_residuals(cases, d, X, self.basis.predict(X, self.weights[None]))
 
     def sensor_importance(self) -> Float[np.ndarray, "2 inputs"]:
@@ -89,10 +90,12 @@ class Expert(NamedTuple):
 
     def _extrapolation(self, cases: Cases, X: Float[np.ndarray, "T D"]) -> Float[np.ndarray, "T"]:
         """Beyond the range that was learnt, a driver's whole usual effect is in doubt."""
-        beyond = np.abs(X - X.clip(*self.extremes))
         firsts = self.design.edges(cases)[:-1]
-        by_driver = np.maximum.reduceat(beyond, firsts, axis=1)
-        return np.minimum(by_driver**2 @ self.importance, 1)
+        variances = []
+        for chunk in np.split(X, range(_CHUNK, len(X), _CHUNK)):
+            beyond = np.abs(chunk - chunk.clip(*self.extremes))
+            variances.append(np.maximum.reduceat(beyond, firsts, axis=1) ** 2 @ self.importance)
+        return np.minimum(np.concatenate(variances), 1)
 
 
 def learn_expert(
@@ -106,8 +109,8 @@ def learn_expert(
     target = Scale.of_columns(transform.forward(cases.readings[0, :, d, None], powers))
     y = _standardised(cases.readings[0, :, d], powers, target)
     X = design.features(cases)
-    features = Scale.of_columns(X)
-    X = features.apply(X)
+    features = Scale.of_columns(X if len(X) <= _CHUNK else X[random.choice(len(X), _CHUNK)])
+    X = _standardise_in_place(X, features)
 
     scored = cases.scored[:, :, d]
     is_reserved = np.asarray(scored.any(axis=0))
@@ -124,7 +127,7 @@ def learn_expert(
     weights, levels[used] = regress(basis, cases.times, X, y, rows, hidden, random)
     for fold, own_weights in zip(folds.tolist(), weights[1:], strict=True):
         if len(design.sensors):  # the fold may hide them too
-            own_X = features.apply(design.features(cases, fold)[scored[fold]])
+            own_X = features.apply(design.features(cases, fold, scored[fold]))
             levels[fold, scored[fold]] = basis.predict(own_X, own_weights[None])[0]
 
     errors = y - levels[0]
@@ -134,11 +137,18 @@ def learn_expert(
     )
     sample = X[random.choice(rows, _SHUFFLED_ROWS)]
     importance = _importance(basis, weights[:1], sample, design.edges(cases))
-    extremes = np.quantile(X[rows], [0, 1], axis=0)
+    extremes = np.array([(column[rows].min(), column[rows].max()) for column in X.T]).T
     expert = Expert(
         design, powers, target, features, extremes, basis, weights[0], regime, variances, importance
     )
     return expert, expert._with_residuals(cases, d, X, levels)
+
+
+def _standardise_in_place(X: Float[np.ndarray, "T D"], scale: Scale) -> Float[np.ndarray, "T D"]:
+    """The features of a long record are its largest array, so they are not copied."""
+    X -= np.asarray(scale.centre)
+    X /= np.asarray(scale.std)
+    return X
 
 
 def _standardised(

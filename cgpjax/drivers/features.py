@@ -4,10 +4,11 @@ Each sensor gives its value now and one step either side, and its convolutions w
 exponential kernels. Those are how a river remembers rain.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from cgpjax.drivers.cases import Cases
 from cgpjax.times.recurrence import decays, first_order
@@ -29,10 +30,15 @@ class Design(NamedTuple):
     def of(cls, sensors: Int[np.ndarray, "inputs"], rows: int) -> "Design":
         return cls(sensors, _TIME_CONSTANTS[rows >= _LEAST_SPAN * _TIME_CONSTANTS])
 
-    def features(self, cases: Cases, case: int = 0) -> Float[np.ndarray, "T D"]:
-        blocks = self.blocks(cases, case)
-        columns = sum(block.shape[1] for block in blocks)
-        return np.hstack([*blocks, np.zeros((len(cases.times), -columns % _COLUMN_STEP))])
+    def features(
+        self, cases: Cases, case: int = 0, rows: slice | Bool[np.ndarray, "T"] = slice(None)
+    ) -> Float[np.ndarray, "rows D"]:
+        """Return them driver by driver: those known, each sensor now, and each sensor's past."""
+        edges = self.edges(cases)
+        X = np.zeros((len(cases.times[rows]), edges[-1] + -edges[-1] % _COLUMN_STEP))
+        for start, end, block in zip(edges[:-1], edges[1:], self._blocks(cases, case), strict=True):
+            X[:, start:end] = block[rows]
+        return X
 
     def edges(self, cases: Cases) -> Int[np.ndarray, "drivers+1"]:
         """Return the column at which each driver's features start, and where the last ones end."""
@@ -40,15 +46,14 @@ class Design(NamedTuple):
         of_sensors = np.repeat([len(_SHIFTS), len(self.time_constants)], len(self.sensors))
         return np.cumsum([0, *known, *of_sensors])
 
-    def blocks(self, cases: Cases, case: int = 0) -> list[Float[np.ndarray, "T _"]]:
-        """Return the features by driver: those known, each sensor now, and each sensor's past."""
-        times, values = cases.times, cases.filled[case][:, self.sensors]
-        present = [
-            np.column_stack([np.interp(times + shift, times, own) for shift in _SHIFTS])
-            for own in values.T
-        ]
-        smoothed = [_smooth(times, values, constant) for constant in self.time_constants]
-        return [*cases.known.values(), *present, *np.transpose(smoothed, (2, 1, 0))]
+    def _blocks(self, cases: Cases, case: int) -> Iterator[Float[np.ndarray, "T _"]]:
+        times = cases.times
+        columns = [cases.filled[case, :, sensor] for sensor in self.sensors]
+        yield from cases.known.values()
+        for own in columns:
+            yield np.column_stack([np.interp(times + shift, times, own) for shift in _SHIFTS])
+        for own in columns:
+            yield np.hstack([_smooth(times, own[:, None], each) for each in self.time_constants])
 
 
 def most_related(

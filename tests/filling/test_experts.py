@@ -89,7 +89,8 @@ def test_the_variogram_tells_noise_from_errors_that_last():
 
 def test_features_are_neighbours_and_convolutions_with_exponential_kernels():
     cases = Cases(TIMES, {}, None, None, X[None], None)
-    present, past = Design(np.array([1]), np.array([3.0])).blocks(cases)
+    features = Design(np.array([1]), np.array([3.0])).features(cases)
+    present, past = features[:, :3], features[:, 3:]
     assert_allclose(present[:, 2], np.interp(TIMES + 1, TIMES, X[:, 1]))
     ends, starts = TIMES, np.append(TIMES[0] - 1, TIMES[:-1])  # of the span that a value holds for
     areas = np.exp((ends - TIMES[:, None]) / 3) - np.exp((starts - TIMES[:, None]) / 3)
