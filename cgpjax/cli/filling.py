@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # The options that only a record in time can have.
 _IN_TIME = (
-    *("ahead", "longest_gap", "kinds", "limits", "nonlinear", "save", "load"),
+    *("ahead", *FILLING, "save", "load"),
     *("quantiles", "surprise", "plot_drivers", "totals", "means"),
 )
 

@@ -154,9 +154,8 @@ def _standardise_in_place(X: Float[np.ndarray, "T D"], scale: Scale) -> Float[np
 def _standardised(
     readings: Float[np.ndarray, "T"], power: Float[np.ndarray, "1"], scale: Scale
 ) -> Float[np.ndarray, "T"]:
-    return scale.apply(transform.forward(transform.into_domain(readings[:, None], power), power))[
-        :, 0
-    ]
+    column = transform.into_domain(readings[:, None], power)
+    return scale.apply(transform.forward(column, power))[:, 0]
 
 
 def _training_rows(cases: Cases, d: int, design: Design) -> Int[np.ndarray, "training"]:

@@ -35,7 +35,8 @@ class Design(NamedTuple):
     ) -> Float[np.ndarray, "rows D"]:
         """Return them driver by driver: those known, each sensor now, and each sensor's past."""
         edges = self.edges(cases)
-        X = np.zeros((len(cases.times[rows]), edges[-1] + -edges[-1] % _COLUMN_STEP))
+        padding = -edges[-1] % _COLUMN_STEP
+        X = np.zeros((len(cases.times[rows]), edges[-1] + padding))
         for start, end, block in zip(edges[:-1], edges[1:], self._blocks(cases, case), strict=True):
             X[:, start:end] = block[rows]
         return X

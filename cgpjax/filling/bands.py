@@ -15,7 +15,7 @@ from cgpjax.scoring.scores import Z95
 from cgpjax.series.calibration import widening
 
 _ROUNDS = 2  # a limit makes a score depend on the width otherwise than in proportion
-_LEAST_FREEDOM = 6  # degrees of it; with fewer stretches the model's own variance still counts
+_LEAST_FREEDOM = 6  # of Student's t, since the model's own variance is evidence too
 _LARGEST_SCORE = 4.0  # in judging dependence
 _LEAST_SCORES = 30
 _PRIOR_VARIANCES = np.array([0.2, 0.2, 0.4, 0.2, 0])  # for a channel with fewer scores

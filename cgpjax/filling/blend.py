@@ -18,8 +18,9 @@ _LINEAR_OFFSET_STD, _OFFSET_STD, _SLOPE_STD = 2.5, 0.8, 0.7
 _GROUPS = 5
 _GRADIENTS = 100
 _CONFIDENCE = 0.9
-# Shares of the MSE that a blend must save: always, more for few blocks, and to need no other proof.
-_LEAST_GAIN, _GAIN_BY_CHANCE, _SURE_GAIN = 0.03, 1.6, 0.75
+_LEAST_GAIN = 0.03  # the share of the MSE that a blend must save
+_GAIN_BY_CHANCE = 1.6  # divided by the number of blocks, and added to that share
+_SURE_GAIN = 0.75  # a share that is enough, whatever the t test says
 _TINY = 1e-12
 
 
@@ -72,8 +73,10 @@ def cross_validated(
 ) -> Float[np.ndarray, "n"]:
     """Return the errors of the blend, each under a gate that was fitted without its block."""
     groups = _blocks(errors[0], stretch) % _GROUPS
-    blended = errors.mean(axis=0)  # if there is only one group
-    for group in range(groups.max() + 1 if groups.any() else 0):
+    if not groups.any():  # a single block leaves nothing to fit a gate to
+        return errors.mean(axis=0)
+    blended = np.empty(len(groups))
+    for group in np.unique(groups):
         own, rest = groups == group, groups != group
         gate = fit_gate(errors[:, rest], unexplained[:, rest], stretch[rest])
         blended[own] = np.sum(gate.weights(unexplained[:, own]) * errors[:, own], axis=0)

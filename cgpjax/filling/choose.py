@@ -1,7 +1,7 @@
 """Letting hidden stretches decide which experts each channel gets, and which of them it keeps.
 
-A light pilot expert is learnt first. Only a channel that gains much from it gets thorough ones, so
-a record that the linear half already suits takes little longer.
+A small expert, the pilot, is learnt first. Only a channel that gains from it gets larger ones,
+which saves time on a record that the linear half already suits.
 """
 
 from typing import NamedTuple
@@ -59,7 +59,11 @@ def choose(
     is_main = plans.is_main(trainer.cases, horizons)
     sure_to_gain = [d for d in pilots if is_main[d] and choices[d].rmse_ratio < _CLEAR_GAIN]
     unsure = {d: pilots[d] for d in pilots if is_main[d] and d not in sure_to_gain}
-    promising = _promising(folds, unsure, limits) if len(pilots) < plans.MANY_PILOTS else []
+    promising = []
+    if len(pilots) < plans.MANY_PILOTS:  # among many, some would look promising by chance
+        resting = [d for d in unsure if choices[d].sensor.rests]
+        others = {d: pilot for d, pilot in unsure.items() if d not in resting}
+        promising = resting + _best_pilots(folds, others)
     thorough = plans.thorough(trainer.cases, sure_to_gain, promising, powers, horizons)
     for d, learnt in trainer.learn(thorough).items():
         learnt.experts.extend(pilots[d].experts)
@@ -68,23 +72,17 @@ def choose(
     return choices
 
 
-def _promising(folds: Folds, pilots: dict[int, LearntExperts], limits: list[Limits]) -> list[int]:
-    """Return the channels that rest on a limit, and the few whose pilots do best.
-
-    Among many pilots some would do so by chance, so this is not asked of a wide record.
-    """
-    resting, ratios = [], {}
+def _best_pilots(folds: Folds, pilots: dict[int, LearntExperts]) -> list[int]:
+    """Return the few channels whose pilots beat the linear half by the most."""
+    ratios = {}
     for d, pilot in pilots.items():
         y, cells = folds.readings[0, :, d], folds.expert_cells(d)
-        own, rival = (
-            found.mse(y, cells) for found in (*pilot.estimates, folds.linear.of_sensor(d))
-        )
+        own = pilot.estimates[0].mse(y, cells)
+        rival = folds.linear.of_sensor(d).mse(y, cells)
         stretches = blend.effective_size(np.bincount(stretch_numbers(cells, ~np.isnan(y))))
-        if rests_at_any(y, limits[d]):
-            resting.append(d)
-        elif own < rival and stretches >= _LEAST_STRETCHES:
+        if own < rival and stretches >= _LEAST_STRETCHES:
             ratios[d] = own / rival
-    return resting + sorted(ratios, key=ratios.__getitem__)[:_MOST_PROMISING]
+    return sorted(ratios, key=ratios.__getitem__)[:_MOST_PROMISING]
 
 
 def _blended(

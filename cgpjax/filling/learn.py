@@ -150,7 +150,10 @@ def _trial(
 def _matters(
     record: Record, quantities: tuple[Quantity, ...], for_later: bool
 ) -> Bool[np.ndarray, "m"]:
-    """Flag the channels that are to be filled. A meter's readings pin its fills, so not a rate."""
+    """Flag the channels whose poor scores deserve a warning: those that are to be filled.
+
+    A meter's rate is left out, since the readings on each side of a gap hold its fill in place.
+    """
     has_gaps = np.isnan(record.readings).any(axis=0)
     is_filled = has_gaps | for_later | ~has_gaps.any()
     is_total = np.array([quantity.kind == TOTAL for quantity in quantities])

@@ -56,9 +56,11 @@ def thorough(
     """
     kinds = {d: _kinds(cases, d, powers[d], horizons) for d in sure_to_gain}
     single = {d: [(_mostly_present(cases, d, horizons), 1.0)] for d in promising}
-    spare = affordable(len(cases.times)) - sum(map(len, kinds.values())) - len(single)
+    count = affordable(len(cases.times))
+    spare = count - sum(map(len, kinds.values())) - len(single)
     for own in kinds.values():
-        own += own[1:2] * min(spare // len(kinds), _MOST_EXPERTS - len(own))
+        repeats = min(spare // len(kinds), _MOST_EXPERTS - len(own))
+        own.extend([own[1]] * repeats)
     plans = [
         ExpertPlan(d, number, *kind, LIGHT)
         for d, own in (kinds | single).items()
@@ -66,7 +68,6 @@ def thorough(
     ]
     # If not all can be thorough, each channel's second expert goes first, and then any only one.
     ranked = sorted(plans, key=lambda plan: (plan.number != 1, plan.sensor in kinds))
-    count = affordable(len(cases.times))
     return [plan._replace(effort=THOROUGH) for plan in ranked[:count]] + ranked[count:]
 
 
@@ -91,9 +92,10 @@ def _kinds(
 
 
 def _presence(cases: Cases, d: int, horizons: Horizons) -> Float[np.ndarray, "m"]:
-    """Return the share of d's gaps, or if less of its forecast, in which each channel is there.
+    """Return the share of d's gaps in which each channel is measured.
 
-    It is negative for d itself and for a constant. A few gaps say nothing, and are passed over.
+    If d has few gaps, all rows count instead. If d is forecast, the share is at most that of its
+    forecast's rows. It is negative for d itself and for a constant.
     """
     seen = ~np.isnan(cases.readings[0])
     in_gaps = seen[~seen[:, d]]

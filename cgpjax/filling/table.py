@@ -19,7 +19,7 @@ from cgpjax.filling.reuse import reuse, switch_names
 from cgpjax.fitting.fit import fit
 from cgpjax.optim.keys import KeyOrSeed, key_bits
 from cgpjax.prepare import checks
-from cgpjax.prepare.sentinels import find_codes
+from cgpjax.prepare.sentinels import codes_to_gaps
 from cgpjax.regression.model import Model
 from cgpjax.regression.options import Options
 from cgpjax.series.plan import excess
@@ -123,10 +123,9 @@ def fill_by_regression(
     has_inputs = X.notna().all(axis=1).to_numpy()
     model = fit(X[has_inputs], Y[has_inputs], key, **options)
 
-    readings = Y.to_numpy(copy=True)
+    readings = Y.to_numpy()
     if options.get("screen", True):
-        for column in readings.T:
-            column[np.isin(column, find_codes(column))] = np.nan
+        readings = codes_to_gaps(readings)
     gaps = np.isnan(readings)
     mean, variance = np.full((2, *readings.shape), np.nan)
     wanted = has_inputs & gaps.any(axis=1)

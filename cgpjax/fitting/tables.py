@@ -47,6 +47,6 @@ def unused_readings(model: Model, chosen: Selection) -> list[str]:
         return []
     advice = ""
     if len(model.input_names) == 1:
-        advice = " `cgpjax fill --save` makes a model that `cgpjax fill --load` does use them with."
+        advice = " To use them, learn with `cgpjax fill --save` and fill with `cgpjax fill --load`."
     listed = text.listing([repr(name) for name in held])
     return [f"The file's readings of {listed} are not used: only its inputs are.{advice}"]

@@ -1,8 +1,8 @@
 """Setting aside readings that cannot be meant, and telling the user.
 
 `screen` is the entry for `fit` and `identify`, and `fill` takes its steps one by one. It finds
- marks such as -9999 with `sentinels`,
-and then wild values: with `faults` in a record in time, and otherwise with `sentinels` again.
+marks such as -9999 with `sentinels`, and then wild values: with `faults` in a record in time, and
+otherwise with `sentinels` again.
 """
 
 from functools import partial
@@ -14,7 +14,7 @@ from cgpjax.display import text
 from cgpjax.display.warn import warn
 from cgpjax.prepare.checks import Columns
 from cgpjax.prepare.faults import find_faults
-from cgpjax.prepare.sentinels import RowNamer, describe_codes, find_codes, find_wild
+from cgpjax.prepare.sentinels import RowNamer, codes_to_gaps, describe_codes, find_wild
 
 _MOST_FINDINGS = 8  # that one warning lists
 _MOST_WILD = 3  # readings that are listed for one output
@@ -74,10 +74,7 @@ def _describe_codes(columns: Columns, at: RowNamer) -> list[str]:
 
 def _without_codes(columns: Columns, at: RowNamer) -> tuple[Columns, list[str]]:
     """Return the columns with gaps for marks such as -9999, and a line on each mark."""
-    values = columns.values.copy()
-    for column in values.T:
-        column[np.isin(column, find_codes(column))] = np.nan
-    return columns._replace(values=values), _describe_codes(columns, at)
+    return columns._replace(values=codes_to_gaps(columns.values)), _describe_codes(columns, at)
 
 
 def _without_outliers(columns: Columns) -> tuple[Columns, list[str]]:

@@ -44,6 +44,14 @@ def find_codes(values: Float[np.ndarray, "T"]) -> list[float]:
     return [float(code) for code in suspects if _stands_apart(code, rest)]
 
 
+def codes_to_gaps(values: Float[np.ndarray, "T m"]) -> Float[np.ndarray, "T m"]:
+    """Return a copy with NaN for the marks that `find_codes` finds in each column."""
+    values = values.copy()
+    for column in values.T:
+        column[np.isin(column, find_codes(column))] = np.nan
+    return values
+
+
 def describe_codes(
     columns: Mapping[str, Float[np.ndarray, "T"]], at: RowNamer | None = None
 ) -> list[str]:
