@@ -37,7 +37,10 @@ def test_command_line_guide(tmp_path, code):
     assert (len(station), station.isna().sum().sum()) == (62 * 24, 0)
     assert list(predicted) == ["a_mean", "a_std", "b_mean", "b_std"]
     assert_allclose(filled.b, sensors.b.fillna(predicted.b_mean))
-    assert_allclose(filled.b_std, predicted.b_std * sensors.b.isna(), rtol=0.5)  # calibrated
+    of_fit = predicted.b_std * sensors.b.isna()
+    widening = filled.b_std.sum() / of_fit.sum()  # fill calibrates the band again
+    assert_allclose(filled.b_std, widening * of_fit)
+    assert_allclose(widening, 1, rtol=0.25)
     weekly, checked = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("weekly", "checked"))
     assert_allclose(weekly.power_total.sum(), checked.power.sum())
     assert checked["visitors_q0.95"].isna().sum() == 72

@@ -106,7 +106,10 @@ def test_fill_keeps_readings_order_and_other_columns(model):
     pd.testing.assert_frame_equal(filled[others], frame[others])
     assert list(filled) == list(frame)
     assert_allclose(filled[list(RECORD)], np.where(GAPS[::-1], mean, RECORD[::-1]))
-    assert_allclose(std, np.sqrt(variance) * GAPS[::-1], rtol=0.25)  # it is calibrated again
+    of_fit = np.sqrt(variance) * GAPS[::-1]
+    widening = std.to_numpy().sum(axis=0) / of_fit.sum(axis=0)  # fill calibrates each column again
+    assert_allclose(std, widening * of_fit)
+    assert_allclose(widening, 1, rtol=0.25)
     assert "cycle of" in filled.attrs["summary"]
     assert frame.air.isna().any()
 
