@@ -4,10 +4,13 @@ Its errors on five blocks, each left out in turn, give the band. An AR(1) of tho
 carry them from the nearest readings into each gap.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+if TYPE_CHECKING:
+    from lightgbm import Booster
 
 TREES, RATE = 300, 0.05
 _FOLDS = 5
@@ -21,22 +24,34 @@ class Boosted(NamedTuple):
     band: np.ndarray  # the 2.5% and 97.5% quantiles of the errors out of fold
 
 
-def fill(frame: pd.DataFrame, target: str, key: int, learn_until: str | None = None) -> Boosted:
-    """No tree sees the rows after the date `learn_until`, though their errors are carried."""
-    from lightgbm import Booster, LGBMRegressor
+class Trees(NamedTuple):
+    target: str
+    booster: "Booster"
+    rows: np.ndarray  # that were learnt from
+    errors: np.ndarray  # in those rows, out of fold
+
+    def fill(self, frame: pd.DataFrame) -> Boosted:
+        """Fill the record that was learnt from, or a longer one that starts with it."""
+        plain = np.asarray(self.booster.predict(features(frame, self.target).to_numpy()))
+        errors = frame[self.target].to_numpy() - plain
+        errors[self.rows] = self.errors
+        return Boosted(plain, plain + _carry(errors), np.quantile(self.errors, [0.025, 0.975]))
+
+
+def learn(frame: pd.DataFrame, target: str, key: int, until: str | None = None) -> Trees:
+    """No tree sees the rows after the date `until`."""
+    from lightgbm import LGBMRegressor
 
     X, y = features(frame, target).to_numpy(), frame[target].to_numpy()
-    seen = np.flatnonzero(frame.loc[:learn_until, target].notna())
+    seen = np.flatnonzero(frame.loc[:until, target].notna())
 
-    def trees(rows: np.ndarray) -> Booster:
+    def boost(rows: np.ndarray) -> "Booster":
         model = LGBMRegressor(n_estimators=TREES, learning_rate=RATE, random_state=key, verbose=-1)
         return model.fit(X[rows], y[rows]).booster_
 
-    plain = np.asarray(trees(seen).predict(X))
-    errors = y - plain
-    for block in np.array_split(seen, _FOLDS):
-        errors[block] = y[block] - trees(np.setdiff1d(seen, block)).predict(X[block])
-    return Boosted(plain, plain + _carry(errors), np.quantile(errors[seen], [0.025, 0.975]))
+    blocks = np.array_split(seen, _FOLDS)
+    errors = [y[block] - boost(np.setdiff1d(seen, block)).predict(X[block]) for block in blocks]
+    return Trees(target, boost(seen), seen, np.concatenate(errors))
 
 
 def features(frame: pd.DataFrame, target: str) -> pd.DataFrame:

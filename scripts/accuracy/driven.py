@@ -45,7 +45,9 @@ def measure(job: Job, data: Path) -> dict[str, Any]:
         whole, given = (
             shop(int(job.dataset), gaps=gaps).set_index("time") for gaps in (False, True)
         )
-        given = given.mask(np.arange(len(given))[:, None] % 1000 // 50 == [3, 11, -1])
+        place = np.arange(len(given)) % 1000
+        given.loc[(place >= 150) & (place < 200), "visitors"] = np.nan
+        given.loc[(place >= 550) & (place < 600), "power"] = np.nan
         targets = ["visitors", "power"]
     elif job.dataset == "load":
         whole, targets = driven_records.load(data), ["Demand"]
@@ -79,7 +81,7 @@ Fills = tuple[list[pd.DataFrame], pd.DataFrame, pd.DataFrame]  # variants, and t
 
 def _fill(job: Job, given: pd.DataFrame, targets: list[str]) -> Fills:
     if job.model == "lightgbm":
-        found = {target: boosting.fill(given, target, job.key) for target in targets}
+        found = {target: boosting.learn(given, target, job.key).fill(given) for target in targets}
         plain, carried = (
             pd.DataFrame({target: own[k] for target, own in found.items()}, given.index)
             for k in range(2)
@@ -106,15 +108,16 @@ def _forecast(job: Job, whole: pd.DataFrame) -> Fills:
     """Learn on 2013. Forecast each week from the demand before it, and its weather and holidays."""
     if job.model == "cgpjax":
         _, model = cgpjax.fill(whole.loc["2013"], job.key, return_model=True, progress=False)
+    elif job.model == "lightgbm":
+        trees = boosting.learn(_known_at(whole, _ORIGINS[0]), "Demand", job.key, until="2013")
     weeks = []
     for origin in _ORIGINS:
-        known = whole[: origin + _WEEK].copy()
-        known.loc[origin:, "Demand"] = np.nan
+        known = _known_at(whole, origin)
         if job.model == "cgpjax":
             filled, moved = cgpjax.fill(known.loc["2014"], model=model, return_model=True)
             lines = [filled, filled, moved.quantile(0.025), moved.quantile(0.975)]
         elif job.model == "lightgbm":
-            found = boosting.fill(known, "Demand", job.key, learn_until="2013")
+            found = trees.fill(known)
             lines = [found.plain, found.carried, *(found.carried + end for end in found.band)]
             lines = [pd.DataFrame({"Demand": line}, known.index) for line in lines]
         else:
@@ -122,6 +125,12 @@ def _forecast(job: Job, whole: pd.DataFrame) -> Fills:
         weeks.append([line[origin:] for line in lines])
     *fills, low, high = map(pd.concat, zip(*weeks, strict=True))
     return fills, low, high
+
+
+def _known_at(whole: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
+    known = whole[: origin + _WEEK].copy()
+    known.loc[origin:, "Demand"] = np.nan
+    return known
 
 
 def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> None:
@@ -138,7 +147,8 @@ def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> No
         f"`fill` has its defaults, and shows the median of {keys} keys. LightGBM shows the better "
         "of two runs on the test values, with and without an AR(1) of its errors. The ratio "
         "takes the lower of that RMSE and the one from an earlier study with slightly other "
-        "features. A record marked * was held out while `fill` was developed.",
+        "features. A record marked * was held out until a first full run. Two rules were then "
+        "changed with the airports' rain in view, so the airports are not a clean test.",
         *_accuracy(found),
         *_load(found),
         *_times(found, names),
@@ -201,8 +211,8 @@ def _times(found: Results, names: list[str]) -> list[str]:
     return [
         "## Time",
         "Seconds are on one core. Those of `fill` are of a first call, which compiles and fills "
-        "every column. LightGBM fills only the targets. For the load, both include all twelve "
-        "forecasts, for each of which LightGBM is trained anew.",
+        "every column. LightGBM fills only the targets. For the load, each learns once and "
+        "then makes all twelve forecasts.",
         text.table(["Record", "`fill`", "LightGBM", "Ratio"], rows),
     ]
 
@@ -215,7 +225,7 @@ def _lengths(found: Results) -> list[str]:
     ]
     return [
         "## Ten times the length",
-        "The generated shop of the guide, whose visitors and power lose 50 rows in every 1000.",
+        "The guide's generated shop, whose visitors and power also lose 50 rows in every 1000.",
         text.table(["Rows", "RMSE of visitors", "RMSE of power", "Seconds", "Peak GB"], rows),
         f"The longer record takes {long['own_seconds'] / short['own_seconds']:.1f} times as long, "
         f"in {long['gigabytes'] / short['gigabytes']:.1f} times the memory.",
