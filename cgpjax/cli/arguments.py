@@ -15,7 +15,10 @@ READING = (
 _LEARNING = ("key", "objective", "budget", "inducing", "screen")
 FITTING = (*_LEARNING, "log", "Q", "inference")
 FILLING = ("longest_gap", "kinds", "limits", "nonlinear")
-IDENTIFYING = (*_LEARNING, "kind", "y_lags", "u_lags", "delays")
+IDENTIFYING = (
+    *(*_LEARNING, "kind", "y_lags", "u_lags", "delays"),
+    *("sample_time", "feedback", "order", "integrator", "stable"),
+)
 _COLUMNS = "columns, by name or position from 1"
 
 
@@ -130,6 +133,14 @@ def _identify(command: ArgumentParser) -> None:
     add("--objective", choices=["free-run", "nll"], help="nll is quicker (free-run)")
     for option in ("--y-lags", "--u-lags", "--delays"):
         add(option, type=counts, metavar="N[,N]", help="one, or one per channel (chosen)")
+    add("--sample-time", metavar="STEP", help="between rows, such as 0.1 or 2s (from the file)")
+    add("--order", type=int, metavar="N", help="the plant's states, without dead time (chosen)")
+    for option, purpose in (
+        ("--feedback", "a controller set the inputs from the outputs"),
+        ("--integrator", "the outputs integrate"),
+        ("--stable", "the plant is stable"),
+    ):
+        add(option, action=BooleanOptionalAction, help=f"{purpose} (found)")
     _learning(command)
     _reading(command)
 

@@ -84,6 +84,7 @@ def identify(arguments: Namespace) -> None:
 
         log = experiments(chosen, arguments.run, **options)
         note(*log.notes)
+        options["sample_time"] = log.sample_time
         first_fit = partial(held_back_scores, log, arguments.holdout, arguments.plot, **options)
         wait = child.submit(first_fit) if child else first_fit
         model = cgpjax.identify(log.u, log.y, **options)

@@ -12,6 +12,7 @@ from cgpjax.dynamics import ensemble
 from cgpjax.dynamics.experiments import Logs, prepare
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.identify import identify
+from cgpjax.dynamics.knowledge import UserStatements
 from cgpjax.dynamics.narx import arx
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.report import Report, TableColumn, tabulate
@@ -28,7 +29,7 @@ def arx_baseline(u: Logs, y: Logs) -> Simulator:
 
     The function that is returned takes new inputs and the first outputs, and gives a free run.
     """
-    plant = prepare(u, y, saturation=False, lags={})
+    plant = prepare(u, y, saturation=False, lags={}, said=UserStatements(feedback=False))
     channels = plant.channels
     folds = Folds.of(plant.record)
     lags = arx.choose_lags(folds, {}, plant.highest_order)

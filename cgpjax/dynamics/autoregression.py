@@ -8,7 +8,9 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import lfilter
 
 from cgpjax.scoring.scores import mean_square
+from cgpjax.times.gaps import interpolate
 
+_FAR = 1e30
 Errors = Float[np.ndarray, "T m"]  # NaN is a gap
 
 
@@ -42,11 +44,22 @@ class Autoregression(NamedTuple):
         ]
         return np.stack(columns, axis=-1)
 
+    def whiten(self, errors: Errors) -> Errors:
+        """Return the innovations behind the errors. As regressors, gaps are joined up by lines."""
+        filled = np.nan_to_num(interpolate(errors))
+        columns = [
+            lfilter([1, *-self.coefficients[:, d]], [1], column)
+            for d, column in enumerate(filled.T)
+        ]
+        return np.where(np.isnan(errors), np.nan, np.transpose(columns))
+
     def variances(self, steps: int) -> Float[np.ndarray, "steps m"]:
         """Return the variance of the error of a forecast 1, 2 and up to `steps` rows ahead."""
         impulse = np.zeros((steps, len(self.innovation)))
         impulse[0] = 1
-        return np.cumsum(self.colour(impulse) ** 2, axis=0)
+        # The errors of an unstable plant grow until they overflow.
+        response = np.nan_to_num(self.colour(impulse), nan=_FAR).clip(-_FAR, _FAR)
+        return np.cumsum(response**2, axis=0)
 
 
 def error_variance(errors: Errors) -> Float[np.ndarray, "m"]:

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.signal import fftconvolve
 
-from cgpjax.arrays import AnyArray
+from cgpjax.arrays import AnyArray, namespace
 from cgpjax.dynamics.autoregression import Autoregression, Errors, error_variance
 from cgpjax.dynamics.records import Record
 from cgpjax.prepare.scaling import correlation
@@ -58,6 +59,9 @@ class Bands(NamedTuple):
     def error(self) -> Autoregression:
         return Autoregression(self.coefficients, self.innovation)
 
+    def with_error(self, error: Autoregression) -> "Bands":
+        return self._replace(**error._asdict(), white=0 * self.white)
+
     def check_shapes(self, p: int, m: int) -> None:
         """Raise unless bands from a file suit a plant with p inputs and m outputs."""
         expected = [(len(self.coefficients), m), (m,), (m,), (m, m), (2, p + m)]
@@ -66,15 +70,16 @@ class Bands(NamedTuple):
 
     def variance(
         self, horizon: Horizons, u: Float[AnyArray, "T p"], mean: Float[AnyArray, "T m"]
-    ) -> Float[np.ndarray, "T m"]:
-        """Return the variance of each measurement about a predicted mean.
+    ) -> Float[AnyArray, "T m"]:
+        """Return the variance of each measurement about a predicted mean, in JAX or NumPy.
 
         It is raised where a channel leaves its span, and for as long as an error is remembered.
         """
         growth = self.error.variances(len(mean))
         memory = np.diff(growth, axis=0, prepend=0) / growth[-1]
         rise = self._extrapolation_factor(u, mean) ** 2 - 1
-        remembered_rise = fftconvolve(rise, memory, axes=0)[: len(mean)].clip(0)
+        convolve = fftconvolve if namespace(rise) is np else jax.scipy.signal.fftconvolve
+        remembered_rise = abs(convolve(rise, memory, axes=0)[: len(mean)])
         return (_variance_at(self.error, horizon) + self.white) * (1 + remembered_rise)
 
     def draw(
@@ -96,15 +101,17 @@ class Bands(NamedTuple):
 
     def _extrapolation_factor(
         self, u: Float[AnyArray, "T p"], mean: Float[AnyArray, "T m"]
-    ) -> Float[np.ndarray, "T 1"]:
+    ) -> Float[AnyArray, "T 1"]:
         """Return a factor on the error, which is one while every channel is within its span.
 
         Beyond that it is the square of the farthest one's distance from its middle, in half spans.
         """
         low, high = self.span
         half_span = np.where(high > low, (high - low) / 2, 1)  # a constant input has no scale
-        distance = np.abs(np.hstack([u, mean]) - (low + high) / 2) / half_span
-        return np.maximum(distance.max(axis=1, keepdims=True), 1) ** 2
+        xp = namespace(u, mean)
+        distance = xp.abs(xp.hstack([u, mean]) - (low + high)[None] / 2) / half_span[None]
+        farthest = distance.max(axis=1, keepdims=True)
+        return xp.where(farthest > 1, farthest, 1) ** 2
 
 
 def _variance_at(error: Autoregression, horizon: Horizons) -> Float[np.ndarray, "T m"]:

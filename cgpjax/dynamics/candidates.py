@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from cgpjax.dynamics.autoregression import Errors, error_variance
+from cgpjax.dynamics.autoregression import Autoregression, Errors, error_variance
 from cgpjax.dynamics.ensemble import robust_average
 from cgpjax.dynamics.folds import Folds, HeldBackRun
 from cgpjax.dynamics.member import Member
@@ -26,6 +26,9 @@ class Candidate(NamedTuple):
     history: Sequence[float] = ()  # the log MSE as its search went on
     tuned: bool = False  # on all the folds together, which flatters its run
     sparse: bool = False  # its GP rests on some of the rows, or on basis functions
+    parsimonious: bool = False  # it has no more parameters than the record supports
+    # An unstable plant has no free run. It enters its one-step predictions, and this noise model.
+    unstable_noise: Autoregression | None = None
 
     @property
     def diverged(self) -> bool:
@@ -33,12 +36,17 @@ class Candidate(NamedTuple):
 
 
 def shares(candidates: Sequence[Candidate], folds: Folds) -> Shares:
-    """Weigh the candidates. Near ties are averaged, since which of them wins is partly chance."""
-    scores = np.array([folds.score(each.run) for each in candidates])
+    """Weigh the free runs. Near ties are averaged, since which of them wins is partly chance."""
+    return weigh(candidates, [folds.score(each.run) for each in candidates], _SHARPNESS)
+
+
+def weigh(candidates: Sequence[Candidate], log_errors: Sequence[float], sharpness: float) -> Shares:
+    """Let each share fall as a power of the candidate's MSE."""
+    scores = np.array(log_errors)
     diverged = np.array([each.diverged for each in candidates])
     if not diverged.all():
         scores[diverged] = np.inf
-    weights = np.exp(_SHARPNESS * (scores.min() - scores))
+    weights = np.exp(sharpness * (scores.min() - scores))
     weights[weights < _LEAST_SHARE] = 0
     return weights / weights.sum()
 

@@ -11,6 +11,7 @@ import numpy as np
 from cgpjax.dynamics.candidates import Candidate
 from cgpjax.dynamics.experiments import Plant
 from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.knowledge import Knowledge
 from cgpjax.dynamics.lags import Lags
 from cgpjax.dynamics.member import Member
 from cgpjax.optim.keys import KeyBits
@@ -49,21 +50,32 @@ class Contest:
         """
         asked = self.options.kind
         arx_is_asked = asked in (None, "arx", "linear", "narx") and self.options.objective != "nll"
+        arx_is_asked &= not self.plant.known.rules_out_lags
+        if self.plant.feedback.is_found:
+            self.notes.append(self.plant.feedback.note(self.plant.channels.input_names))
         if arx_is_asked:
             self.tried.append(arx)
         self.done(1)
 
-        waiting = [kind(self) for kind in kinds if asked is None or asked in kind.choices]
-        while waiting:
+        wanted = [kind for kind in kinds if asked is None or asked in kind.choices]
+        waiting = [kind(self) for kind in wanted if kind.suits(self.plant.known)]
+        # Only a model that is itself unstable can describe an unstable plant.
+        while waiting and not self.is_unstable:
             contender = waiting.pop(0)
             with in_background(partial(_give_head_starts, tuple(waiting))):
                 self._enter(contender)
 
+        if self.is_unstable:
+            self.tried = [each for each in self.tried if each.unstable_noise]
         if not arx_is_asked and all(each.diverged for each in self.tried):
             self.tried.append(arx)
         for candidate in self.tried:
             if candidate.diverged:
                 self.notes.append(f"{candidate.name} diverged on held-back rows.")
+
+    @property
+    def is_unstable(self) -> bool:
+        return any(each.unstable_noise for each in self.tried)
 
     def best_score(self) -> float:
         """Return the lowest held-back log MSE so far, which a search has to come near."""
@@ -92,6 +104,11 @@ class Contender(ABC):
 
     def __init__(self, contest: Contest) -> None:
         self.contest = contest
+
+    @classmethod
+    def suits(cls, known: Knowledge) -> bool:
+        """Whether its models can be held to what the user knows."""
+        return not known.rules_out_lags
 
     @abstractmethod
     def candidates(self) -> Iterator[Candidate]:

@@ -34,6 +34,17 @@ class Ensemble(NamedTuple):
     def average(self, readings: Readings) -> Average:
         return robust_average(readings.swapaxes(0, 1), self.shares, self.tolerance)
 
+    def by_group(self, of_members: AnyArray) -> list[np.ndarray]:
+        """Split a value for each member into an array for each group."""
+        sizes = [len(jax.tree.leaves(group)[0]) for group in self.groups]
+        return np.split(np.asarray(of_members), np.cumsum(sizes)[:-1])
+
+
+def time_invariant(ensemble: Ensemble) -> Ensemble:
+    """Stop the clock of any members that drift, which have a method `frozen` for that."""
+    groups = [group.frozen() if hasattr(group, "frozen") else group for group in ensemble.groups]
+    return ensemble._replace(groups=tuple(groups))
+
 
 def robust_average(
     runs: Float[AnyArray, "members T m"],
@@ -46,16 +57,22 @@ def robust_average(
     than they are, so that the band still shows a member that runs away.
     """
     xp = namespace(runs, shares, tolerance)
-    # The weighted median is the greatest value with under half of the weight below it.
-    weight_below = sum(share * (run[None] < runs) for share, run in zip(shares, runs, strict=True))
-    middle = xp.where(weight_below < 0.5, runs, -np.inf).argmax(axis=0)
-    median = xp.take_along_axis(runs, middle[None], 0)
-
+    median = weighted_median(runs, shares)
     weights = shares[:, None, None]
     cap = tolerance[None, None]
     mean = median[0] + xp.sum(weights * saturate(runs - median, (-cap, cap)), axis=0)
     deviations = saturate(runs - mean[None], (-_FAR_APART * cap, _FAR_APART * cap))
     return Average(mean, xp.sum(weights * deviations**2, axis=0))
+
+
+def weighted_median(
+    runs: Float[AnyArray, "members T m"], shares: Float[AnyArray, "members"]
+) -> Float[AnyArray, "1 T m"]:
+    """Return the greatest value with under half of the weight below it."""
+    xp = namespace(runs, shares)
+    weight_below = sum(share * (run[None] < runs) for share, run in zip(shares, runs, strict=True))
+    middle = xp.where(weight_below < 0.5, runs, -np.inf).argmax(axis=0)
+    return xp.take_along_axis(runs, middle[None], 0)
 
 
 def simulate(ensemble: Ensemble, start: Record, u: Float[AnyArray, "T p"]) -> Average:
@@ -93,20 +110,24 @@ class FilteredRecord(NamedTuple):
 
 
 def run_filters(groups: Groups, record: Record) -> FilteredRecord:
-    beliefs = _initial_beliefs(groups, record.take(0))
+    beliefs = initial_beliefs(groups, record.take(0))
     beliefs, (states, readings) = _observe_rows(groups, beliefs, record)
     return FilteredRecord(states, readings, [belief.state for belief in beliefs])
 
 
+def member_runs(groups: Groups, start: Record, u: Float[AnyArray, "T p"]) -> Readings:
+    """Return what `simulate` averages."""
+    filtered = run_filters(groups, start)
+    _, free_run = run_freely(groups, filtered.final_states, u)
+    return namespace(free_run).concatenate([filtered.readings, free_run])
+
+
 def _simulate(ensemble: Ensemble, start: Record, u: Float[AnyArray, "T p"]) -> Average:
-    filtered = run_filters(ensemble.groups, start)
-    _, free_run = _run_freely(ensemble.groups, filtered.final_states, u)
-    xp = namespace(free_run)
-    return ensemble.average(xp.concatenate([filtered.readings, free_run]))
+    return ensemble.average(member_runs(ensemble.groups, start, u))
 
 
 @program()
-def _initial_beliefs(groups: Groups, row: Record) -> list[Belief]:
+def initial_beliefs(groups: Groups, row: Record) -> list[Belief]:
     return [jax.vmap(lambda member: member.initial_belief(row))(group) for group in groups]
 
 
@@ -115,24 +136,24 @@ def _observe_rows(
     groups: Groups, beliefs: list[Belief], row: Record
 ) -> tuple[list[Belief], tuple[States, Readings]]:
     states = [belief.state for belief in beliefs]
-    _, readings = _advance(groups, states, row.u)
+    _, readings = advance(groups, states, row.u)
     observe = jax.vmap(lambda member, belief: member.observe(belief, row))
     return list(map(observe, groups, beliefs)), (states, readings)
 
 
-def _advance(
+def advance(
     groups: Groups, states: States, u: Float[AnyArray, "p"]
 ) -> tuple[States, Float[Array, "members m"]]:
-    advance = jax.vmap(lambda member, state: member.advance(state, u))
-    next_states, readings = zip(*map(advance, groups, states), strict=True)
+    advance_group = jax.vmap(lambda member, state: member.advance(state, u))
+    next_states, readings = zip(*map(advance_group, groups, states), strict=True)
     return list(next_states), jnp.concatenate(readings)
 
 
 @map_over_rows
 def _advance_each_row(groups: Groups, row: tuple[States, Array]) -> tuple[States, Readings]:
     states, u = row
-    return _advance(groups, states, u)
+    return advance(groups, states, u)
 
 
-_run_freely = scan_over_rows(_advance)
+run_freely = scan_over_rows(advance)
 _simulate_in_one_program = jax.jit(_simulate)

@@ -9,6 +9,8 @@ from jaxtyping import Float
 
 from cgpjax.dynamics.channels import Channels
 from cgpjax.dynamics.delays import find_dead_times
+from cgpjax.dynamics.feedback import Feedback, find_feedback
+from cgpjax.dynamics.knowledge import Knowledge, UserStatements, read_flags
 from cgpjax.dynamics.lags import FixedLags, check_size, highest_order, longest_lag
 from cgpjax.dynamics.logs import Logs, read_experiments
 from cgpjax.dynamics.records import Counts, Experiments, Record, delay, shortest_part
@@ -29,10 +31,17 @@ class Plant(NamedTuple):
     fixed: FixedLags  # counted from the channels' delays
     highest_order: int  # the most lags that may be chosen for a channel
     notes: list[str]  # on readings that were left out
+    feedback: Feedback
+    known: Knowledge
 
 
 def prepare(
-    u: Logs, y: Logs | None, saturation: bool, lags: dict[str, Counts], screen: bool = True
+    u: Logs,
+    y: Logs | None,
+    saturation: bool,
+    lags: dict[str, Counts],
+    screen: bool = True,
+    said: UserStatements = UserStatements(),  # noqa: B008  (it is immutable)
 ) -> Plant:
     """Read and scale the experiments, and take their dead times out.
 
@@ -43,6 +52,8 @@ def prepare(
     inputs, outputs = _joined(input_parts), _joined(output_parts)
     p, m = len(inputs.names), len(outputs.names)
     fixed = _fixed_lags(p, m, lags)
+    known = Knowledge.of(said.order, said.integrator, said.stable, m)
+    reacts = read_flags("feedback", said.feedback, p)
     notes: list[str] = []
     if screen:
         outputs, notes = screening.screen(inputs, outputs)
@@ -59,22 +70,33 @@ def prepare(
     start = longest_lag(fixed, order)
     _check_rows(experiments, outputs.names, start + max(given_delays or [0]))
     check_size(m, p, fixed, order)
-    delays = given_delays or _delays_to_take_out(experiments)
+    dead_times = given_delays or find_dead_times(experiments)
+    feedback = find_feedback(experiments, dead_times, reacts)
+    delays = given_delays or _delays_to_take_out(dead_times, feedback, known)
 
     usable = slice(max(delays), None)  # earlier rows answer inputs from before the record
     record = Record.of([(delay(u, delays)[usable], y[usable]) for u, y in experiments], start)
     limits = find_limits(scaled_u, scaled_y) if saturation else no_limits(m)
     channels = Channels(inputs.names, outputs.names, input_scale, output_scale, delays)
-    return Plant(channels, record, limits, fixed, order, notes)
+    return Plant(channels, record, limits, fixed, order, notes, feedback, known)
 
 
 def _joined(parts: Sequence[Columns]) -> Columns:
     return parts[0]._replace(values=np.vstack([part.values for part in parts]))
 
 
-def _delays_to_take_out(experiments: Experiments) -> tuple[int, ...]:
-    # One row is left to the model, in case the estimate is one too many.
-    return tuple(rows - 1 if rows > _ABSORBED else 0 for rows in find_dead_times(experiments))
+def _delays_to_take_out(
+    dead_times: Sequence[int], feedback: Feedback, known: Knowledge
+) -> tuple[int, ...]:
+    """One row is left to the model, in case the estimate is one too many.
+
+    An input that reacts to the same row's outputs would reveal them, so it is delayed by one.
+    """
+    absorbed = _ABSORBED if known.order is None else 1  # a given order has no state to spare
+    return tuple(
+        rows - 1 if rows > absorbed else int(reacts)
+        for rows, reacts in zip(dead_times, feedback.reacts, strict=True)
+    )
 
 
 def _fixed_lags(inputs: int, outputs: int, given: dict[str, Counts]) -> FixedLags:

@@ -9,8 +9,9 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cgpjax.display import drawing, text
-from cgpjax.dynamics.steps import StepResponses
+from cgpjax.display import drawing
+from cgpjax.dynamics.response_panels import response_panels
+from cgpjax.dynamics.responses import Responses
 from cgpjax.scoring.scores import Z95, band_95
 
 _ACROSS = 3  # small panels in a row
@@ -33,7 +34,9 @@ class DrawnReport(Protocol):
     @property
     def variance(self) -> Float[np.ndarray, "T m"]: ...
     @property
-    def step_responses(self) -> StepResponses: ...
+    def responses(self) -> Responses: ...
+    @property
+    def is_free_run(self) -> bool: ...
     @property
     def autocorrelation(self) -> Float[np.ndarray, "lags m"]: ...
     @property
@@ -60,10 +63,7 @@ def draw(report: DrawnReport) -> Figure:
 
 def panels(report: DrawnReport) -> list[Callable[[Axes], None]]:
     """Return a function that draws each of the small panels."""
-    found: list[Callable[[Axes], None]] = []
-    for d in range(len(report.names)):
-        if report.step_responses.mean[..., d].any():
-            found.append(partial(_draw_steps, report, d))
+    found = response_panels(report.responses)
     residuals = np.sum(~np.isnan(report.measured), axis=0).max()
     if residuals >= _LEAST_RESIDUALS:
         if report.autocorrelation.any():
@@ -79,21 +79,10 @@ def _draw_free_run(report: DrawnReport, d: int, axes: Axes) -> None:
     rows = report.start + np.arange(len(report.mean))
     mean = report.mean[:, d]
     low, high = band_95(mean, report.variance[:, d])
-    drawing.band(axes, rows, low, mean, high, 0, "Free run, 95% band")
+    label = "Free run" if report.is_free_run else "One step ahead"
+    drawing.band(axes, rows, low, mean, high, 0, f"{label}, 95% band")
     axes.plot(rows, report.measured[:, d], ".", color="black", markersize=2, label="Measured")
     axes.set(xlabel="Row", ylabel=drawing.literal(report.names[d]))
-
-
-def _draw_steps(report: DrawnReport, d: int, axes: Axes) -> None:
-    steps = report.step_responses
-    for k, name in enumerate(steps.inputs):
-        mean = steps.mean[k, :, d]
-        low, high = band_95(mean, steps.variance[k, :, d])
-        label = f"{drawing.literal(name)} + {text.number(steps.sizes[k])}"
-        drawing.band(axes, np.arange(len(mean)), low, mean, high, k % len(drawing.COLOURS), label)
-    title = f"Step response of {drawing.literal(report.names[d])}"
-    axes.set(xlabel="Rows after the step", ylabel="Change", title=title)
-    axes.legend(frameon=False)
 
 
 def _draw_autocorrelation(report: DrawnReport, axes: Axes) -> None:

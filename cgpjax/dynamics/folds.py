@@ -47,10 +47,15 @@ class Folds(NamedTuple):
         return int(np.clip(len(self.record.y) // 200, 10, 100))
 
     @property
+    def after_lead(self) -> Bool[np.ndarray, "T"]:
+        """The rows that are far enough into their experiment to be simulated."""
+        lead = min(self.lead, np.median(self.record.lengths) / 10)
+        return np.asarray(~self.record.given & (self.record.age >= lead))
+
+    @property
     def free(self) -> Bool[np.ndarray, "folds T"]:
         """The held-back rows that are simulated."""
-        lead = min(self.lead, np.median(self.record.lengths) / 10)
-        return self.held & ~self.record.given & (self.record.age >= lead)
+        return self.held & self.after_lead
 
     @property
     def horizons(self) -> Int[np.ndarray, "T 1"]:

@@ -1,34 +1,28 @@
 """One call from a plant's record to a model that simulates it."""
 
-from itertools import compress
-
-import numpy as np
 from jax import Array
-from jaxtyping import Float
 
 from cgpjax.display import text
 from cgpjax.display.progress import bar
 from cgpjax.display.warn import warn
-from cgpjax.dynamics import candidates, kinds
-from cgpjax.dynamics.autoregression import Errors, error_variance
-from cgpjax.dynamics.bands import Bands
-from cgpjax.dynamics.candidates import Shares
+from cgpjax.dynamics import excitation, kinds, sampling
+from cgpjax.dynamics.combine import combine_winners
+from cgpjax.dynamics.conditions import Conditions
 from cgpjax.dynamics.contest import Contest, IdentifyOptions
-from cgpjax.dynamics.ensemble import Ensemble, predict
-from cgpjax.dynamics.experiments import Logs, prepare
+from cgpjax.dynamics.experiments import Logs, Plant, prepare
 from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.knowledge import Flags, UserStatements
+from cgpjax.dynamics.logs import sample_times
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.narx import arx, tune
 from cgpjax.dynamics.narx.search import count_inducing
-from cgpjax.dynamics.outcome import Outcome
-from cgpjax.dynamics.records import Counts, Record
+from cgpjax.dynamics.records import Counts
+from cgpjax.dynamics.sampling import GivenSampleTime
 from cgpjax.optim.keys import key_bits
 from cgpjax.optim.task import METHODS
 from cgpjax.prepare import checks
 from cgpjax.runtime.guards import check_process
 from cgpjax.runtime.threads import one_blas_thread
-
-_ONE_STEP_ROWS = 2000  # on which the one-step error is measured
 
 
 def identify(
@@ -36,6 +30,11 @@ def identify(
     y: Logs | None = None,
     key: Array | int = 0,
     *,
+    sample_time: GivenSampleTime = None,
+    feedback: Flags = None,
+    order: int | None = None,
+    integrator: Flags = None,
+    stable: bool | None = None,
     kind: str | None = None,
     y_lags: Counts = None,
     u_lags: Counts = None,
@@ -51,8 +50,9 @@ def identify(
 ) -> DynamicModel:
     """Learn how the outputs y (T, m) of a plant answer its inputs u (T, p), sampled evenly.
 
-    Linear, NARX and state-space models simulate rows that were held back from them, and the best
-    are averaged. A `FitWarning` says when even those are poor.
+    Box-Jenkins, NARX and state-space models simulate rows that were held back from them, and the
+    best are averaged. A log taken under feedback is judged by one-step predictions instead. A
+    `FitWarning` says when the model is poor, or when the inputs cannot show the plant.
 
     Args:
         u: an array or data frame, or a list of them for several experiments. An index of times
@@ -60,7 +60,14 @@ def identify(
             a long one splits the record. A `FitWarning` says so.
         y: likewise, with NaN for a value that was not measured.
         key: a PRNG key or a seed.
-        kind: "linear", "narx" or "state-space", to try no other.
+        sample_time: the time between rows, as a number or a duration such as "2s". By default it
+            is that of an index of times.
+        feedback: whether a controller set the inputs from the outputs, for all or for each input.
+            By default each is tested.
+        order: the plant's states, without those of its dead times.
+        integrator: whether the outputs integrate, for all or for each.
+        stable: True rules out unstable poles and integrators, and False asks for an unstable pole.
+        kind: "box-jenkins", "linear", "narx" or "state-space", to try no other.
         delays: each input's dead time in rows, as one number or one for each; 0 lets u(t) act on
             y(t). By default they are found from the record.
         saturation: keep predictions within any level at which the record shows an output stuck.
@@ -83,21 +90,50 @@ def identify(
     _check_options(options)
     has_lags = y_lags is not None or u_lags is not None
     options = options._replace(kind=_implied_kind(options, has_lags))
-    plant = prepare(u, y, saturation, {"y": y_lags, "u": u_lags, "delay": delays}, screen)
+    lags = {"y": y_lags, "u": u_lags, "delay": delays}
+    said = UserStatements(feedback, order, integrator, stable)
+    plant = prepare(u, y, saturation, lags, screen, said)
+    _check_knowledge(plant, options)
     count_inducing(plant, inducing)  # refuses too large a model before any work is done
+    step = sampling.choose(sample_time, sample_times(u, y))
 
     with bar(10, "identify", progress) as shown, one_blas_thread():
         folds = Folds.of(plant.record)
         arx_lags = arx.choose_lags(folds, plant.fixed, plant.highest_order)
         contest = Contest(plant, folds, arx_lags, options, key_bits(key), shown.update)
         contest.hold(arx.candidate(arx_lags, plant, folds), kinds.KINDS)
-        model = _combine_winners(contest)
+        ensemble, bands, model_error, outcome = combine_winners(contest)
         shown.update(shown.total - shown.n)
 
-    if poor := model.outcome.poor_outputs(plant):
+    doubts = _doubts(plant)
+    if poor := outcome.poor_outputs(plant):
         names = text.listing([repr(name) for name in poor])
-        warn(f"the model is poor: in free run it explains little of {names}")
-    return model
+        doubts.append(f"the model is poor: in free run it explains little of {names}")
+    for doubt in doubts:
+        warn(doubt)
+    outcome.notes.extend(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)
+    unstable = contest.is_unstable
+    conditions = Conditions(
+        step, plant.known, len(plant.record.y), plant.feedback.is_found, unstable
+    )
+    return DynamicModel(plant.channels, ensemble, bands, outcome, model_error, conditions)
+
+
+def _doubts(plant: Plant) -> list[str]:
+    """Say what the record cannot show."""
+    names = plant.channels.input_names
+    doubts = excitation.warnings(plant.record, names)
+    if any(plant.feedback.only_reacts):
+        doubts.append(plant.feedback.warning(names))
+    return doubts
+
+
+def _check_knowledge(plant: Plant, options: IdentifyOptions) -> None:
+    if options.kind in ("narx", "arx") and plant.known.rules_out_lags:
+        raise ValueError(
+            "order, integrator=True and stable=False are not for ARX and NARX models; "
+            "y_lags sets their order"
+        )
 
 
 def _check_options(options: IdentifyOptions) -> None:
@@ -129,39 +165,3 @@ def _implied_kind(options: IdentifyOptions, has_lags: bool) -> str | None:
     if has_lags and kind != "linear":
         raise ValueError(f"a {kind} model has no y_lags or u_lags")
     return "arx" if has_lags else kind
-
-
-def _combine_winners(contest: Contest) -> DynamicModel:
-    """Average the candidates that won a share, with bands that match their held-back errors."""
-    plant, folds = contest.plant, contest.folds
-    shares = candidates.shares(contest.tried, folds)
-    ensemble, errors = _train_winners(contest, shares)
-    one_step_mse = _one_step_mse(ensemble, plant.record)
-    optimism = candidates.optimism(contest.tried, shares, errors, folds)
-    bands = Bands.of(optimism * errors, folds.horizons, one_step_mse, plant.record)
-    outcome = Outcome.of(contest, shares, np.array([error_variance(errors), one_step_mse]))
-    return DynamicModel(plant.channels, ensemble, bands, outcome)
-
-
-def _train_winners(contest: Contest, shares: Shares) -> tuple[Ensemble, Errors]:
-    """Return the winners trained on every row, and the held-back errors of their average."""
-    winners = list(compress(contest.tried, shares))
-    winning_shares = shares[shares > 0]
-    run = candidates.combined([each.run for each in winners], winning_shares, contest.folds)
-    errors = contest.folds.residuals(run)
-
-    groups, member_shares = [], []
-    for winner, share in zip(winners, winning_shares, strict=True):
-        group, shares_within = winner.finish()
-        groups.append(group)
-        member_shares.append(share * shares_within)
-    tolerance = candidates.TOLERANCE * np.sqrt(error_variance(errors))
-    return Ensemble(tuple(groups), np.concatenate(member_shares), tolerance), errors
-
-
-def _one_step_mse(ensemble: Ensemble, record: Record) -> Float[np.ndarray, "m"]:
-    """Measure it on the training record, which does not flatter models trained for free runs."""
-    fullest = np.bincount(record.experiment, record.counted.sum(axis=1)).argmax()
-    part = record.part((record.experiment == fullest) & (record.age < _ONE_STEP_ROWS))
-    errors = part.y - predict(ensemble, part).mean
-    return error_variance(np.where(part.counted, errors, np.nan))

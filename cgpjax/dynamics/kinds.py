@@ -1,5 +1,6 @@
 """The kinds of plant model, for the contest and for model files."""
 
+from cgpjax.dynamics.boxjenkins.search import BoxJenkinsSearch
 from cgpjax.dynamics.contest import Contender
 from cgpjax.dynamics.member import Member
 from cgpjax.dynamics.narx.search import NarxSearch
@@ -7,6 +8,7 @@ from cgpjax.dynamics.statespace.search import StateSpaceSearch
 
 # They enter the contest in this order, in which a search knows the best score of those before it.
 KINDS: list[type[Contender]] = [
+    BoxJenkinsSearch,
     StateSpaceSearch,
     NarxSearch,
 ]

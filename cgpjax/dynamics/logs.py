@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cgpjax.display.warn import warn
+from cgpjax.dynamics import sampling
+from cgpjax.dynamics.sampling import SampleTime
 from cgpjax.prepare import checks, screening
 from cgpjax.prepare.checks import Columns
 from cgpjax.tables.frames import as_pandas, tabulate
@@ -63,6 +65,12 @@ def read_inputs(u: ArrayLike, names: tuple[str, ...]) -> Columns:
     return bridged
 
 
+def sample_times(*given: Logs | None) -> list[SampleTime | None]:
+    """Return what the index of each frame says of its sample time."""
+    frames = [each for logs in given if logs is not None for each in _listed(logs)]
+    return [sampling.of_log(_timed(Log(*np.zeros((3, 0))), [each])[0]) for each in frames]
+
+
 def _listed(given: Logs) -> list[ArrayLike]:
     if isinstance(given, list | tuple) and given and _is_record(given[0]):
         return list(map(as_pandas, given))
@@ -81,9 +89,12 @@ def _has_columns(u: ArrayLike) -> bool:
 
 def _log(inputs: Columns, y: np.ndarray, given: list[ArrayLike]) -> tuple[Log, list[str]]:
     """Make a log, with what the index of the first frame among those `given` says of it."""
-    log = Log(inputs.values, y, np.arange(len(y)), names=inputs.names)
+    return _timed(Log(inputs.values, y, np.arange(len(y)), names=inputs.names), given)
+
+
+def _timed(log: Log, given: list[ArrayLike]) -> tuple[Log, list[str]]:
     for each in given:
-        if isinstance(each, pd.DataFrame | pd.Series) and len(y):
+        if isinstance(each, pd.DataFrame | pd.Series) and len(each):
             return with_timing(log, tabulate(pd.DataFrame(index=each.index)).table)
     return log, []
 

@@ -1,31 +1,34 @@
 """An identified model, in the data's own units and names."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self, cast
 
 import jax
 import numpy as np
+import pandas as pd
 from jax import Array
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
 from cgpjax.arrays import AnyArray, is_traced, namespace
 from cgpjax.display import text
-from cgpjax.display.warn import warn
-from cgpjax.dynamics import ensemble, stored
+from cgpjax.display.warn import quietly, warn
+from cgpjax.dynamics import ensemble, export, online, sampling, stored
 from cgpjax.dynamics.bands import Bands
 from cgpjax.dynamics.channels import Channels
+from cgpjax.dynamics.conditions import Conditions
+from cgpjax.dynamics.design import Design, FrequencyResponse, OperatingPoint, StepResponse
 from cgpjax.dynamics.ensemble import Ensemble
 from cgpjax.dynamics.experiments import Logs
 from cgpjax.dynamics.lags import Lags
-from cgpjax.dynamics.linearize import Linear, linearize
-from cgpjax.dynamics.logs import read_experiments, read_inputs
+from cgpjax.dynamics.linear.modelerror import ModelError
+from cgpjax.dynamics.linear.systems import Linear
+from cgpjax.dynamics.logs import read_experiments, read_inputs, sample_times
+from cgpjax.dynamics.online import ADAPTATION, Online, PlantState
 from cgpjax.dynamics.outcome import Entry, Outcome
 from cgpjax.dynamics.records import START, Record
 from cgpjax.dynamics.report import Report
-from cgpjax.dynamics.steps import step_responses
+from cgpjax.dynamics.responses import Responses
 from cgpjax.dynamics.uncertainty import BandedEnsemble, Moments, Uncertainty, require_bounded
 from cgpjax.gp.data import as_matrix
 from cgpjax.optim.keys import key_bits
@@ -36,7 +39,10 @@ from cgpjax.storage import archive
 from cgpjax.storage.model import FittedModel
 from cgpjax.times.gaps import runs
 
-OperatingPoint = ArrayLike | Mapping[str, float]  # a number, a sequence, or values by name
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
+
+_VERSION_WITH_MODEL_ERROR = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +50,28 @@ class DynamicModel(FittedModel):
     """What `identify` returns. Print it for a summary."""
 
     kind = "plant"
-    format_version = 3
     is_dynamic = True
 
     channels: Channels
     ensemble: Ensemble
     bands: Bands | None  # None in a model from a file of format version 1
     outcome: Outcome
+    model_error: ModelError | None  # None in one from a file of format version 1 or 3
+    conditions: Conditions
+
+    @property
+    def format_version(self) -> int:  # type: ignore[override]
+        return 3 if self.model_error is None else _VERSION_WITH_MODEL_ERROR
+
+    @property
+    def sample_time(self) -> float | None:
+        """The time between rows: in seconds if the log had dates or durations, or None."""
+        return self.conditions.row_time if self.conditions.sample_time else None
+
+    @property
+    def feedback(self) -> bool:
+        """Whether the log was taken under feedback, as far as it shows."""
+        return self.conditions.feedback
 
     @property
     def input_names(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -108,6 +129,7 @@ class DynamicModel(FittedModel):
         check_process()
         checks.check_count("steps", steps, 1)
         checks.check_count("paths", paths, 1)
+        self._check_sample_time(u, y)
         inputs = read_inputs(u, self.input_names)
         outputs = checks.read(y, "y", self.output_names)
         checks.require_same_rows(inputs, outputs)
@@ -128,45 +150,95 @@ class DynamicModel(FittedModel):
 
     def simulate_mean(self, u_new: ArrayLike, y_start: ArrayLike) -> Float[Array, "T m"]:
         """Return the mean of `simulate` from complete arrays, purely, for `jit` and `grad`."""
-        check_process()
-        u, y = as_matrix(u_new, "u_new"), as_matrix(y_start, "y_start")
-        if (u.shape[1], y.shape[1]) != (len(self.input_names), len(self.output_names)):
-            raise ValueError(
-                f"expected {len(self.input_names)} inputs and {len(self.output_names)} outputs, "
-                f"got shapes {u.shape} and {y.shape}"
-            )
+        record, y = self._pure_record(u_new, y_start)
         known = len(y)
-        self._check_start(known, len(u), "y_start")
-        if known == len(u):
-            self._warn_of_no_run()
+        run = ensemble.simulate(self.ensemble, record.take(slice(known)), record.u[known:])
+        free_run = self.channels.outputs.undo(run.mean[known:])
+        return _in_jax(namespace(y, free_run).vstack([y, free_run]))
 
-        u = self.channels.model_inputs(u)
-        scale = self.channels.outputs
-        start = Record(
-            u=u[:known],
-            y=scale.apply(y),
-            seen=np.ones(y.shape, bool),
-            age=np.arange(known),
-            given=np.ones(known, bool),
+    def simulate_variance(self, u_new: ArrayLike, y_start: ArrayLike) -> Float[Array, "T m"]:
+        """Return the variance of `simulate` likewise, so that a plan can avoid what is unknown."""
+        uncertainty = self._uncertainty
+        if not isinstance(uncertainty, BandedEnsemble):
+            raise ValueError("a model of format version 1 samples its variance; call simulate")
+        record, y = self._pure_record(u_new, y_start)
+        _, variance = uncertainty.pure_free_run(record, len(y))
+        variance = namespace(variance).where(
+            record.seen, uncertainty.least_variance[None], variance
         )
-        free_run = ensemble.simulate(self.ensemble, start, u[known:]).mean[known:]
-        # Outside a trace this stays in NumPy, since JAX would compile a step for each length.
-        mean = namespace(y, free_run).vstack([y, scale.undo(free_run)])
-        return mean if is_traced(mean) else jax.device_put(mean)
+        return _in_jax(variance * self.channels.outputs.std[None] ** 2)
 
-    def linearize(self, u: OperatingPoint, y: OperatingPoint) -> Linear:
-        """Return A, B, C and D for small changes about steady inputs u (p,) and outputs y (m,).
+    def init(self, u_start: ArrayLike, y_start: ArrayLike) -> PlantState:
+        """Return the state after a few measured rows, from which `step` goes on. It is pure."""
+        u, y = self._read_arrays(u_start, y_start, "u_start")
+        if len(u) != len(y):
+            raise ValueError(f"u_start has {len(u)} rows but y_start has {len(y)}")
+        channels = self.channels
+        model = self._online(ADAPTATION)
+        return online.init(model, channels.inputs.apply(u), channels.outputs.apply(y))
 
-        They are in discrete time, one step to a row, and in the data's units, with dead times as
-        states. `control.ss(*model.linearize(u, y), dt)` takes them as they are.
+    def step(
+        self,
+        state: PlantState,
+        u: ArrayLike,
+        y: ArrayLike | None = None,
+        adaptation: float = ADAPTATION,
+    ) -> tuple[PlantState, Float[AnyArray, "m"]]:
+        """Take one row, and return the next state and the outputs that were predicted for the row.
+
+        It is pure, for `jit`, `grad` and `lax.scan`. The measurement y (m,), in which NaN is a gap,
+        updates the state. It also updates an estimate of any lasting disturbance, by the share
+        `adaptation`, and steps without y carry that estimate on.
         """
         check_process()
-        inputs, outputs = self.channels.inputs, self.channels.outputs
-        steady_u = inputs.apply(_read_row(u, "u", self.input_names))
-        steady_y = outputs.apply(_read_row(y, "y", self.output_names))
-        A, B, C, D = linearize(self.ensemble, steady_u, steady_y, self.channels.delays)
-        output_std = np.asarray(outputs.std)[:, None]
-        return Linear(A, B / inputs.std, output_std * C, output_std * D / inputs.std)
+        if not is_traced(adaptation) and not 0 <= adaptation <= 1:
+            raise ValueError(f"adaptation must be from 0 to 1, got {adaptation}")
+        channels, model = self.channels, self._online(adaptation)
+        inputs = channels.scale_input_row(u)
+        if y is None:
+            state, predicted = online.forecast(model, state, inputs)
+        else:
+            state, predicted = online.update(model, state, inputs, channels.scale_output_row(y))
+        return state, channels.outputs.undo(predicted[None])[0]
+
+    def linearize(self, u: OperatingPoint = None, y: OperatingPoint = None) -> Linear:
+        """Return A, B, C and D for small changes about steady inputs u (p,) and outputs y (m,).
+
+        They are in discrete time, one step to a row, and in the data's units. There are as few
+        states as the record supports, and those of the dead times. By default u is the record's
+        mean, and y is where the model settles.
+        """
+        return self._design.linearize(u, y)
+
+    def to_control(
+        self, u: OperatingPoint = None, y: OperatingPoint = None, linear: bool = True
+    ) -> "NonlinearIOSystem":
+        """Return a system of python-control, with the sample time and the signals' names.
+
+        The linear one is that of `linearize`, for changes from the operating point. The nonlinear
+        one takes and gives the signals themselves, and its state of zero is the operating point.
+        """
+        convert = export.linear_system if linear else export.nonlinear_system
+        return convert(self._design, u, y)
+
+    def characteristics(self, u: OperatingPoint = None, y: OperatingPoint = None) -> pd.DataFrame:
+        """Return each pair's gain, main time constant and dead time, with 95% intervals."""
+        return self._design.characteristics(u, y)
+
+    def step_response(
+        self, rows: int, u: OperatingPoint = None, y: OperatingPoint = None
+    ) -> StepResponse:
+        """Return so many rows of it for a unit step, with its standard deviation and no noise."""
+        return self._design.step_response(rows, u, y)
+
+    def frequency_response(
+        self,
+        frequencies: ArrayLike | None = None,
+        u: OperatingPoint = None,
+        y: OperatingPoint = None,
+    ) -> FrequencyResponse:
+        """Return it with its standard deviation. Frequencies are in radians per unit of time."""
+        return self._design.frequency_response(frequencies, u, y)
 
     def report(self, u: Logs, y: Logs, start: int | None = None) -> Report:
         """Compare a free run with a measured record, whose first `start` rows begin it.
@@ -176,45 +248,74 @@ class DynamicModel(FittedModel):
         check_process()
         start = self.lags.depth if start is None else start
         checks.check_count("start", start, self._least_start)
+        self._check_sample_time(u, y)
         pairs = read_experiments(u, y, start + 1, (self.input_names, self.output_names))
         reports = [self._report(inputs.values, outputs.values, start) for inputs, outputs in pairs]
         return Report.join(reports)
 
     def summary(self) -> str:
-        """Say what won, and its errors on held-back training rows, in the data's units."""
-        outcome, groups = self.outcome, self.ensemble.groups
-        start = f"A simulation starts from {self.lags.depth} rows."
+        """Say what won, its errors on held-back training rows, and the plant's step responses."""
+        outcome, groups, conditions = self.outcome, self.ensemble.groups, self.conditions
+        lines = [outcome.verdict(), *outcome.notes]
+        if conditions.sample_time:
+            lines.append(f"The sample time is {conditions.sample_time}.")
+        if conditions.unstable:
+            lines.append(
+                "The plant is unstable: it can be predicted, but a long free run diverges."
+            )
+        lines.append(f"A simulation starts from {self.lags.depth} rows.")
         limits = groups[0].limits[0]  # every member has the same
         delays = list(zip(self.input_names, self.lags.delay, strict=True))
         paragraphs = [
-            "\n".join([outcome.verdict(), *outcome.notes, start]),
+            "\n".join(lines),
             outcome.candidates_table(groups),
-            outcome.outputs_table(self.channels, limits),
+            outcome.outputs_table(self.channels, limits, conditions.unstable),
             text.table(["input", "delay"], delays),
         ]
+        if self.model_error is not None:
+            with quietly():
+                paragraphs.append(self._design.describe())
         return "\n\n".join(paragraphs)
 
     def pack(self) -> tuple[archive.Header, archive.Arrays]:
         header, arrays = stored.pack_ensemble(self.ensemble)
         header |= {"delays": self.channels.delays, "outcome": self.outcome._asdict()}
         arrays |= self.channels.pack_scales() | archive.flatten("bands", self.bands)
+        if self.model_error is not None:
+            header["conditions"] = self.conditions._asdict()
+            arrays |= archive.flatten("model_error", self.model_error)
         return header, arrays
 
     @classmethod
     def restore(cls, header: archive.Header, arrays: archive.Arrays) -> Self:
         channels = Channels.unpack(header, arrays, tuple(header["delays"]))
+        sizes = len(channels.input_names), len(channels.output_names)
         bands = archive.gather("bands", Bands, arrays)
-        bands.check_shapes(len(channels.input_names), len(channels.output_names))
+        bands.check_shapes(*sizes)
         outcome = Outcome(**header["outcome"])
         outcome = outcome._replace(entries=[Entry(*entry) for entry in outcome.entries])
-        model = cls(channels, stored.unpack_ensemble(header, arrays), bands, outcome)
+        model_error, conditions = None, Conditions()
+        if header["version"] >= _VERSION_WITH_MODEL_ERROR:
+            model_error = archive.gather("model_error", ModelError, arrays)
+            model_error.check_shapes(*sizes)
+            conditions = Conditions.unpack(header["conditions"])
+        members = stored.unpack_ensemble(header, arrays)
+        model = cls(channels, members, bands, outcome, model_error, conditions)
         model._check_shapes()
         return model
 
     @property
     def _uncertainty(self) -> Uncertainty:
         assert self.bands is not None
-        return BandedEnsemble(self.ensemble, self.bands)
+        return BandedEnsemble(self.ensemble, self.bands, self.model_error)
+
+    @property
+    def _design(self) -> Design:
+        check_process()
+        return Design(self.channels, self.ensemble, self.model_error, self.conditions)
+
+    def _online(self, adaptation: float) -> Online:
+        return Online(self.ensemble, np.array(self.channels.delays), adaptation)
 
     @property
     def _members_lags(self) -> Lags | None:
@@ -233,13 +334,15 @@ class DynamicModel(FittedModel):
     ) -> Report:
         if len(u) <= start:
             raise ValueError(f"the record has {len(u)} rows, and {start} only start it")
-        mean, variance = self.simulate(u, y[:start])
-        one_step, _ = self.predict(u, y, paths=1)
+        one_step, variance = self.predict(u, y, paths=1)
+        mean = one_step
+        if not self.conditions.unstable:
+            mean, variance = self.simulate(u, y[:start])
         return Report(
             names=self.output_names,
             start=start,
             history=self.history,
-            _find_steps=partial(step_responses, self.simulate, self.channels, self.lags, u, y),
+            responses=Responses(self.simulate, self._design, self.lags, u, y),
             u=u[start:],
             measured=y[start:],
             mean=mean[start:],
@@ -249,6 +352,7 @@ class DynamicModel(FittedModel):
 
     def _read_run(self, u_new: ArrayLike, y_start: ArrayLike) -> tuple[Record, int]:
         """Return the record of a free run, and how many rows of measurements start it."""
+        self._check_sample_time(u_new, y_start)
         inputs = read_inputs(u_new, self.input_names)
         outputs = checks.read(y_start, "y_start", self.output_names)
         record = self._record(inputs, outputs)
@@ -256,6 +360,30 @@ class DynamicModel(FittedModel):
         if known == len(inputs.values) and not _ends_in_longest_gap(outputs.values):
             self._warn_of_no_run()
         return record, known
+
+    def _read_arrays(self, u: ArrayLike, y: ArrayLike, label: str) -> tuple[AnyArray, AnyArray]:
+        """Check the shapes of inputs and of the first outputs, whose values may be traced."""
+        check_process()
+        self._check_sample_time(u, y)
+        inputs, outputs = as_matrix(u, label), as_matrix(y, "y_start")
+        if (inputs.shape[1], outputs.shape[1]) != (len(self.input_names), len(self.output_names)):
+            raise ValueError(
+                f"expected {len(self.input_names)} inputs and {len(self.output_names)} outputs, "
+                f"got shapes {inputs.shape} and {outputs.shape}"
+            )
+        self._check_start(len(outputs), len(inputs), "y_start")
+        return inputs, outputs
+
+    def _pure_record(self, u_new: ArrayLike, y_start: ArrayLike) -> tuple[Record, AnyArray]:
+        """Return the record of a free run, and its first outputs as they were given."""
+        u, y = self._read_arrays(u_new, y_start, "u_new")
+        if len(y) == len(u):
+            self._warn_of_no_run()
+        age = np.arange(len(u))
+        given = age < len(y)
+        scaled_y = namespace(y).pad(self.channels.outputs.apply(y), [(0, len(u) - len(y)), (0, 0)])
+        seen = np.broadcast_to(given[:, None], scaled_y.shape)
+        return Record(self.channels.model_inputs(u), scaled_y, seen, age, given), y
 
     def _record(self, inputs: Columns, outputs: Columns) -> Record:
         """Scale one experiment, with gaps where its outputs end before its inputs."""
@@ -288,6 +416,10 @@ class DynamicModel(FittedModel):
         y = np.zeros((self._least_start, len(self.output_names)))
         jax.eval_shape(self.simulate_mean, u, y)
 
+    def _check_sample_time(self, *logs: Logs) -> None:
+        if self.conditions.sample_time:
+            sampling.check(self.conditions.sample_time, sample_times(*logs))
+
     def _check_start(self, known: int, rows: int, label: str) -> None:
         if not self._least_start <= known <= rows:
             raise ValueError(
@@ -303,6 +435,11 @@ class DynamicModel(FittedModel):
         )
 
 
+def _in_jax(result: AnyArray) -> Array:
+    """Outside a trace the work is done in NumPy, since JAX would compile a step for each length."""
+    return cast(Array, result if is_traced(result) else jax.device_put(result))
+
+
 def _ends_in_longest_gap(y: Float[np.ndarray, "T m"]) -> bool:
     """Whether some output ends in its longest gap, which is then what the user wants simulated."""
     for missing in np.isnan(y.T):
@@ -310,15 +447,3 @@ def _ends_in_longest_gap(y: Float[np.ndarray, "T m"]) -> bool:
         if missing[-1] and lengths[-1] > lengths[:-1].max(initial=0):
             return True
     return False
-
-
-def _read_row(
-    given: OperatingPoint, label: str, names: tuple[str, ...]
-) -> Float[np.ndarray, "1 _"]:
-    values: object = given
-    # A pandas Series has keys, but is no Mapping.
-    if hasattr(given, "keys") and set(names) <= set(given.keys()):
-        values = [given[name] for name in names]  # type: ignore[index, call-overload]
-    row = checks.read(np.asarray(values).reshape(1, -1), label, names)
-    row.require_complete()
-    return row.values

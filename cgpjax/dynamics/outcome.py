@@ -13,6 +13,7 @@ from cgpjax.dynamics.candidates import Candidate, Shares
 from cgpjax.dynamics.channels import Channels
 from cgpjax.dynamics.contest import Contest
 from cgpjax.dynamics.experiments import Plant
+from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.member import Member
 from cgpjax.prepare.limits import UNLIMITED, Limits
 from cgpjax.prepare.scaling import varies
@@ -38,17 +39,23 @@ class Outcome(NamedTuple):
     inference: str
 
     @classmethod
-    def of(cls, contest: Contest, shares: Shares, errors: Float[np.ndarray, "2 m"]) -> "Outcome":
+    def of(
+        cls,
+        contest: Contest,
+        shares: Shares,
+        scores: Sequence[float],
+        errors: Float[np.ndarray, "2 m"],
+    ) -> "Outcome":
         tried, objective = contest.tried, contest.options.objective
         entries = [
-            Entry(candidate.name, float(share), contest.folds.score(candidate.run))
-            for candidate, share in zip(tried, shares, strict=True)
+            Entry(candidate.name, float(share), score)
+            for candidate, share, score in zip(tried, shares, scores, strict=True)
         ]
         sparse = any(winner.sparse for winner in compress(tried, shares))
         return cls(
             entries=entries,
             errors=errors.tolist(),
-            history=[] if objective == "nll" else _best_so_far(tried, entries),
+            history=[] if objective == "nll" else _best_so_far(tried, contest.folds),
             notes=contest.notes + contest.plant.notes,
             objective=objective,
             inference="dtc" if sparse else "exact",
@@ -63,11 +70,16 @@ class Outcome(NamedTuple):
     def verdict(self) -> str:
         """Say what won, and by how much."""
         winner, *others = sorted(self.entries, key=lambda entry: (-entry.share, entry.score))
+        if not others and self.objective == "free-run":
+            return f"{winner.name} was the only candidate."
         if not others:
             return f"{winner.name}, learnt by {self.objective}."
         second = others[0]
         ratio = np.exp((second.score - winner.score) / 2)
-        return f"{winner.name} won: on held-back rows {second.name} had {ratio:.3g} times its RMSE."
+        how = "won, as no larger model was clearly better" if ratio < 1 else "won"
+        return (
+            f"{winner.name} {how}: on held-back rows {second.name} had {ratio:.3g} times its RMSE."
+        )
 
     def candidates_table(self, groups: Sequence[Member]) -> str:
         best = min(entry.score for entry in self.entries)
@@ -79,21 +91,21 @@ class Outcome(NamedTuple):
             rows.append((entry.name, f"{ratio:.3g}", round(100 * entry.share), size))
         return text.table(["candidate", "RMSE / best", "share %", "size"], rows)
 
-    def outputs_table(self, channels: Channels, limits: Limits) -> str:
+    def outputs_table(self, channels: Channels, limits: Limits, unstable: bool) -> str:
         scale = channels.outputs
         free_run, one_step = np.sqrt(self.errors) * scale.std
         rows = []
         for d, name in enumerate(channels.output_names):
             found = [limit for limit in limits[:, d] if abs(limit) < UNLIMITED]
             levels = [text.number(limit * scale.std[d] + scale.centre[d]) for limit in found]
-            rows.append((name, free_run[d], one_step[d], ", ".join(levels)))
+            rows.append((name, None if unstable else free_run[d], one_step[d], ", ".join(levels)))
         return text.table(["output", "held-back free-run RMSE", "one-step", "saturates at"], rows)
 
 
-def _best_so_far(tried: Sequence[Candidate], entries: Sequence[Entry]) -> list[float]:
+def _best_so_far(tried: Sequence[Candidate], folds: Folds) -> list[float]:
     scores: list[float] = []
-    for candidate, entry in zip(tried, entries, strict=True):
-        scores += [*candidate.history, entry.score]
+    for candidate in tried:
+        scores += [*candidate.history, folds.score(candidate.run)]
     return np.minimum.accumulate(np.nan_to_num(scores, nan=_FAILED, posinf=_FAILED)).tolist()
 
 

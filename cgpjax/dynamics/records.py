@@ -106,3 +106,11 @@ def horizons(seen: Bool[AnyArray, "T m"], steps: int = 1) -> Int[np.ndarray, "T 
     last_seen = np.maximum.accumulate(np.where(seen, rows, -1), axis=0)
     last_usable = np.pad(last_seen, [(steps, 0), (0, 0)], constant_values=-1)[: len(seen)]
     return rows - last_usable
+
+
+def lagged(series: np.ndarray, lags: Sequence[int]) -> Float[np.ndarray, "T lags"]:
+    """Return a column for each lag of a series, with zeros before its first row."""
+    columns = np.zeros((len(lags), len(series)))
+    for column, lag in zip(columns, lags, strict=True):
+        column[lag:] = series[: max(len(series) - lag, 0)]
+    return columns.T

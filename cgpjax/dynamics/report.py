@@ -1,14 +1,15 @@
 """How a dynamic model does on a measured record: scores and residual checks."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
 
 from cgpjax.display import text
+from cgpjax.dynamics.design import FrequencyResponse, SteadyCurves
+from cgpjax.dynamics.responses import Responses
 from cgpjax.dynamics.steps import StepResponses
 from cgpjax.scoring.scores import Scores, score
 from cgpjax.storage import atomic
@@ -24,7 +25,7 @@ class Report:
     names: tuple[str, ...]
     start: int
     history: Float[np.ndarray, "stages"]
-    _find_steps: Callable[[], StepResponses]
+    responses: Responses
     u: Float[np.ndarray, "T p"]
     measured: Float[np.ndarray, "T m"]
     mean: Float[np.ndarray, "T m"]  # of the free run
@@ -43,9 +44,22 @@ class Report:
             one_step=np.vstack([each.one_step for each in reports]),
         )
 
-    @cached_property
+    @property
     def step_responses(self) -> StepResponses:
-        return self._find_steps()
+        return self.responses.steps
+
+    @property
+    def frequency_response(self) -> FrequencyResponse:
+        return self.responses.frequency
+
+    @property
+    def steady_curves(self) -> SteadyCurves:
+        return self.responses.steady_curves
+
+    @property
+    def is_free_run(self) -> bool:
+        """False for an unstable plant, whose one-step predictions stand in for the free run."""
+        return not self.responses.design.conditions.unstable
 
     @property
     def scores(self) -> Scores:
@@ -64,7 +78,7 @@ class Report:
         return _cross_correlation(self.measured - self.mean, self.u)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the free run, the step responses, the residual correlations and the search."""
+        """Draw the free run, the responses, the residual correlations and the search."""
         atomic.write(path, self.render(path))
 
     def render(self, path: str | os.PathLike[str]) -> bytes:
@@ -78,7 +92,7 @@ class Report:
         """Return the table's columns. Each correlation is the largest in size over its lags."""
         free_run = self.scores
         one_step = score(self.measured, self.one_step, self.variance)
-        return {
+        columns: dict[str, TableColumn] = {
             "output": self.names,
             "free-run RMSE": free_run.rmse,
             "fit %": free_run.fit.round(1),
@@ -87,6 +101,9 @@ class Report:
             "autocorrelation": np.abs(self.autocorrelation).max(axis=0).round(2),
             "input correlation": np.abs(self.input_correlation).max(axis=(0, 2)).round(2),
         }
+        if not self.is_free_run:
+            del columns["free-run RMSE"], columns["fit %"]
+        return columns
 
     def __repr__(self) -> str:
         return tabulate(self.columns())

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from cgpjax.dynamics import sampling
 from cgpjax.dynamics.assess import held_back_report
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.records import shortest_part
+from cgpjax.dynamics.sampling import SampleTime
 from cgpjax.timeline import segments
 from cgpjax.timeline.logs import Log, with_timing
 from cgpjax.timeline.segments import Segment
@@ -19,15 +21,16 @@ class Experiments(NamedTuple):
     u: list[pd.DataFrame]
     y: list[pd.DataFrame]
     notes: list[str]
+    sample_time: SampleTime | None
 
 
 def experiments(chosen: Selection, run: str | None, **options: Any) -> Experiments:
     """Put a log in order and split it, as `identify` with these options does a frame."""
     lags = [options.get(name) for name in ("y_lags", "u_lags", "delays")]
-    parts, notes = _divide(chosen, run, shortest_part(lags))
+    parts, notes, found = _divide(chosen, run, shortest_part(lags))
     u = [pd.DataFrame(part.u, columns=chosen.inputs) for part in parts]
     y = [pd.DataFrame(part.y, columns=chosen.outputs) for part in parts]
-    return Experiments(u, y, notes)
+    return Experiments(u, y, notes, sampling.choose(options.get("sample_time"), [found]))
 
 
 def held_back_scores(
@@ -46,7 +49,8 @@ def simulate_rows(
     start = model.lags.depth if start is None else start
     if not 0 <= start <= len(table):
         raise ValueError(f"cannot start from {start} rows: the file has {len(table)}")
-    parts, notes = _divide(chosen, run, start + 1)
+    parts, notes, found = _divide(chosen, run, start + 1)
+    sampling.check(model.conditions.sample_time, [found])
     moments = np.full((2, len(table), len(model.output_names)), np.nan)
     for part in parts:
         is_own = part.rows >= 0
@@ -59,7 +63,9 @@ def simulate_rows(
     return moments, notes
 
 
-def _divide(chosen: Selection, run: str | None, least: int) -> tuple[list[Segment], list[str]]:
+def _divide(
+    chosen: Selection, run: str | None, least: int
+) -> tuple[list[Segment], list[str], SampleTime | None]:
     table, inputs, outputs = chosen.table, chosen.inputs, chosen.outputs
     log = Log(table.numbers(inputs), table.numbers(outputs), table.rows, names=tuple(inputs))
     log, on_time = with_timing(log, table, inputs, outputs, run)
@@ -67,4 +73,4 @@ def _divide(chosen: Selection, run: str | None, least: int) -> tuple[list[Segmen
         parts, changes = segments.divide(log, least)
     except ValueError as error:
         raise ValueError(f"{table.path}: {error}") from None
-    return parts, on_time + changes
+    return parts, on_time + changes, sampling.of_log(log)

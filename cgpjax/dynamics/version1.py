@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from cgpjax.dynamics.channels import Channels
+from cgpjax.dynamics.conditions import Conditions
 from cgpjax.dynamics.ensemble import Ensemble
 from cgpjax.dynamics.model import DynamicModel
 from cgpjax.dynamics.narx.equations import Narx
@@ -58,6 +59,8 @@ class Version1Model(DynamicModel):
             ensemble=Ensemble((members,), arrays["shares"], no_cap),
             bands=None,
             outcome=outcome,
+            model_error=None,
+            conditions=Conditions(),
             committee=Committee(members, arrays["explaining"], arrays["shares"]),
             noise=PathNoise(*(arrays[name] for name in _NOISE_ENTRIES)),
         )

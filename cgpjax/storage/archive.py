@@ -15,7 +15,7 @@ import numpy as np
 from cgpjax.storage import atomic
 from cgpjax.version import __version__
 
-FORMAT_VERSION = 4  # the newest; a file bears the oldest version that can hold it
+FORMAT_VERSION = 5  # the newest; a file bears the oldest version that can hold it
 MOST_BYTES = 2**31  # unpacked
 Path = str | os.PathLike[str]
 Header = dict[str, Any]  # parsed JSON

@@ -10,8 +10,8 @@ from cgpjax.tables.frames import ROW_NUMBER
 from cgpjax.tables.table import Table
 from cgpjax.timeline.column import elapsed, showing_time, time_column
 from cgpjax.timeline.longform import find_long, labels
-from cgpjax.times.names import is_run_name
-from cgpjax.times.steps import Times, restarts
+from cgpjax.times.names import is_run_name, is_time_name
+from cgpjax.times.steps import Times, restarts, usual_step
 
 Labels = Int[np.ndarray, "T"]  # of each row's run
 _LEAST_RUN = 3  # rows on average, for a column with a name such as "run" to tell runs apart
@@ -28,6 +28,8 @@ class Log(NamedTuple):
     zoned: bool = False
     labels: Labels | None = None
     names: tuple[str, ...] = ()  # of the inputs
+    in_seconds: bool = False  # whether the times are dates or durations, and not plain numbers
+    counts_rows: bool = False  # whether they only number the rows
 
 
 def with_timing(
@@ -54,7 +56,11 @@ def with_timing(
     if column.problem:
         return log, [f"The time stamps were not checked: {column.problem}."]
     dated = column.kind == "time" and not column.clock
-    return log._replace(times=elapsed(table, time), dated=dated, zoned=column.zoned), []
+    times = elapsed(table, time)
+    in_seconds = column.kind == "time" or column.typed_times is not None
+    counts_rows = not in_seconds and not is_time_name(time) and usual_step(times) == 1
+    log = log._replace(in_seconds=in_seconds, counts_rows=counts_rows)
+    return log._replace(times=times, dated=dated, zoned=column.zoned), []
 
 
 def _find_runs(table: Table, time: str | None, signals: list[str]) -> Labels | None:

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from scripts.accuracy import (
+    design,
     driven,
     filling,
     identification,
@@ -21,6 +22,7 @@ PARTS = {
     "suited": suited,
     "lengths": lengths,
     "identification": identification,
+    "design": design,
     "regression": regression,
     "wide": wide,
     "swarms": swarms,

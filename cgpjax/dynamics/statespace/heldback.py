@@ -43,7 +43,7 @@ def validate(fit: Fit, problem: TrainingProblem, folds: Folds, fold: int) -> Val
     trained = problem.evaluate(fit)
     if trained.finite:
         observer = Observer.of(trained, problem.record)
-        held_back_run[free] = _simulate_fold(observer, folds, fold)
+        held_back_run[free] = simulate_fold(observer, folds, fold)
         score = float(np.nanmean(np.log(folds.errors(held_back_run)[fold])))
         errors = folds.residuals(held_back_run)[free]
         sample_size = np.sum(~np.isnan(errors).T / correlation_time(errors)[:, None])
@@ -64,7 +64,8 @@ def validate(fit: Fit, problem: TrainingProblem, folds: Folds, fold: int) -> Val
     )
 
 
-def _simulate_fold(observer: Observer, folds: Folds, fold: int) -> Float[np.ndarray, "free m"]:
+def simulate_fold(observer: Observer, folds: Folds, fold: int) -> Float[np.ndarray, "free m"]:
+    """Return the free run over a fold's held-back rows."""
     record, free = folds.record, folds.free[fold]
     order = power_of_two(len(observer.mean), _LEAST_STATES)
     padded = observer.padded(order, len(observer.system.padded_to_blocks().weights))

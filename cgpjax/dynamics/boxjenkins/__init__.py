@@ -1,0 +1,1 @@
+"""Linear plants with a noise model, fitted by prediction error."""

@@ -1,0 +1,195 @@
+"""The choice of one output's orders and delays, by a greedy search of the Bayesian criterion."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cgpjax.dynamics.boxjenkins import starts
+from cgpjax.dynamics.boxjenkins.errors import (
+    MOST_SHARED_POLES,
+    Prediction,
+    Regressand,
+    minimise,
+    predict,
+)
+from cgpjax.dynamics.boxjenkins.polynomials import (
+    PathOrders,
+    Polynomials,
+    stabilised,
+    without_fastest_root,
+)
+from cgpjax.dynamics.knowledge import Knowledge
+
+STEPS = 30  # of a full minimisation
+_TRIAL_STEPS = 3  # after which a change of orders is judged
+_MOST_POLES = 4
+_MOST_TAPS = 5
+_MOST_NOISE_ORDER = 4
+_MOST_SWEEPS = 8
+_HOPELESS = 100  # deviance behind the best start, at which another is not searched from
+# In units of the penalty on one parameter.
+_INTEGRATOR_COST = 0.4
+_FEEDTHROUGH_COST = 2.0  # since feedback too weak to be found would pass for it
+_DISBELIEF_COST = 20.0  # of a stable model, if the user has said that the plant is not
+_DELAY_COST = 0.05  # for each row, since each is a state
+_SHARED_POLE_COST = 0.1  # which keeps a pole of the noise out of the plant
+# Changes of a path's delay, taps and poles. A pole can stand in for a row of delay or for a tap.
+_MOVES = (
+    *[(0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1), (0, 1, 1), (0, -1, -1), (0, -1, 1), (0, 1, -1)],
+    *[(1, 0, 0), (-1, 0, 0), (1, -1, 0), (-1, 1, 0), (-1, 0, 1), (1, 0, -1), (-2, 0, 1), (0, 2, 2)],
+)
+_FRESH_PATHS = (
+    *(PathOrders(0, 1, poles, False) for poles in (1, 2, 3)),
+    *(PathOrders(0, 1, poles, True) for poles in (0, 1, 2)),
+)
+
+
+class Restrictions(NamedTuple):
+    """What one output's model must be like. None leaves a question to the data."""
+
+    least_order: int = 0
+    most_order: int = _MOST_POLES + MOST_SHARED_POLES
+    integrator: bool | None = None
+    unstable: bool | None = None
+    undelayed: tuple[int, ...] = ()  # the inputs whose first tap is that of the output's own row
+
+    @classmethod
+    def of(cls, known: Knowledge, output: int, delays: Sequence[int]) -> "Restrictions":
+        restrictions = cls(undelayed=tuple(k for k, rows in enumerate(delays) if rows == 0))
+        if known.order is not None:
+            restrictions = restrictions._replace(least_order=known.order, most_order=known.order)
+        if known.integrator is not None:
+            restrictions = restrictions._replace(integrator=known.integrator[output])
+        if known.stable:
+            restrictions = restrictions._replace(integrator=False, unstable=False)
+        elif known.stable is False and not known.integrators:
+            restrictions = restrictions._replace(unstable=True)
+        return restrictions
+
+
+def choose_orders(data: Regressand, restrictions: Restrictions) -> Prediction:
+    """Return the fit with the least BIC that a search from several starts finds."""
+    search = _Search(data, restrictions)
+    fits = sorted(map(search.fit, _starts(data, restrictions)), key=search.cost)
+    best = search.restart_paths(search.descend(fits[0]))
+    for start in fits[1:]:
+        # Shared and separate poles each have their own local minimum.
+        is_other_family = start.model.shares_poles != best.model.shares_poles
+        if is_other_family and search.cost(start) < search.cost(fits[0]) + _HOPELESS:
+            return min(best, search.descend(start), key=search.cost)
+    return best
+
+
+def _starts(data: Regressand, restrictions: Restrictions) -> Iterator[Polynomials]:
+    order = int(np.clip(2, restrictions.least_order, restrictions.most_order))
+    if not restrictions.integrator:
+        yield starts.separate_poles(data, PathOrders(0, 2, order, False))
+    if restrictions.integrator is not False:
+        yield starts.separate_poles(data, PathOrders(0, 2, order - 1, True))
+    if not restrictions.integrator and order <= MOST_SHARED_POLES:
+        model = starts.shared_poles(data, order)
+        yield model._replace(A=stabilised(model.A)) if restrictions.unstable is False else model
+
+
+class _Search:
+    def __init__(self, data: Regressand, restrictions: Restrictions) -> None:
+        self.data = data
+        self.restrictions = restrictions
+        self.penalty = float(np.log(data.used.sum()))
+        self.tried: set[tuple[object, ...]] = set()
+
+    def fit(self, model: Polynomials, steps: int = STEPS) -> Prediction:
+        self.tried.add(model.orders)
+        must_be_stable = self.restrictions.unstable is False
+        return minimise(predict(model, self.data), self.data, steps, must_be_stable)
+
+    def cost(self, fit: Prediction) -> float:
+        model = fit.model
+        size = len(model.parameters()) + _SHARED_POLE_COST * len(model.A)
+        size += _INTEGRATOR_COST * sum(path.integrates for path in model.paths)
+        size += _DELAY_COST * sum(path.delay for path in model.paths)
+        undelayed = [model.paths[k] for k in self.restrictions.undelayed]
+        size += _FEEDTHROUGH_COST * sum(len(path.B) > 0 and path.delay == 0 for path in undelayed)
+        if self.restrictions.unstable and not model.is_unstable:
+            size += _DISBELIEF_COST
+        return float(np.nan_to_num(fit.deviance, nan=np.inf)) + self.penalty * size
+
+    def descend(self, best: Prediction) -> Prediction:
+        """Change the noise and each path in turn, for as long as that lowers the cost."""
+        for _ in range(_MOST_SWEEPS):
+            before = best
+            best = self._best_of(best, self._other_noises(best.model))
+            for k in range(len(best.model.paths)):
+                best = self._best_of(best, self._other_paths(best, k))
+            if best is before:
+                break
+        return best
+
+    def restart_paths(self, best: Prediction) -> Prediction:
+        """Start each path afresh at several low orders, now that the noise is known."""
+        for k in range(len(best.model.paths)):
+            fresh = [starts.with_fresh_path(best, k, each, self.data) for each in _FRESH_PATHS]
+            improved = self._best_of(best, filter(self._meets_restrictions, fresh))
+            if improved is not best:
+                best = self.descend(improved)
+        return best
+
+    def _best_of(self, current: Prediction, others: Iterator[Polynomials]) -> Prediction:
+        trials = [self.fit(model, _TRIAL_STEPS) for model in others if model.can_predict()]
+        promising = sorted(trials, key=self.cost)[:2]
+        return min([current, *(self.fit(each.model) for each in promising)], key=self.cost)
+
+    def _other_noises(self, model: Polynomials) -> Iterator[Polynomials]:
+        longer = {name: np.append(getattr(model, name), 0) for name in "ACD"}
+        shorter = {
+            name: without_fastest_root(getattr(model, name))
+            for name in "ACD"
+            if len(getattr(model, name)) > 1
+        }
+        changes = [{name: each[name]} for each in (longer, shorter) for name in each]
+        for common_factor in ([1, -0.5], [1, -0.95]):
+            changes.append(
+                {name: np.convolve(getattr(model, name), common_factor) for name in "CD"}
+            )
+        if "D" in shorter:
+            changes.append({"D": shorter["D"], "C": longer["C"]})
+        if "C" in shorter:
+            changes.append({"C": shorter["C"], "D": longer["D"]})
+        if "C" in shorter and "D" in shorter:
+            changes.append({"C": shorter["C"], "D": shorter["D"]})
+        others = [model._replace(**change) for change in changes]
+        yield from list(filter(self._is_allowed, others))
+
+    def _other_paths(self, current: Prediction, k: int) -> Iterator[Polynomials]:
+        model = current.model
+        delay, taps, poles, integrates = model.paths[k].orders
+        others = [PathOrders(delay + a, taps + b, poles + c, integrates) for a, b, c in _MOVES]
+        others.append(PathOrders(delay, taps, poles + (1 if integrates else -1), not integrates))
+        others.append(PathOrders(delay, taps, poles, not integrates))
+        others.append(PathOrders(delay, taps - 1, poles, False))  # a zero may cancel an integrator
+        others = [each for each in others if each.taps > 0 and min(each.delay, each.poles) >= 0]
+        for orders in [*others, PathOrders(0, 0, 0, False)]:
+            shape = model.paths[k]._replace(
+                B=np.zeros(orders.taps),
+                F=np.ones(orders.poles + 1),
+                delay=orders.delay,
+                integrates=orders.integrates,
+            )
+            if self._is_allowed(model.with_path(k, shape)):
+                yield starts.with_new_path(current, k, orders, self.data)
+
+    def _is_allowed(self, model: Polynomials) -> bool:
+        return model.orders not in self.tried and self._meets_restrictions(model)
+
+    def _meets_restrictions(self, model: Polynomials) -> bool:
+        limits = self.restrictions
+        paths = [path.orders for path in model.paths]
+        return (
+            limits.least_order <= model.order <= limits.most_order
+            and len(model.A) - 1 <= (0 if model.integrates else MOST_SHARED_POLES)
+            and max(len(model.C), len(model.D)) - 1 <= _MOST_NOISE_ORDER
+            and all(path.poles <= max(_MOST_POLES, limits.least_order) for path in paths)
+            and all(path.taps <= max(_MOST_TAPS, limits.least_order + 1) for path in paths)
+            and limits.integrator in (None, model.integrates)
+        )

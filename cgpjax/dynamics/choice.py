@@ -1,0 +1,65 @@
+"""The shares that the candidates win, by a score that suits how the log was taken."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cgpjax.dynamics import candidates
+from cgpjax.dynamics.autoregression import Autoregression, correlation_time, error_variance
+from cgpjax.dynamics.candidates import Candidate, Shares
+from cgpjax.dynamics.folds import Folds
+
+_NOISE_ORDER = 12
+_ROWS_PER_COEFFICIENT = 30
+_PREDICTION_SHARPNESS = 40  # one-step errors are mostly noise, so they differ little
+# By these a candidate must beat a parsimonious one, in log MSE.
+_LEAST_PREDICTION_GAIN = 0.01
+_LEAST_DEVIANCE = 20.0  # over all the one-step errors
+_LEAST_FREE_RUN_GAIN = 0.1
+_FREE_RUN_STANDARD_ERRORS = 2.0
+
+
+def choose(tried: Sequence[Candidate], folds: Folds, feedback: bool) -> tuple[Shares, list[float]]:
+    """Return each candidate's share, and the log MSE by which it was judged.
+
+    Free runs are compared, or under feedback one-step predictions. A parsimonious candidate wins
+    alone unless another is clearly better, since an average would have needless states.
+    """
+    free_run = [folds.score(each.run) for each in tried]
+    one_step = [prediction_score(each, folds) for each in tried]
+    scores = one_step if feedback else free_run
+    for place, each in enumerate(tried):
+        if not each.parsimonious or each.diverged:
+            continue
+        is_beaten = one_step[place] - min(one_step) > _prediction_margin(folds)
+        if not feedback:
+            is_beaten |= free_run[place] - min(free_run) > _free_run_margin(each, folds)
+        if not is_beaten:
+            return np.eye(len(tried))[place], scores
+    if feedback:
+        return candidates.weigh(tried, one_step, _PREDICTION_SHARPNESS), scores
+    return candidates.shares(tried, folds), scores
+
+
+def prediction_score(candidate: Candidate, folds: Folds) -> float:
+    """Return the log MSE of one-step predictions, from its free run and a model of the errors.
+
+    With a noise model that is flexible enough, feedback does not bias this score.
+    """
+    errors = folds.residuals(candidate.run)
+    order = int(np.clip(len(errors) // _ROWS_PER_COEFFICIENT, 1, _NOISE_ORDER))
+    innovations = Autoregression.of(errors, order).whiten(errors)
+    has_past = folds.horizons > order  # where a run begins, its error jumps to zero
+    return float(np.mean(np.log(error_variance(np.where(has_past, innovations, np.nan)))))
+
+
+def _prediction_margin(folds: Folds) -> float:
+    values = np.sum(folds.record.seen & folds.free.any(axis=0)[:, None])
+    return max(_LEAST_PREDICTION_GAIN, _LEAST_DEVIANCE / values)
+
+
+def _free_run_margin(candidate: Candidate, folds: Folds) -> float:
+    errors = folds.residuals(candidate.run)
+    independent_values = np.sum(np.sum(~np.isnan(errors), axis=0) / correlation_time(errors))
+    standard_error = np.sqrt(1 / max(independent_values, 1))
+    return max(_LEAST_FREE_RUN_GAIN, _FREE_RUN_STANDARD_ERRORS * standard_error)

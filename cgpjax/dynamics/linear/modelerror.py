@@ -1,0 +1,103 @@
+"""What the record leaves open about a plant's response, as a model of the model's error.
+
+The error is a weighted sum of features, each of which is a signal convolved with an orthonormal
+filter. The signals are the inputs, a constant and, for a nonlinear model, curves of each input and
+output. With Gaussian weights this is a convolved GP (compare Ljung, 1999, "Model validation and
+model error modeling"). Its posterior is narrow where the record excited the plant, and stays at
+the size of the response itself where it did not. It is the same for every kind of model.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float
+
+from cgpjax.arrays import AnyArray, namespace
+from cgpjax.dynamics.chunks import scan_over_rows
+from cgpjax.dynamics.linear.systems import Linear, in_series, side_by_side
+
+FEW = 4  # features of each signal but an input: the signal itself, and its first filters
+CURVES = 3  # of each input and output
+_CURVE_WIDTH = 2.0  # standard deviations of the record, beyond which the curves flatten
+
+
+class ModelError(NamedTuple):
+    """Output d's error is `features @ root[d] @ z`, for standard normal z.
+
+    The last column of `root` is the posterior mean, so that variances are about the model itself.
+    """
+
+    A: Float[np.ndarray, "n n"]  # of the filters
+    b: Float[np.ndarray, "n"]
+    root: Float[np.ndarray, "m F F+1"]
+
+    def features(
+        self, u: Float[AnyArray, "T p"], y: Float[AnyArray, "T m"], running: Bool[np.ndarray, "T"]
+    ) -> Float[AnyArray, "T F"]:
+        """Return them along the model's run y. They start from zero wherever a free run does."""
+        p = u.shape[1]
+        others = self._count_other_signals(p)
+        at_rest = np.zeros((len(self.b), p)), np.zeros((FEW, others))
+        _, features = _filter_rows((self.A, self.b), at_rest, (u, y, running))
+        return features
+
+    def variance(self, features: Float[AnyArray, "T F"]) -> Float[AnyArray, "T m"]:
+        xp = namespace(features)
+        return xp.stack([xp.sum((features @ root) ** 2, axis=1) for root in self.root], axis=1)
+
+    def tangent(
+        self, plant: Linear, u: Float[np.ndarray, "p"], y: Float[np.ndarray, "m"]
+    ) -> Linear:
+        """Return the system from small changes of the inputs to those of the features."""
+        p, others = len(u), self._count_other_signals(len(u))
+        point = np.append(u, y)
+        slopes = _curves(point + 1e-30j).imag / 1e-30  # the complex-step derivative
+        of_curves = (slopes[:, None] * np.eye(len(point))[..., None]).transpose(0, 2, 1)
+        of_others = np.vstack([np.zeros(len(point)), *of_curves])[:others]
+        by_u, by_y = np.hsplit(np.vstack([np.eye(p, len(point)), of_others]), [p])
+        signals = Linear(plant.A, plant.B, by_y @ plant.C, by_u + by_y @ plant.D)
+
+        def first(states: int, outputs: int) -> Linear:
+            A, B = self.A[:states, :states], self.b[:states, None]
+            return Linear(A, B, np.eye(outputs, states, k=-1), np.eye(outputs, 1))
+
+        n = len(self.b)
+        return in_series(signals, side_by_side([first(n, n + 1)] * p + [first(FEW, FEW)] * others))
+
+    def check_shapes(self, p: int, m: int) -> None:
+        """Raise unless one from a file suits a plant with p inputs and m outputs."""
+        n = len(self.b)
+        sizes = [count_features(n, p, m, curved) for curved in (False, True)]
+        if self.A.shape != (n, n) or self.root.shape not in [(m, F, F + 1) for F in sizes]:
+            raise ValueError("it is damaged: its model error does not fit its columns")
+
+    def _count_other_signals(self, p: int) -> int:
+        return (self.root.shape[1] - p * (len(self.b) + 1)) // FEW
+
+
+def count_features(filters: int, p: int, m: int, curved: bool) -> int:
+    return p * (filters + 1) + FEW * (1 + curved * CURVES * (p + m))
+
+
+def _curves(values: AnyArray) -> AnyArray:
+    """Return Chebyshev polynomials of degrees 2 to 4, of each value squashed into (-1, 1)."""
+    xp = namespace(values)
+    z = xp.tanh(values / _CURVE_WIDTH)
+    return xp.stack([2 * z**2 - 1, 4 * z**3 - 3 * z, 8 * z**4 - 8 * z**2 + 1], axis=-1)
+
+
+@scan_over_rows
+def _filter_rows(
+    filters: tuple[Array, Array], states: tuple[Array, Array], row: tuple[Array, Array, Array]
+) -> tuple[tuple[Array, ...], Float[Array, "F"]]:
+    (A, b), (u, y, running) = filters, row
+    others = jnp.append(1.0, _curves(jnp.concatenate([u, y])))[: states[1].shape[1]]
+    next_states, features = [], []
+    for state, signals in zip(states, (u, others), strict=True):
+        n = len(state)
+        next_states.append(running * (A[:n, :n] @ state + jnp.outer(b[:n], signals)))
+        features.append(running * jnp.vstack([signals, state]))
+    of_inputs, of_others = features
+    return tuple(next_states), jnp.concatenate([of_inputs.T.ravel(), of_others[:FEW].T.ravel()])

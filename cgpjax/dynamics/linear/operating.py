@@ -1,0 +1,99 @@
+"""An ensemble at steady inputs: where it settles, and its members' linear systems there."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from cgpjax.arrays import AnyArray
+from cgpjax.dynamics.ensemble import Ensemble, States, run_filters, run_freely
+from cgpjax.dynamics.linear.systems import Linear, in_parallel
+from cgpjax.dynamics.member import Member
+from cgpjax.dynamics.records import Record
+from cgpjax.runtime.programs import program
+
+_FILTERED_ROWS = 100  # at the operating point, from which each member finds its state
+_SETTLING_ROWS = 2 ** np.arange(8, 15)  # of each further run, until one leaves the outputs still
+_STILL = 1e-4  # standard deviations of the record
+_PROBE = 0.7  # standard deviations to each side of the record's centre
+
+
+class Steady(NamedTuple):
+    """An operating point in scaled units, with the members' states there."""
+
+    u: Float[np.ndarray, "p"]
+    y: Float[np.ndarray, "m"]
+    states: States
+
+
+class Tangents(NamedTuple):
+    """Each member's linear system at one point, and its weight in each output's average."""
+
+    members: list[Linear]
+    weights: Float[np.ndarray, "members m"]
+
+    def average(self) -> Linear:
+        return in_parallel(self.members, self.weights)
+
+
+def held_at(ensemble: Ensemble, u: Float[np.ndarray, "p"], y: Float[np.ndarray, "m"]) -> Steady:
+    """Return the states that the members infer from readings which stay at u and y."""
+    rows = np.tile(u, (_FILTERED_ROWS, 1)), np.tile(y, (_FILTERED_ROWS, 1))
+    record = Record.of([rows], _FILTERED_ROWS)
+    return Steady(u, y, run_filters(ensemble.groups, record).final_states)
+
+
+def centre(ensemble: Ensemble, u: Float[np.ndarray, "p"]) -> Steady:
+    """Return the point with these inputs and the record's mean outputs."""
+    return held_at(ensemble, u, np.zeros(len(ensemble.tolerance)))
+
+
+def settle(ensemble: Ensemble, start: Steady) -> Steady | None:
+    """Run on under its inputs until the outputs stop moving. Return None if they never do."""
+    states = start.states
+    for rows in _SETTLING_ROWS:
+        states, readings = run_freely(ensemble.groups, states, np.tile(start.u, (rows, 1)))
+        outputs = np.asarray(ensemble.average(readings[rows // 2 :]).mean)
+        if not np.abs(outputs).max() < 1e6:
+            return None
+        if np.ptp(outputs, axis=0).max() < _STILL:
+            return Steady(start.u, outputs[-1], states)
+    return None
+
+
+def tangents(ensemble: Ensemble, point: Steady) -> Tangents:
+    groups, weights = _linearize_members(ensemble, point.states, point.u)
+    members = [Linear(*matrices) for group in groups for matrices in zip(*group, strict=True)]
+    return Tangents(members, weights)
+
+
+def is_linear(ensemble: Ensemble, inputs: int) -> bool:
+    """Whether every member has the same linear system at two points far apart."""
+    outputs = len(ensemble.tolerance)
+    low, high = (
+        tangents(ensemble, held_at(ensemble, np.full(inputs, level), np.full(outputs, level)))
+        for level in (-_PROBE, _PROBE)
+    )
+    pairs = zip(jax.tree.leaves(low.members), jax.tree.leaves(high.members), strict=True)
+    return all(np.allclose(one, other, rtol=1e-9, atol=1e-12) for one, other in pairs)
+
+
+@program()
+def _linearize_members(
+    ensemble: Ensemble, states: States, u: Float[Array, "p"]
+) -> tuple[list[Linear], Float[Array, "members m"]]:
+    """Return each group's stacked matrices, and each member's weight in the average there."""
+
+    def linearize_one(member: Member, state: AnyArray) -> tuple[Linear, Array]:
+        (A, B), (C, D) = jax.jacfwd(member.advance, (0, 1))(state, u)
+        _, reading = member.advance(state, u)
+        return Linear(A, B, C, D), reading
+
+    def summed_average(readings: Float[Array, "members m"]) -> Array:
+        return jnp.sum(ensemble.average(readings[None]).mean)
+
+    groups, readings = zip(*map(jax.vmap(linearize_one), ensemble.groups, states), strict=True)
+    return list(groups), jax.grad(summed_average)(jnp.concatenate(readings))

@@ -1,0 +1,92 @@
+"""The posterior of a model's error, by Bayesian linear regression on its whitened residuals."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.linalg import solve_triangular
+from scipy.signal import lfilter
+
+from cgpjax.dynamics.autoregression import Autoregression, Errors
+from cgpjax.dynamics.linear import basis
+from cgpjax.dynamics.linear.modelerror import FEW, ModelError, count_features
+from cgpjax.dynamics.linear.systems import Linear, frequency_response, poles
+from cgpjax.dynamics.records import lagged
+
+# Prior standard deviations of what one feature adds to a response, in scaled units.
+_RELATIVE_PRIOR = 0.5  # of the model's own response at that feature's frequencies
+_LEAST_PRIOR = 0.15
+_FREQUENCIES = 120
+# The noise model is uncertain too, in the directions of these lags and filters of the innovations.
+_NOISE_LAGS = range(1, 5)
+_NOISE_POLES = (0.7, 0.9, 0.98)
+
+
+class Residuals(NamedTuple):
+    """A model's run over its record, and what that leaves unexplained."""
+
+    u: Float[np.ndarray, "T p"]
+    run: Float[np.ndarray, "T m"]
+    running: Bool[np.ndarray, "T"]  # False at the rows that start a run
+    innovations: Errors
+    noise: Autoregression  # which colours those into the run's errors
+
+
+class ErrorRegression:
+    """The prior and the whitened features, from which any rows give a posterior."""
+
+    def __init__(
+        self, plant: Linear, residuals: Residuals, delays: Sequence[int], curved: bool
+    ) -> None:
+        self.residuals = residuals
+        m, p = plant.D.shape
+        filters = basis.filters(poles(plant), len(residuals.u))
+        size = count_features(len(filters.A), p, m, curved)
+        self.prior = ModelError(filters.A, filters.B[:, 0], np.zeros((m, size, size + 1)))
+        self.prior_stds = _prior_stds(plant, filters, delays, size, len(residuals.u))
+        features = self.prior.features(residuals.u, residuals.run, residuals.running)
+        self.whitened = [
+            lfilter([1, *-coefficients], [1], features, axis=0)
+            for coefficients in residuals.noise.coefficients.T
+        ]
+
+    def posterior(self, rows: Bool[np.ndarray, "T"] | bool = True) -> ModelError:
+        roots = [self._root(d, rows) for d in range(len(self.whitened))]
+        return self.prior._replace(root=np.array(roots))
+
+    def _root(self, d: int, rows: Bool[np.ndarray, "T"] | bool) -> Float[np.ndarray, "F F+1"]:
+        innovations, prior_std = self.residuals.innovations[:, d], self.prior_stds[d]
+        used = ~np.isnan(innovations) & rows
+        innovations = np.nan_to_num(innovations)
+        past = lagged(innovations, _NOISE_LAGS)
+        filtered = [lfilter([0, 1], [1, -pole], innovations) for pole in _NOISE_POLES]
+        columns = np.column_stack([past, *filtered, self.whitened[d] * prior_std, innovations])
+        noise_std = np.sqrt(self.residuals.noise.innovation[d])
+
+        # QR of the data above the prior, which stays accurate when there is almost no noise.
+        width, size = columns.shape[1], len(prior_std)
+        R = np.linalg.qr(np.vstack([columns[used] / noise_std, np.eye(width - 1, width)]), mode="r")
+        own = slice(width - 1 - size, width - 1)
+        root_and_mean = solve_triangular(R[own, own], np.column_stack([np.eye(size), R[own, -1]]))
+        return prior_std[:, None] * root_and_mean
+
+
+def _prior_stds(
+    plant: Linear, filters: Linear, delays: Sequence[int], size: int, rows: int
+) -> Float[np.ndarray, "m F"]:
+    """Scale each feature so that its peak is a share of the plant's response near that peak."""
+    resonances = np.abs(np.angle(poles(filters)))
+    frequencies = np.union1d(np.geomspace(0.1 / rows, np.pi, _FREQUENCIES), resonances)[1:]
+    gains = np.abs(frequency_response(filters, frequencies))[..., 0]
+    weights = gains**2 * np.gradient(frequencies)[:, None]
+    response = np.abs(frequency_response(plant, frequencies)).max(axis=2) + 1e-12
+    typical_response = np.exp(np.log(response).T @ weights / weights.sum(axis=0))
+    by_filter = np.maximum(_RELATIVE_PRIOR * typical_response, _LEAST_PRIOR) / gains.max(axis=0)
+
+    (m, p), per_input = plant.D.shape, by_filter.shape[1]
+    of_inputs = np.repeat(by_filter[:, None], p, axis=1)
+    # An input acts within its own row only if the model says so, since feedback would pass for it.
+    of_inputs[..., 0] *= (np.abs(plant.D) > 1e-9) | (np.array(delays) > 0)
+    of_others = np.tile(by_filter[:, :FEW], (size - p * per_input) // FEW)
+    return np.hstack([of_inputs.reshape(m, -1), of_others])
