@@ -32,6 +32,7 @@ class Combination(NamedTuple):
     bands: Bands
     model_error: ModelError
     outcome: Outcome
+    parsimonious: bool
 
 
 def combine_winners(contest: Contest) -> Combination:
@@ -63,7 +64,11 @@ def combine_winners(contest: Contest) -> Combination:
     if unstable_noise:
         bands = bands.with_error(unstable_noise)
     outcome = Outcome.of(contest, shares, scores, np.array([error_variance(errors), one_step_mse]))
-    return Combination(ensemble, bands, regression.posterior(), outcome)
+    parsimonious = all(winner.parsimonious for winner in winners)
+    model_error = regression.posterior()
+    if parsimonious:  # it is fitted by the same likelihood, so any mean error is chance
+        model_error = model_error.without_mean()
+    return Combination(ensemble, bands, model_error, outcome, parsimonious)
 
 
 def _train(winners: list[Candidate], shares: Shares, errors: Errors) -> Ensemble:

@@ -1,4 +1,4 @@
-"""What a model remembers of how its record was taken, and of what the user knew."""
+"""What a model remembers of its record, of what the user knew, and of how it was chosen."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ class Conditions(NamedTuple):
     rows: int = 1000  # of the record
     feedback: bool = False
     unstable: bool = False
+    parsimonious: bool = False  # whether its orders were chosen to be the least that fit
 
     @property
     def row_time(self) -> float:

@@ -87,7 +87,8 @@ class Design:
         return settled or centre
 
     def linearize(self, u: OperatingPoint, y: OperatingPoint) -> Linear:
-        A, B, C, D = self._local(u, y).reduced(self.channels.delays, self.conditions.known)
+        known, parsimonious = self.conditions.known, self.conditions.parsimonious
+        A, B, C, D = self._local(u, y).reduced(self.channels.delays, known, parsimonious)
         input_std, output_std = self.channels.inputs.std, self.channels.outputs.std[:, None]
         return Linear(A, B / input_std, np.asarray(output_std * C), output_std * D / input_std)
 

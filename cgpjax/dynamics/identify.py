@@ -102,7 +102,7 @@ def identify(
         arx_lags = arx.choose_lags(folds, plant.fixed, plant.highest_order)
         contest = Contest(plant, folds, arx_lags, options, key_bits(key), shown.update)
         contest.hold(arx.candidate(arx_lags, plant, folds), kinds.KINDS)
-        ensemble, bands, model_error, outcome = combine_winners(contest)
+        ensemble, bands, model_error, outcome, parsimonious = combine_winners(contest)
         shown.update(shown.total - shown.n)
 
     doubts = _doubts(plant)
@@ -112,9 +112,13 @@ def identify(
     for doubt in doubts:
         warn(doubt)
     outcome.notes.extend(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)
-    unstable = contest.is_unstable
     conditions = Conditions(
-        step, plant.known, len(plant.record.y), plant.feedback.is_found, unstable
+        sample_time=step,
+        known=plant.known,
+        rows=len(plant.record.y),
+        feedback=plant.feedback.is_found,
+        unstable=contest.is_unstable,
+        parsimonious=parsimonious,
     )
     return DynamicModel(plant.channels, ensemble, bands, outcome, model_error, conditions)
 

@@ -33,7 +33,7 @@ def _draw_steps(responses: Responses, d: int, axes: Axes) -> None:
     steps = responses.steps
     for k, name in enumerate(steps.inputs):
         mean = steps.mean[k, :, d]
-        low, high = band_95(mean, steps.variance[k, :, d])
+        low, high = band_95(mean, responses.step_stds[:, d, k] ** 2)
         label = f"{drawing.literal(name)} + {text.number(steps.sizes[k])}"
         drawing.band(axes, np.arange(len(mean)), low, mean, high, _style(k), label)
     title = f"Step response of {_output(responses, d)}"

@@ -29,10 +29,21 @@ class Responses:
         return step_responses(self.simulate, self.design.channels, self.lags, self.u, self.y)
 
     @cached_property
+    def step_stds(self) -> Float[np.ndarray, "rows m p"]:
+        """How well the record fixes the `steps` themselves, without a measurement's noise."""
+        with quietly():
+            unit = self.design.step_response(self.steps.mean.shape[1], self._median_u, None)
+        return unit.std * self.steps.sizes
+
+    @cached_property
     def frequency(self) -> FrequencyResponse:
         with quietly():  # the user has not chosen this operating point
-            return self.design.frequency_response(None, np.median(self.u, axis=0), None)
+            return self.design.frequency_response(None, self._median_u, None)
 
     @cached_property
     def steady_curves(self) -> SteadyCurves:
         return self.design.steady_curves(self.u)
+
+    @property
+    def _median_u(self) -> Float[np.ndarray, "p"]:
+        return np.median(self.u, axis=0)

@@ -17,6 +17,7 @@ _MOST_REPEATED = 6  # of those, the slowest first
 _LEAST_REPEATED = 0.3  # in size, since the taps stand for faster ones
 _TAPS = 2
 _FURTHER_POLES = 3
+FURTHER = _FURTHER_POLES + _TAPS
 _SLOWER = 3  # the slowest further time constant, over the model's own
 _LEAST_SLOWEST = 20  # rows of that time constant
 _LONGEST = 5  # records, which is the time constant that stands for an integrator
@@ -25,7 +26,8 @@ _LONGEST = 5  # records, which is the time constant that stands for an integrato
 def filters(model_poles: Complex[np.ndarray, "n"], rows: int) -> Linear:
     """Return a system with one input, whose outputs are that input and then each filter's.
 
-    The first states have the model's slowest poles, and depend on no later ones.
+    The first states have the model's slowest poles, and depend on no later ones. The last `FURTHER`
+    stand for what it lacks.
     """
     poles = _mirrored_inside(model_poles, rows)
     own = sorted(poles[poles.imag >= 0], key=abs, reverse=True)[:_MOST_POLES]

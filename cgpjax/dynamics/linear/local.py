@@ -49,27 +49,28 @@ class LocalModel:
     def frequency_response(self, frequencies: Float[np.ndarray, "F"]) -> Uncertain:
         return self._uncertain(partial(systems.frequency_response, frequencies=frequencies))
 
-    def reduced(self, delays: Sequence[int], known: Knowledge) -> Linear:
-        """Return the fewest states that the record cannot tell from the model, with dead times."""
+    def reduced(self, delays: Sequence[int], known: Knowledge, parsimonious: bool) -> Linear:
+        """Return the fewest states that the record cannot tell from the model, with dead times.
+
+        A `parsimonious` model has none to spare, unless several of its paths share a pole.
+        """
         # A row of each dead time joins the reduction, since feed-through after it needs no state.
         inner = [min(rows, 1) for rows in delays]
-        is_close = self._closeness(inner)
-        most_states = np.inf
-        if known.order is not None and len(self.tangents.members) > 1:
-            most_states = known.order + sum(inner)
-        for system in reduction.reductions(systems.delayed(self.system, inner)):
-            if len(system.A) >= (known.order or 0) and (
-                len(system.A) >= most_states or is_close(system)
-            ):
+        whole = systems.delayed(self.system, inner)
+        is_exact = self.error is None or (parsimonious and whole.D.size == 1)
+        is_close = self._closeness(whole, is_exact)
+        least = known.order or 0
+        most = known.order + sum(inner) if known.order and not parsimonious else np.inf
+        for system in reduction.reductions(whole):
+            if len(system.A) >= most or (len(system.A) >= least and is_close(system)):
                 break
         system = reduction.with_integrators(system, known.integrators)
         if known.stable:
             system = reduction.stabilised(system)
         return systems.delayed(system, np.subtract(delays, inner).tolist())
 
-    def _closeness(self, delays: Sequence[int]) -> Callable[[Linear], bool]:
-        """Return a test of whether a system responds within one standard deviation of it."""
-        whole = systems.delayed(self.system, delays)
+    def _closeness(self, whole: Linear, is_exact: bool) -> Callable[[Linear], bool]:
+        """Return a test of whether a system responds as `whole` does, or within its std."""
         rows = reduction.matched_rows(whole)
         frequencies = np.geomspace(_LOWEST_FREQUENCY, np.pi, _FREQUENCIES)
         steps = systems.step_response(whole, rows)
@@ -77,7 +78,7 @@ class LocalModel:
 
         size = reduction.response_size(steps)
         step_margin, spectrum_margin = reduction.TOLERANCE * size, np.array(np.inf)
-        if self.error is not None:
+        if not is_exact:
             step_margin = np.clip(self.steps(rows).std, step_margin, _MOST_CHANGE * size)
             spectrum_margin = self.frequency_response(frequencies).std
             spectrum_margin += _FREQUENCY_TOLERANCE * np.abs(spectrum).max(axis=2, keepdims=True)

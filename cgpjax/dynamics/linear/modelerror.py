@@ -33,6 +33,10 @@ class ModelError(NamedTuple):
     b: Float[np.ndarray, "n"]
     root: Float[np.ndarray, "m F F+1"]
 
+    def without_mean(self) -> "ModelError":
+        columns = self.root.shape[-1]
+        return self._replace(root=self.root * (np.arange(columns) < columns - 1))
+
     def features(
         self, u: Float[AnyArray, "T p"], y: Float[AnyArray, "T m"], running: Bool[np.ndarray, "T"]
     ) -> Float[AnyArray, "T F"]:

@@ -17,6 +17,7 @@ from cgpjax.dynamics.records import lagged
 # Prior standard deviations of what one feature adds to a response, in scaled units.
 _RELATIVE_PRIOR = 0.5  # of the model's own response at that feature's frequencies
 _LEAST_PRIOR = 0.15
+_FURTHER_PRIOR = 0.3  # of those, for dynamics that the choice of model found no sign of
 _FREQUENCIES = 120
 # The noise model is uncertain too, in the directions of these lags and filters of the innovations.
 _NOISE_LAGS = range(1, 5)
@@ -83,10 +84,13 @@ def _prior_stds(
     response = np.abs(frequency_response(plant, frequencies)).max(axis=2) + 1e-12
     typical_response = np.exp(np.log(response).T @ weights / weights.sum(axis=0))
     by_filter = np.maximum(_RELATIVE_PRIOR * typical_response, _LEAST_PRIOR) / gains.max(axis=0)
+    by_filter[:, -basis.FURTHER :] *= _FURTHER_PRIOR
 
     (m, p), per_input = plant.D.shape, by_filter.shape[1]
     of_inputs = np.repeat(by_filter[:, None], p, axis=1)
     # An input acts within its own row only if the model says so, since feedback would pass for it.
     of_inputs[..., 0] *= (np.abs(plant.D) > 1e-9) | (np.array(delays) > 0)
     of_others = np.tile(by_filter[:, :FEW], (size - p * per_input) // FEW)
+    # The constant's error builds up as the slowest mode does. Other shapes would be a wrong start.
+    of_others[:, :FEW] *= np.arange(FEW) == 1
     return np.hstack([of_inputs.reshape(m, -1), of_others])
