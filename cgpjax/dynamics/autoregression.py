@@ -67,6 +67,11 @@ def error_variance(errors: Errors) -> Float[np.ndarray, "m"]:
     return mean_square(errors, ~np.isnan(errors)) + 1e-16
 
 
+def independent_values(errors: Errors) -> Float[np.ndarray, "m"]:
+    """Return the effective sample size of each output's errors, which is at least one."""
+    return np.maximum(np.sum(~np.isnan(errors), axis=0) / correlation_time(errors), 1)
+
+
 def correlation_time(errors: Errors) -> Float[np.ndarray, "m"]:
     """Return the integrated autocorrelation time, which is the rows for each independent value.
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cgpjax.dynamics import candidates
-from cgpjax.dynamics.autoregression import Autoregression, correlation_time, error_variance
+from cgpjax.dynamics.autoregression import Autoregression, error_variance, independent_values
 from cgpjax.dynamics.candidates import Candidate, Shares
 from cgpjax.dynamics.folds import Folds
 
@@ -59,7 +59,5 @@ def _prediction_margin(folds: Folds) -> float:
 
 
 def _free_run_margin(candidate: Candidate, folds: Folds) -> float:
-    errors = folds.residuals(candidate.run)
-    independent_values = np.sum(np.sum(~np.isnan(errors), axis=0) / correlation_time(errors))
-    standard_error = np.sqrt(1 / max(independent_values, 1))
+    standard_error = independent_values(folds.residuals(candidate.run)).sum() ** -0.5
     return max(_LEAST_FREE_RUN_GAIN, _FREE_RUN_STANDARD_ERRORS * standard_error)

@@ -9,11 +9,12 @@ from jaxtyping import Bool, Float
 from cgpjax.dynamics import candidates, runaways
 from cgpjax.dynamics.autoregression import Autoregression, Errors, error_variance
 from cgpjax.dynamics.bands import Bands
+from cgpjax.dynamics.calibration import calibrate
 from cgpjax.dynamics.candidates import Candidate, Shares
 from cgpjax.dynamics.choice import choose
 from cgpjax.dynamics.contest import Contest
 from cgpjax.dynamics.ensemble import Ensemble, member_runs, predict, time_invariant
-from cgpjax.dynamics.folds import Folds, HeldBackRun
+from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.linear import operating, reduction
 from cgpjax.dynamics.linear.modelerror import ModelError
 from cgpjax.dynamics.linear.posterior import ErrorRegression, Residuals
@@ -24,7 +25,6 @@ _ONE_STEP_ROWS = 2000  # on which the one-step error is measured
 _MOST_NOISE_ORDER = 24
 _ROWS_PER_COEFFICIENT = 50
 _POLE_TOLERANCE = 0.005  # of the step response, within which members' poles count as the same
-_MOST_PARAMETER_SHARE = 0.9  # of the held-back errors
 
 
 class Combination(NamedTuple):
@@ -58,14 +58,17 @@ def combine_winners(contest: Contest) -> Combination:
 
     regression = _error_regression(ensemble, residuals, contest)
     one_step_mse = _one_step_mse(ensemble, plant.record)
-    inflation = candidates.optimism(tried, shares, errors, folds)
-    inflation *= np.sqrt(_noise_share(regression, held_back_run, errors, folds))
+    if unstable_noise:  # its held-back errors are of one step, which say nothing of a free run
+        noise_share = np.ones(len(one_step_mse))
+        model_error = regression.posterior(regression.likelihood(), scales=noise_share)
+    else:
+        model_error, noise_share = calibrate(regression, held_back_run, folds)
+    inflation = candidates.optimism(tried, shares, errors, folds) * np.sqrt(noise_share)
     bands = Bands.of(inflation * errors, folds.horizons, one_step_mse, plant.record)
     if unstable_noise:
         bands = bands.with_error(unstable_noise)
     outcome = Outcome.of(contest, shares, scores, np.array([error_variance(errors), one_step_mse]))
     parsimonious = all(winner.parsimonious for winner in winners)
-    model_error = regression.posterior()
     if parsimonious:  # it is fitted by the same likelihood, so any mean error is chance
         model_error = model_error.without_mean()
     return Combination(ensemble, bands, model_error, outcome, parsimonious)
@@ -119,13 +122,13 @@ def _free_run_residuals(run: Float[np.ndarray, "T m"], folds: Folds) -> Residual
     has_past = horizons(~running[:, None]) > order
     innovations = np.where(has_past, noise.whiten(errors), np.nan)
     noise = noise._replace(innovation=error_variance(innovations))
-    return Residuals(np.asarray(record.u), run, running, innovations, noise)
+    return Residuals(record, run, running, innovations, noise)
 
 
 def _one_step_residuals(ensemble: Ensemble, record: Record, noise: Autoregression) -> Residuals:
     run = np.concatenate([predict(ensemble, part).mean for part in _experiments(record)])
     innovations = np.where(record.counted, record.y - run, np.nan)
-    return Residuals(np.asarray(record.u), run, np.asarray(~record.given), innovations, noise)
+    return Residuals(record, run, np.asarray(~record.given), innovations, noise)
 
 
 def _error_regression(
@@ -135,27 +138,6 @@ def _error_regression(
     centre = operating.centre(fixed, np.zeros(len(delays)))
     plant = reduction.minimal(operating.tangents(fixed, centre).average(), _POLE_TOLERANCE)
     return ErrorRegression(plant, residuals, delays, not operating.is_linear(fixed, len(delays)))
-
-
-def _noise_share(
-    regression: ErrorRegression, run: HeldBackRun, errors: Errors, folds: Folds
-) -> Float[np.ndarray, "m"]:
-    """Return the share of the held-back MSE that is not the parameters' doing.
-
-    The rest would be counted twice, and is larger on a fold than it is for the final model.
-    """
-    of_parameters = np.zeros(errors.shape)
-    for held, free in zip(folds.held, folds.free, strict=True):
-        error = regression.posterior(~held)
-        of_parameters += error.variance(error.features(folds.record.u, run, free))
-    parameter_mse = error_variance(np.where(np.isnan(errors), np.nan, np.sqrt(of_parameters)))
-    residuals = regression.residuals
-    training_mse = error_variance(
-        np.where(np.isnan(errors), np.nan, folds.record.y - residuals.run)
-    )
-    share = training_mse / (training_mse + parameter_mse)
-    least = np.maximum(training_mse / error_variance(errors), 1 - _MOST_PARAMETER_SHARE)
-    return np.minimum(np.maximum(share, least), 1)
 
 
 def _one_step_mse(ensemble: Ensemble, record: Record) -> Float[np.ndarray, "m"]:

@@ -9,8 +9,9 @@ from cgpjax.dynamics.records import Record
 
 _HELD_ROWS = 256  # for which each input stays at each end of its range
 _ENDS = (0.02, 0.98)  # quantiles of an input
-_ASTRAY = 3  # tolerances from the median on the record, in the root mean square
-_FAR = 5  # standard deviations of the record from the median under held inputs, and its own size
+# Distances from the members' median, in standard deviations of the record.
+_ASTRAY = 1  # in the root mean square over the record, beyond the ensemble's tolerance
+_FAR = 10  # under held inputs, beyond the size of the median itself
 
 
 def find_runaways(
@@ -24,7 +25,7 @@ def find_runaways(
         return np.zeros(1, bool)
     with np.errstate(all="ignore"):
         distances, _ = _from_median(runs, ensemble)
-        follows = np.sqrt(np.mean(distances**2, axis=1)) < _ASTRAY * ensemble.tolerance
+        follows = np.sqrt(np.mean(distances**2, axis=1)) < _ASTRAY + ensemble.tolerance
         distances, median = _from_median(_held_runs(ensemble, record), ensemble)
         stays = np.all(distances < _FAR + np.abs(median), axis=1)
     runaways = ~(follows & stays).all(axis=1)

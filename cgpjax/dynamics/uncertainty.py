@@ -88,7 +88,7 @@ class BandedEnsemble(NamedTuple):
         if self.model_error is None:
             return average.mean, variance, np.zeros((len(variance), 0))
         running = ~np.asarray(record.seen).any(axis=1)
-        return average.mean, variance, self.model_error.features(record.u, average.mean, running)
+        return average.mean, variance, self.model_error.features(record, average.mean, running)
 
     def _noise_variance(self, average: Average, record: Record, steps: int) -> AnyArray:
         if not is_traced(average):

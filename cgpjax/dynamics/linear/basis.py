@@ -29,7 +29,7 @@ def filters(model_poles: Complex[np.ndarray, "n"], rows: int) -> Linear:
     The first states have the model's slowest poles, and depend on no later ones. The last `FURTHER`
     stand for what it lacks.
     """
-    poles = _mirrored_inside(model_poles, rows)
+    poles = inside(model_poles, rows)
     own = sorted(poles[poles.imag >= 0], key=abs, reverse=True)[:_MOST_POLES]
     repeated = [pole for pole in own[:_MOST_REPEATED] if abs(pole) > _LEAST_REPEATED]
     slowest = max(_SLOWER / (1 - np.abs(poles).max(initial=0)), _LEAST_SLOWEST)
@@ -42,8 +42,8 @@ def filters(model_poles: Complex[np.ndarray, "n"], rows: int) -> Linear:
     return Linear(A[::-1, ::-1], B[::-1], np.eye(n + 1, n, k=-1), np.eye(n + 1, 1))
 
 
-def _mirrored_inside(poles: Complex[np.ndarray, "n"], rows: int) -> Complex[np.ndarray, "n"]:
-    """A mirrored pole has a frequency response of the same shape."""
+def inside(poles: Complex[np.ndarray, "n"], rows: int) -> Complex[np.ndarray, "n"]:
+    """Mirror unstable poles, which keeps a response's shape, and give integrators a slow leak."""
     sizes = np.abs(poles) + 1e-300
     return poles / sizes * np.minimum(np.minimum(sizes, 1 / sizes), 1 - 1 / (_LONGEST * rows))
 
@@ -59,6 +59,6 @@ def _all_pass(pole: complex) -> Linear:
         matrix = reflection(pole.real)
     else:
         square = abs(pole) ** 2
-        inner, outer = reflection(2 * pole.real / (1 + square)), reflection(square)
+        inner, outer = reflection(2 * pole.real / (1 + square)), reflection(-square)
         matrix = block_diag(inner, 1) @ block_diag(1, outer)
     return Linear(matrix[:-1, :-1], matrix[:-1, -1:], matrix[-1:, :-1], matrix[-1:, -1:])

@@ -17,10 +17,12 @@ from jaxtyping import Bool, Float
 from cgpjax.arrays import AnyArray, namespace
 from cgpjax.dynamics.chunks import scan_over_rows
 from cgpjax.dynamics.linear.systems import Linear, in_series, side_by_side
+from cgpjax.dynamics.records import Record
 
 FEW = 4  # features of each signal but an input: the signal itself, and its first filters
 CURVES = 3  # of each input and output
 _CURVE_WIDTH = 2.0  # standard deviations of the record, beyond which the curves flatten
+_Carry = tuple[tuple[Array, ...], Array]  # the filters' states, and the revealed features
 
 
 class ModelError(NamedTuple):
@@ -31,6 +33,7 @@ class ModelError(NamedTuple):
 
     A: Float[np.ndarray, "n n"]  # of the filters
     b: Float[np.ndarray, "n"]
+    memory: Float[np.ndarray, ""]  # the plant's slowest pole
     root: Float[np.ndarray, "m F F+1"]
 
     def without_mean(self) -> "ModelError":
@@ -38,13 +41,19 @@ class ModelError(NamedTuple):
         return self._replace(root=self.root * (np.arange(columns) < columns - 1))
 
     def features(
-        self, u: Float[AnyArray, "T p"], y: Float[AnyArray, "T m"], running: Bool[np.ndarray, "T"]
+        self, record: Record, y: Float[AnyArray, "T m"], running: Bool[np.ndarray, "T"]
     ) -> Float[AnyArray, "T F"]:
-        """Return them along the model's run y. They start from zero wherever a free run does."""
-        p = u.shape[1]
-        others = self._count_other_signals(p)
-        at_rest = np.zeros((len(self.b), p)), np.zeros((FEW, others))
-        _, features = _filter_rows((self.A, self.b), at_rest, (u, y, running))
+        """Return them along the model's run y, which is free at the `running` rows.
+
+        A measurement reveals the error of its own row, so that much is taken off, and fades as the
+        plant forgets its state. Before an experiment its signals are taken to have been steady.
+        """
+        n, p = len(self.b), record.u.shape[1]
+        steady = np.linalg.solve(np.eye(n) - self.A, self.b)
+        states = np.zeros((n, p)), np.zeros((FEW, self._count_other_signals(p)))
+        carry = states, np.zeros(self.root.shape[1])
+        filters = self.A, self.b, steady, self.memory
+        _, features = _filter_rows(filters, carry, (record.u, y, record.first, running))
         return features
 
     def variance(self, features: Float[AnyArray, "T F"]) -> Float[AnyArray, "T m"]:
@@ -74,7 +83,8 @@ class ModelError(NamedTuple):
         """Raise unless one from a file suits a plant with p inputs and m outputs."""
         n = len(self.b)
         sizes = [count_features(n, p, m, curved) for curved in (False, True)]
-        if self.A.shape != (n, n) or self.root.shape not in [(m, F, F + 1) for F in sizes]:
+        filters_fit = (self.A.shape, self.memory.shape) == ((n, n), ())
+        if not filters_fit or self.root.shape not in [(m, F, F + 1) for F in sizes]:
             raise ValueError("it is damaged: its model error does not fit its columns")
 
     def _count_other_signals(self, p: int) -> int:
@@ -94,14 +104,19 @@ def _curves(values: AnyArray) -> AnyArray:
 
 @scan_over_rows
 def _filter_rows(
-    filters: tuple[Array, Array], states: tuple[Array, Array], row: tuple[Array, Array, Array]
-) -> tuple[tuple[Array, ...], Float[Array, "F"]]:
-    (A, b), (u, y, running) = filters, row
+    filters: tuple[Array, ...], carry: _Carry, row: tuple[Array, ...]
+) -> tuple[_Carry, Float[Array, "F"]]:
+    A, b, steady, memory = filters
+    states, revealed = carry
+    u, y, is_first, is_running = row
     others = jnp.append(1.0, _curves(jnp.concatenate([u, y])))[: states[1].shape[1]]
-    next_states, features = [], []
+    next_states, outputs = [], []
     for state, signals in zip(states, (u, others), strict=True):
         n = len(state)
-        next_states.append(running * (A[:n, :n] @ state + jnp.outer(b[:n], signals)))
-        features.append(running * jnp.vstack([signals, state]))
-    of_inputs, of_others = features
-    return tuple(next_states), jnp.concatenate([of_inputs.T.ravel(), of_others[:FEW].T.ravel()])
+        state = jnp.where(is_first, jnp.outer(steady[:n], signals), state)
+        next_states.append(A[:n, :n] @ state + jnp.outer(b[:n], signals))
+        outputs.append(jnp.vstack([signals, state]))
+    of_inputs, of_others = outputs
+    features = jnp.concatenate([of_inputs.T.ravel(), of_others[:FEW].T.ravel()])
+    revealed = jnp.where(is_running, memory * revealed, features)
+    return (tuple(next_states), revealed), features - revealed

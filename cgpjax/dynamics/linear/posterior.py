@@ -12,7 +12,7 @@ from cgpjax.dynamics.autoregression import Autoregression, Errors
 from cgpjax.dynamics.linear import basis
 from cgpjax.dynamics.linear.modelerror import FEW, ModelError, count_features
 from cgpjax.dynamics.linear.systems import Linear, frequency_response, poles
-from cgpjax.dynamics.records import lagged
+from cgpjax.dynamics.records import Record, lagged
 
 # Prior standard deviations of what one feature adds to a response, in scaled units.
 _RELATIVE_PRIOR = 0.5  # of the model's own response at that feature's frequencies
@@ -22,12 +22,13 @@ _FREQUENCIES = 120
 # The noise model is uncertain too, in the directions of these lags and filters of the innovations.
 _NOISE_LAGS = range(1, 5)
 _NOISE_POLES = (0.7, 0.9, 0.98)
+Likelihood = Float[np.ndarray, "m F+1 F+1"]  # R of the QR of [features, innovations], whitened
 
 
 class Residuals(NamedTuple):
     """A model's run over its record, and what that leaves unexplained."""
 
-    u: Float[np.ndarray, "T p"]
+    record: Record
     run: Float[np.ndarray, "T m"]
     running: Bool[np.ndarray, "T"]  # False at the rows that start a run
     innovations: Errors
@@ -42,35 +43,45 @@ class ErrorRegression:
     ) -> None:
         self.residuals = residuals
         m, p = plant.D.shape
-        filters = basis.filters(poles(plant), len(residuals.u))
+        filters = basis.filters(poles(plant), len(residuals.run))
         size = count_features(len(filters.A), p, m, curved)
-        self.prior = ModelError(filters.A, filters.B[:, 0], np.zeros((m, size, size + 1)))
-        self.prior_stds = _prior_stds(plant, filters, delays, size, len(residuals.u))
-        features = self.prior.features(residuals.u, residuals.run, residuals.running)
+        memory = np.array(basis.inside(poles(plant), len(residuals.run)).real.max(initial=0))
+        self.prior = ModelError(filters.A, filters.B[:, 0], memory, np.zeros((m, size, size + 1)))
+        self.prior_stds = _prior_stds(plant, filters, delays, size, len(residuals.run))
+        features = self.prior.features(residuals.record, residuals.run, residuals.running)
         self.whitened = [
             lfilter([1, *-coefficients], [1], features, axis=0)
             for coefficients in residuals.noise.coefficients.T
         ]
 
-    def posterior(self, rows: Bool[np.ndarray, "T"] | bool = True) -> ModelError:
-        roots = [self._root(d, rows) for d in range(len(self.whitened))]
+    def likelihood(self, rows: Bool[np.ndarray, "T"] | bool = True) -> Likelihood:
+        """Sum up the marked rows, with the noise model's directions integrated out."""
+        return np.array([self._factor(d, rows) for d in range(len(self.whitened))])
+
+    def posterior(self, likelihood: Likelihood, scales: Float[np.ndarray, "m"]) -> ModelError:
+        """`scales` multiply each output's prior standard deviations."""
+        roots = []
+        for factor, prior_std in zip(likelihood, scales[:, None] * self.prior_stds, strict=True):
+            # QR of the data above the prior, which stays accurate when there is almost no noise.
+            size = len(prior_std)
+            stacked = np.vstack([factor * np.append(prior_std, 1), np.eye(size, size + 1)])
+            R = np.linalg.qr(stacked, mode="r")[:size]
+            root_and_mean = solve_triangular(R[:, :-1], np.column_stack([np.eye(size), R[:, -1]]))
+            roots.append(prior_std[:, None] * root_and_mean)
         return self.prior._replace(root=np.array(roots))
 
-    def _root(self, d: int, rows: Bool[np.ndarray, "T"] | bool) -> Float[np.ndarray, "F F+1"]:
-        innovations, prior_std = self.residuals.innovations[:, d], self.prior_stds[d]
+    def _factor(self, d: int, rows: Bool[np.ndarray, "T"] | bool) -> Float[np.ndarray, "F+1 F+1"]:
+        innovations = self.residuals.innovations[:, d]
         used = ~np.isnan(innovations) & rows
         innovations = np.nan_to_num(innovations)
         past = lagged(innovations, _NOISE_LAGS)
         filtered = [lfilter([0, 1], [1, -pole], innovations) for pole in _NOISE_POLES]
-        columns = np.column_stack([past, *filtered, self.whitened[d] * prior_std, innovations])
+        columns = np.column_stack([past, *filtered, self.whitened[d], innovations])[used]
         noise_std = np.sqrt(self.residuals.noise.innovation[d])
-
-        # QR of the data above the prior, which stays accurate when there is almost no noise.
-        width, size = columns.shape[1], len(prior_std)
-        R = np.linalg.qr(np.vstack([columns[used] / noise_std, np.eye(width - 1, width)]), mode="r")
-        own = slice(width - 1 - size, width - 1)
-        root_and_mean = solve_triangular(R[own, own], np.column_stack([np.eye(size), R[own, -1]]))
-        return prior_std[:, None] * root_and_mean
+        width, size = columns.shape[1], self.whitened[d].shape[1] + 1
+        # The noise's coefficients have a standard normal prior, and the rest have none yet.
+        noise_prior = np.diag(np.arange(width) < width - size)
+        return np.linalg.qr(np.vstack([columns / noise_std, noise_prior]), mode="r")[-size:, -size:]
 
 
 def _prior_stds(
@@ -91,6 +102,6 @@ def _prior_stds(
     # An input acts within its own row only if the model says so, since feedback would pass for it.
     of_inputs[..., 0] *= (np.abs(plant.D) > 1e-9) | (np.array(delays) > 0)
     of_others = np.tile(by_filter[:, :FEW], (size - p * per_input) // FEW)
-    # The constant's error builds up as the slowest mode does. Other shapes would be a wrong start.
+    # The constant's features are all alike, so it keeps only that of the slowest pole.
     of_others[:, :FEW] *= np.arange(FEW) == 1
     return np.hstack([of_inputs.reshape(m, -1), of_others])
