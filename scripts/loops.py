@@ -54,7 +54,7 @@ class Log(NamedTuple):
 
     def response(self, frequencies: Float[np.ndarray, "F"]) -> Complex[np.ndarray, "F m p"]:
         by_path = [[path.response(frequencies) for path in row] for row in self.paths]
-        return np.moveaxis(by_path, -1, 0)
+        return np.moveaxis(np.array(by_path), -1, 0)
 
     def bandwidth(self) -> float:
         """Return the frequency at which the slowest loop follows its set point 3 dB short."""

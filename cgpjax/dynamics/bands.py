@@ -79,7 +79,7 @@ class Bands(NamedTuple):
         memory = np.diff(growth, axis=0, prepend=0) / growth[-1]
         rise = self._extrapolation_factor(u, mean) ** 2 - 1
         convolve = fftconvolve if namespace(rise) is np else jax.scipy.signal.fftconvolve
-        remembered_rise = abs(convolve(rise, memory, axes=0)[: len(mean)])
+        remembered_rise = abs(convolve(rise, memory, axes=[0])[: len(mean)])
         return (_variance_at(self.error, horizon) + self.white) * (1 + remembered_rise)
 
     def draw(

@@ -29,30 +29,28 @@ def calibrate(regression: ErrorRegression, run: HeldBackRun, folds: Folds) -> Ca
     """
     errors = folds.residuals(run)
     held_back_mse = error_variance(errors)
-    training_mse = _mse_where_scored(folds.record.y - regression.residuals.run, errors)
+    training_errors = np.subtract(folds.record.y, regression.residuals.run)
+    training_mse = error_variance(np.where(np.isnan(errors), np.nan, training_errors))
     likelihoods = [regression.likelihood(~held) for held in folds.held]
     features = [regression.prior.features(folds.record, run, free) for free in folds.free]
 
-    def parameter_mse(scale: float) -> Float[np.ndarray, "m"]:
+    def parameter_variance(scale: float) -> Errors:
         scales = np.full(len(held_back_mse), scale)
         variances = [
             regression.posterior(likelihood, scales).variance(own)
             for likelihood, own in zip(likelihoods, features, strict=True)
         ]
-        return _mse_where_scored(np.sqrt(sum(variances)), errors)
+        return np.where(np.isnan(errors), np.nan, sum(variances))
 
-    by_scale = np.array([parameter_mse(scale) for scale in _PRIOR_SCALES])
+    by_scale = np.array([parameter_variance(scale) for scale in _PRIOR_SCALES])
     count = independent_values(errors)
     most_plausible = held_back_mse * count / chdtri(count, 1 - _CHANCE)
-    too_wide = np.sum(by_scale > most_plausible, axis=0)
+    # The median passes over the start of a run, which is not what the prior is about.
+    too_wide = np.sum(np.nanmedian(by_scale, axis=1) > most_plausible, axis=0)
     chosen = np.minimum(too_wide, len(_PRIOR_SCALES) - 1)
-    (of_parameters,) = np.take_along_axis(by_scale, chosen[None], axis=0)
+    (of_parameters,) = np.take_along_axis(np.nanmean(by_scale, axis=1), chosen[None], axis=0)
 
     noise_share = training_mse / (training_mse + of_parameters)
     least = np.maximum(training_mse / held_back_mse, _LEAST_NOISE_SHARE)
     model_error = regression.posterior(regression.likelihood(), np.take(_PRIOR_SCALES, chosen))
     return Calibration(model_error, np.minimum(np.maximum(noise_share, least), 1))
-
-
-def _mse_where_scored(values: Float[np.ndarray, "T m"], errors: Errors) -> Float[np.ndarray, "m"]:
-    return error_variance(np.where(np.isnan(errors), np.nan, values))

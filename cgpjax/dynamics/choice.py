@@ -54,7 +54,7 @@ def prediction_score(candidate: Candidate, folds: Folds) -> float:
 
 
 def _prediction_margin(folds: Folds) -> float:
-    values = np.sum(folds.record.seen & folds.free.any(axis=0)[:, None])
+    values = np.sum(folds.record.seen[np.any(folds.free, axis=0)])
     return max(_LEAST_PREDICTION_GAIN, _LEAST_DEVIANCE / values)
 
 

@@ -54,7 +54,7 @@ def combine_winners(contest: Contest) -> Combination:
         shares[shares > 0] = list(map(np.sum, ensemble.by_group(ensemble.shares * ~dropped)))
         shares /= shares.sum()
         ensemble = runaways.without(ensemble, dropped)
-        residuals = _free_run_residuals(ensemble.average(runs[:, ~dropped]).mean, folds)
+        residuals = _free_run_residuals(np.asarray(ensemble.average(runs[:, ~dropped]).mean), folds)
 
     regression = _error_regression(ensemble, residuals, contest)
     one_step_mse = _one_step_mse(ensemble, plant.record)
@@ -137,7 +137,7 @@ def _error_regression(
     fixed, delays = time_invariant(ensemble), contest.plant.channels.delays
     centre = operating.centre(fixed, np.zeros(len(delays)))
     plant = reduction.minimal(operating.tangents(fixed, centre).average(), _POLE_TOLERANCE)
-    return ErrorRegression(plant, residuals, delays, not operating.is_linear(fixed, len(delays)))
+    return ErrorRegression(plant, residuals, delays, operating.nonlinearity(fixed, len(delays)))
 
 
 def _one_step_mse(ensemble: Ensemble, record: Record) -> Float[np.ndarray, "m"]:

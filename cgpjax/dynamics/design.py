@@ -66,7 +66,7 @@ class Design:
 
     @cached_property
     def is_linear(self) -> bool:
-        return operating.is_linear(self.ensemble, len(self.channels.input_names))
+        return operating.nonlinearity(self.ensemble, len(self.channels.input_names)) == 0
 
     def steady(self, u: OperatingPoint, y: OperatingPoint) -> Steady:
         """Without u, take the record's mean inputs. Without y, find where the outputs settle."""
@@ -89,8 +89,10 @@ class Design:
     def linearize(self, u: OperatingPoint, y: OperatingPoint) -> Linear:
         known, parsimonious = self.conditions.known, self.conditions.parsimonious
         A, B, C, D = self._local(u, y).reduced(self.channels.delays, known, parsimonious)
-        input_std, output_std = self.channels.inputs.std, self.channels.outputs.std[:, None]
-        return Linear(A, B / input_std, np.asarray(output_std * C), output_std * D / input_std)
+        input_std, output_std = map(
+            np.asarray, (self.channels.inputs.std, self.channels.outputs.std)
+        )
+        return Linear(A, B / input_std, output_std[:, None] * C, D * self._gain_scale)
 
     def frequency_response(
         self, frequencies: ArrayLike | None, u: OperatingPoint, y: OperatingPoint

@@ -62,7 +62,7 @@ def find_feedback(
     record = Record.of(experiments, 1).excerpt(_MOST_ROWS)
     p, m = record.u.shape[1], record.y.shape[1]
     lags = int(np.clip(len(record.y) // (_ROWS_PER_COEFFICIENT * (p + m)), 5, _MOST_LAGS))
-    rows = (record.age >= lags) & record.seen.all(axis=1)
+    rows = np.asarray((record.age >= lags) & record.seen.all(axis=1))
     if rows.sum() < max(_LEAST_ROWS, 2 * lags * (p + m)):
         return Feedback(given or (False,) * p, (False,) * p)
 
@@ -124,7 +124,9 @@ class _InputTest:
             return True
         terms = [lagged(y, range(4)) for y in outputs]
         terms += [lfilter([1], [1, -pole], outputs).T for pole in _DERIVATIVE_POLES]
-        return fits([*terms, np.cumsum(outputs, axis=1).T, record.age]) and not fits(terms)
+        return fits([*terms, np.cumsum(outputs, axis=1).T, np.asarray(record.age)]) and not fits(
+            terms
+        )
 
     def _fit_law(self, first_lag: int) -> tuple[Float[np.ndarray, "m lags"], float]:
         """Return the first rows of its response to each output, and the variance that is left."""

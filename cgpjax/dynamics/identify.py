@@ -67,7 +67,8 @@ def identify(
         order: the plant's states, without those of its dead times.
         integrator: whether the outputs integrate, for all or for each.
         stable: True rules out unstable poles and integrators, and False asks for an unstable pole.
-        kind: "box-jenkins", "linear", "narx" or "state-space", to try no other.
+        kind: "linear", "narx" or "state-space", to try no other. "transfer-function" is the
+            Box-Jenkins model alone, which takes seconds.
         delays: each input's dead time in rows, as one number or one for each; 0 lets u(t) act on
             y(t). By default they are found from the record.
         saturation: keep predictions within any level at which the record shows an output stuck.

@@ -87,10 +87,10 @@ def _update(
     observe = jax.vmap(lambda member, belief: member.observe(belief, row))
     observed = list(map(observe, groups, state.beliefs))
 
-    def averaged(old: AnyArray, new: AnyArray, is_new: AnyArray) -> Array:
+    def averaged(old: AnyArray, new: AnyArray, is_new: AnyArray) -> AnyArray:
         return old + model.adaptation * jnp.where(is_new, new - old, 0)
 
-    is_measured = row.seen.any()
+    is_measured = jnp.any(row.seen)
     beliefs, corrections = [], []
     for belief, x, correction in zip(observed, advanced, state.state_corrections, strict=True):
         corrections.append(averaged(correction, belief.state - x, is_measured))

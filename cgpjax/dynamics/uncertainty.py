@@ -87,7 +87,7 @@ class BandedEnsemble(NamedTuple):
         variance = self._noise_variance(average, record, steps=1)
         if self.model_error is None:
             return average.mean, variance, np.zeros((len(variance), 0))
-        running = ~np.asarray(record.seen).any(axis=1)
+        running = np.sum(record.seen, axis=1) == 0
         return average.mean, variance, self.model_error.features(record, average.mean, running)
 
     def _noise_variance(self, average: Average, record: Record, steps: int) -> AnyArray:

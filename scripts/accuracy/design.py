@@ -18,7 +18,10 @@ from scripts.accuracy import identification, jobs
 from scripts.accuracy.jobs import Job, Results
 
 CODE = [*identification.CODE, "scripts/loops.py", "scripts/accuracy/design.py"]
-OPTIONS: dict[str, dict[str, Any]] = {"default": {}, "box-jenkins": {"kind": "box-jenkins"}}
+OPTIONS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "transfer-function": {"kind": "transfer-function"},
+}
 _FIRST_SEED = 1000  # the plants before it were used in development
 _WITHIN = 0.2  # of the frequency response
 _SPARE_STATES = 3
@@ -38,7 +41,10 @@ def measure(job: Job, _: Path) -> dict[str, Any]:
     began = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=cgpjax.FitWarning):
         model = cgpjax.identify(log.u, log.y, progress=False, **OPTIONS[job.model])
-        found = {"fit seconds": time.perf_counter() - began, "feedback": model.feedback}
+        found: dict[str, Any] = {
+            "fit seconds": time.perf_counter() - began,
+            "feedback": model.feedback,
+        }
         found["winner"] = max(model.outcome.entries, key=lambda entry: entry.share).name
         found |= _intervals(model, log)
         return found | (_linearisation(model, log) if job.dataset in CLOSED else {})

@@ -1,6 +1,7 @@
 """The choice of one output's orders and delays, by a greedy search of the Bayesian criterion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +16,21 @@ from cgpjax.dynamics.boxjenkins.errors import (
 )
 from cgpjax.dynamics.boxjenkins.polynomials import (
     PathOrders,
+    Polynomial,
     Polynomials,
+    is_stable,
     stabilised,
     without_fastest_root,
+    without_nearest_roots,
 )
 from cgpjax.dynamics.knowledge import Knowledge
 
 STEPS = 30  # of a full minimisation
 _TRIAL_STEPS = 3  # after which a change of orders is judged
 _MOST_POLES = 4
-_MOST_TAPS = 5
+_MOST_TAPS = 4
 _MOST_NOISE_ORDER = 4
+_SLOW = 0.99  # the size of a pole
 _MOST_SWEEPS = 8
 _HOPELESS = 100  # deviance behind the best start, at which another is not searched from
 # In units of the penalty on one parameter.
@@ -39,6 +44,7 @@ _MOVES = (
     *[(0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1), (0, 1, 1), (0, -1, -1), (0, -1, 1), (0, 1, -1)],
     *[(1, 0, 0), (-1, 0, 0), (1, -1, 0), (-1, 1, 0), (-1, 0, 1), (1, 0, -1), (-2, 0, 1), (0, 2, 2)],
 )
+_COMMON_FACTORS = ((1, -0.5), (1, -0.95))
 _FRESH_PATHS = (
     *(PathOrders(0, 1, poles, False) for poles in (1, 2, 3)),
     *(PathOrders(0, 1, poles, True) for poles in (0, 1, 2)),
@@ -71,9 +77,12 @@ class Restrictions(NamedTuple):
 def choose_orders(data: Regressand, restrictions: Restrictions) -> Prediction:
     """Return the fit with the least BIC that a search from several starts finds."""
     search = _Search(data, restrictions)
-    fits = sorted(map(search.fit, _starts(data, restrictions)), key=search.cost)
-    best = search.restart_paths(search.descend(fits[0]))
-    for start in fits[1:]:
+    allowed = filter(search.meets_restrictions, _starts(data, restrictions))
+    fits = sorted(map(search.fit, allowed), key=search.cost)
+    # A search can add an integrator more easily than it can be rid of one that a zero cancels.
+    first = min(fits, key=lambda fit: search.cost(fit) + _HOPELESS * fit.model.integrates)
+    best = search.restart_paths(search.descend(first))
+    for start in (fit for fit in fits if fit is not first):
         # Shared and separate poles each have their own local minimum.
         is_other_family = start.model.shares_poles != best.model.shares_poles
         if is_other_family and search.cost(start) < search.cost(fits[0]) + _HOPELESS:
@@ -84,12 +93,18 @@ def choose_orders(data: Regressand, restrictions: Restrictions) -> Prediction:
 def _starts(data: Regressand, restrictions: Restrictions) -> Iterator[Polynomials]:
     order = int(np.clip(2, restrictions.least_order, restrictions.most_order))
     if not restrictions.integrator:
-        yield starts.separate_poles(data, PathOrders(0, 2, order, False))
+        yield starts.separate_poles(data, PathOrders(0, min(order, 2), order, False))
     if restrictions.integrator is not False:
-        yield starts.separate_poles(data, PathOrders(0, 2, order - 1, True))
+        yield starts.separate_poles(data, PathOrders(0, min(order, 2), order - 1, True))
     if not restrictions.integrator and order <= MOST_SHARED_POLES:
         model = starts.shared_poles(data, order)
         yield model._replace(A=stabilised(model.A)) if restrictions.unstable is False else model
+
+
+def _other_degrees(polynomial: Polynomial) -> list[Polynomial]:
+    """Return it as it is, with a further root at zero, and if it can spare one with a root less."""
+    shorter = [without_fastest_root(polynomial)] if len(polynomial) > 1 else []
+    return [polynomial, np.append(polynomial, 0), *shorter]
 
 
 class _Search:
@@ -108,6 +123,9 @@ class _Search:
         model = fit.model
         size = len(model.parameters()) + _SHARED_POLE_COST * len(model.A)
         size += _INTEGRATOR_COST * sum(path.integrates for path in model.paths)
+        # A slow mode's unknown start explains as much of the noise as a parameter does.
+        denominators = [model.C, *(path.F for path in model.paths)]
+        size += model.integrates + sum(not is_stable(each, _SLOW) for each in denominators)
         size += _DELAY_COST * sum(path.delay for path in model.paths)
         undelayed = [model.paths[k] for k in self.restrictions.undelayed]
         size += _FEEDTHROUGH_COST * sum(len(path.B) > 0 and path.delay == 0 for path in undelayed)
@@ -130,36 +148,31 @@ class _Search:
         """Start each path afresh at several low orders, now that the noise is known."""
         for k in range(len(best.model.paths)):
             fresh = [starts.with_fresh_path(best, k, each, self.data) for each in _FRESH_PATHS]
-            improved = self._best_of(best, filter(self._meets_restrictions, fresh))
+            improved = self._best_of(best, filter(self.meets_restrictions, fresh))
             if improved is not best:
                 best = self.descend(improved)
         return best
 
-    def _best_of(self, current: Prediction, others: Iterator[Polynomials]) -> Prediction:
+    def _best_of(self, current: Prediction, others: Iterable[Polynomials]) -> Prediction:
         trials = [self.fit(model, _TRIAL_STEPS) for model in others if model.can_predict()]
         promising = sorted(trials, key=self.cost)[:2]
         return min([current, *(self.fit(each.model) for each in promising)], key=self.cost)
 
-    def _other_noises(self, model: Polynomials) -> Iterator[Polynomials]:
-        longer = {name: np.append(getattr(model, name), 0) for name in "ACD"}
-        shorter = {
-            name: without_fastest_root(getattr(model, name))
-            for name in "ACD"
-            if len(getattr(model, name)) > 1
-        }
-        changes = [{name: each[name]} for each in (longer, shorter) for name in each]
-        for common_factor in ([1, -0.5], [1, -0.95]):
-            changes.append(
-                {name: np.convolve(getattr(model, name), common_factor) for name in "CD"}
+    def _other_noises(self, model: Polynomials) -> list[Polynomials]:
+        """Return it with a root more or fewer in A, or in C and D."""
+        others = [model._replace(A=A) for A in _other_degrees(model.A)]
+        for C, D in product(_other_degrees(model.C), _other_degrees(model.D)):
+            # Two new roots at zero would cancel, so such a pair starts elsewhere.
+            if len(C) <= len(model.C) or len(D) <= len(model.D):
+                others.append(model._replace(C=C, D=D))
+        for factor in _COMMON_FACTORS:
+            others.append(
+                model._replace(C=np.convolve(model.C, factor), D=np.convolve(model.D, factor))
             )
-        if "D" in shorter:
-            changes.append({"D": shorter["D"], "C": longer["C"]})
-        if "C" in shorter:
-            changes.append({"C": shorter["C"], "D": longer["D"]})
-        if "C" in shorter and "D" in shorter:
-            changes.append({"C": shorter["C"], "D": shorter["D"]})
-        others = [model._replace(**change) for change in changes]
-        yield from list(filter(self._is_allowed, others))
+        if min(len(model.C), len(model.D)) > 1:
+            C, D = without_nearest_roots(model.C, model.D)
+            others = [model._replace(C=C, D=D), *others]
+        return list(filter(self._is_allowed, others))
 
     def _other_paths(self, current: Prediction, k: int) -> Iterator[Polynomials]:
         model = current.model
@@ -180,16 +193,17 @@ class _Search:
                 yield starts.with_new_path(current, k, orders, self.data)
 
     def _is_allowed(self, model: Polynomials) -> bool:
-        return model.orders not in self.tried and self._meets_restrictions(model)
+        return model.orders not in self.tried and self.meets_restrictions(model)
 
-    def _meets_restrictions(self, model: Polynomials) -> bool:
+    def meets_restrictions(self, model: Polynomials) -> bool:
         limits = self.restrictions
         paths = [path.orders for path in model.paths]
+        most_taps = limits.least_order or _MOST_TAPS  # further ones would need further states
         return (
             limits.least_order <= model.order <= limits.most_order
             and len(model.A) - 1 <= (0 if model.integrates else MOST_SHARED_POLES)
             and max(len(model.C), len(model.D)) - 1 <= _MOST_NOISE_ORDER
             and all(path.poles <= max(_MOST_POLES, limits.least_order) for path in paths)
-            and all(path.taps <= max(_MOST_TAPS, limits.least_order + 1) for path in paths)
+            and all(path.taps <= most_taps + (path.delay == 0) for path in paths)
             and limits.integrator in (None, model.integrates)
         )

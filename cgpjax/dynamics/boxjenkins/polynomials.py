@@ -99,9 +99,9 @@ class Polynomials(NamedTuple):
         return Polynomials(A, tuple(paths), monic(self.C), monic(self.D), offset)
 
 
-def is_stable(polynomial: Polynomial) -> bool:
-    """Whether all its roots lie inside the unit circle, by the Schur-Cohn recursion."""
-    coefficients = polynomial.tolist()
+def is_stable(polynomial: Polynomial, radius: float = 1.0) -> bool:
+    """Whether all its roots lie inside the circle, by the Schur-Cohn recursion."""
+    coefficients = [value / radius**lag for lag, value in enumerate(polynomial.tolist())]
     while len(coefficients) > 1:
         reflection = coefficients[-1] / coefficients[0]
         if not abs(reflection) < 1:
@@ -120,6 +120,18 @@ def stabilised(polynomial: Polynomial) -> Polynomial:
 
 
 def without_fastest_root(polynomial: Polynomial) -> Polynomial:
-    """Return one degree less. If that splits a complex pair, the other root becomes real."""
-    roots = sorted(np.roots(polynomial), key=abs)
-    return stabilised(np.atleast_1d(np.poly(roots[1:]).real))
+    roots = np.roots(polynomial)
+    return _without(roots, int(np.abs(roots).argmin()))
+
+
+def without_nearest_roots(one: Polynomial, other: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """Cancel the root of each that is nearest to one of the other's."""
+    roots, other_roots = np.roots(one), np.roots(other)
+    distances = np.abs(np.subtract.outer(roots, other_roots))
+    place, other_place = np.unravel_index(distances.argmin(), distances.shape)
+    return _without(roots, int(place)), _without(other_roots, int(other_place))
+
+
+def _without(roots: np.ndarray, place: int) -> Polynomial:
+    """If this splits a complex pair, the other root becomes real."""
+    return stabilised(np.atleast_1d(np.poly(np.delete(roots, place)).real))

@@ -23,6 +23,8 @@ from cgpjax.storage import archive
 
 _BASIS_SIZE = 8  # of the latent GPs, of which there are none
 _UNKNOWN_LEVEL = 100.0  # the prior variance of an integrator, which may start anywhere
+_LEVEL_GAIN = 0.02  # of the Kalman filter on an integrator
+_MOST_LEVEL_NOISE = 0.02
 _JITTER = 1e-6  # of each state's variance
 Row = Float[np.ndarray, "n+p+1+m"]  # a linear function of [x; u; 1; e]
 
@@ -75,10 +77,26 @@ def realise(fits: Sequence[Prediction], data: Sequence[Regressand], limits: Limi
     is_level = np.array([name[0] == "level" for name, _ in equations.states])
     covariance += np.diag(_JITTER * np.diag(covariance) + _UNKNOWN_LEVEL * is_level + 1e-16)
 
+    levels = np.flatnonzero(is_level)
+    variances = np.sum(innovations**2, axis=0)
+    wander = [
+        _level_noise(model) * variances[d] for d, model in enumerate(models) if model.integrates
+    ]
+    noise[levels, levels] += wander
+
     rows, width = linear.shape
     no_latents = np.zeros((rows, 0)), np.zeros((0, width)), np.zeros((0, _BASIS_SIZE))
     system = System(linear, *no_latents, np.asarray(limits))
     return BoxJenkins(system, states.mean(axis=0), covariance, noise, _describe(models))
+
+
+def _level_noise(model: Polynomials) -> float:
+    """Return a process noise for its integrator, as a share of the innovations' variance.
+
+    Without one the filter would in time stop correcting the level, and miss a change of load.
+    """
+    slow_noise = (model.C.sum() / model.D.sum()) ** 2
+    return float(min(_LEVEL_GAIN**2 * slow_noise, _MOST_LEVEL_NOISE))
 
 
 Name = tuple[Hashable, ...]

@@ -32,7 +32,7 @@ _INSTABILITY_PER_ROW = 0.2  # if no feedback was found, without which such a pla
 
 class BoxJenkinsSearch(Contender):
     title = NAME
-    choices = ("box-jenkins", "linear")
+    choices = ("transfer-function", "linear")
     member = BoxJenkins
 
     @classmethod

@@ -51,12 +51,12 @@ def separate_poles(data: Regressand, orders: PathOrders) -> Polynomials:
 
 
 def shared_poles(data: Regressand, poles: int) -> Polynomials:
-    """Start from ARX with so many poles, and two taps of each input at its best delay."""
+    """Start from ARX with so many poles, and up to two taps of each input at its best delay."""
     past = -lagged(data.y, range(1, poles + 1))
-    rows = _settled(data)
+    rows, count = _settled(data), min(poles, 2)
 
     def fit(delays: list[int]) -> tuple[Polynomial, Series]:
-        taps = [lagged(data.u[:, k], [delay, delay + 1]) for k, delay in enumerate(delays)]
+        taps = [lagged(data.u[:, k], range(delay, delay + count)) for k, delay in enumerate(delays)]
         return _regress(data.y, np.column_stack([past, *taps, rows]), rows)
 
     delays = [0] * data.u.shape[1]
@@ -66,7 +66,7 @@ def shared_poles(data: Regressand, poles: int) -> Polynomials:
         ]
         delays = min(tried, key=lambda each: np.sum(fit(each)[1][rows] ** 2))
     coefficients, _ = fit(delays)
-    numerators = coefficients[poles:-1].reshape(-1, 2)
+    numerators = coefficients[poles:-1].reshape(-1, count)
     paths = tuple(Path(B, ONE, delay, False) for B, delay in zip(numerators, delays, strict=True))
     return Polynomials(np.append(1, coefficients[:poles]), paths, ONE, ONE, coefficients[-1])
 

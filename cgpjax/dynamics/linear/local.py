@@ -13,6 +13,7 @@ from cgpjax.dynamics.linear.modelerror import ModelError
 from cgpjax.dynamics.linear.operating import Steady, Tangents
 from cgpjax.dynamics.linear.systems import Linear
 
+_ROUNDING = 1e-7  # of a step response
 _MOST_CHANGE = 0.05  # of a step response, that leaving states out may cause
 _FREQUENCIES = 60
 _FREQUENCY_TOLERANCE = 0.02  # of the response, beside its standard deviation
@@ -41,7 +42,9 @@ class LocalModel:
     @cached_property
     def system(self) -> Linear:
         """The members' average, without the states that do not show in its response."""
-        return reduction.minimal(self.tangents.average(), reduction.TOLERANCE / 10)
+        is_average = len(self.tangents.members) > 1
+        tolerance = reduction.TOLERANCE / 10 if is_average else _ROUNDING
+        return reduction.minimal(self.tangents.average(), tolerance)
 
     def steps(self, rows: Int[np.ndarray, "T"]) -> Uncertain:
         return self._uncertain(partial(systems.step_response, rows=rows))
@@ -57,8 +60,7 @@ class LocalModel:
         # A row of each dead time joins the reduction, since feed-through after it needs no state.
         inner = [min(rows, 1) for rows in delays]
         whole = systems.delayed(self.system, inner)
-        is_exact = self.error is None or (parsimonious and whole.D.size == 1)
-        is_close = self._closeness(whole, is_exact)
+        is_close = self._closeness(whole, is_exact=parsimonious and whole.D.size == 1)
         least = known.order or 0
         most = known.order + sum(inner) if known.order and not parsimonious else np.inf
         for system in reduction.reductions(whole):
@@ -77,8 +79,9 @@ class LocalModel:
         spectrum = systems.frequency_response(whole, frequencies)
 
         size = reduction.response_size(steps)
-        step_margin, spectrum_margin = reduction.TOLERANCE * size, np.array(np.inf)
-        if not is_exact:
+        step_margin = (_ROUNDING if is_exact else reduction.TOLERANCE) * size
+        spectrum_margin = np.array(np.inf)
+        if self.error is not None and not is_exact:
             step_margin = np.clip(self.steps(rows).std, step_margin, _MOST_CHANGE * size)
             spectrum_margin = self.frequency_response(frequencies).std
             spectrum_margin += _FREQUENCY_TOLERANCE * np.abs(spectrum).max(axis=2, keepdims=True)

@@ -52,6 +52,7 @@ class ModelError(NamedTuple):
         steady = np.linalg.solve(np.eye(n) - self.A, self.b)
         states = np.zeros((n, p)), np.zeros((FEW, self._count_other_signals(p)))
         carry = states, np.zeros(self.root.shape[1])
+        running = running & np.append(False, running[:-1])  # one step's error is measured whole
         filters = self.A, self.b, steady, self.memory
         _, features = _filter_rows(filters, carry, (record.u, y, record.first, running))
         return features

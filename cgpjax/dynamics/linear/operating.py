@@ -10,14 +10,15 @@ from jaxtyping import Float
 
 from cgpjax.arrays import AnyArray
 from cgpjax.dynamics.ensemble import Ensemble, States, run_filters, run_freely
-from cgpjax.dynamics.linear.systems import Linear, in_parallel
+from cgpjax.dynamics.linear.systems import Linear, in_parallel, step_response, step_rows
 from cgpjax.dynamics.member import Member
 from cgpjax.dynamics.records import Record
 from cgpjax.runtime.programs import program
 
 _FILTERED_ROWS = 100  # at the operating point, from which each member finds its state
-_SETTLING_ROWS = 2 ** np.arange(8, 15)  # of each further run, until one leaves the outputs still
+_SETTLING_ROWS = [2**power for power in range(8, 15)]  # of each run, until the outputs are still
 _STILL = 1e-4  # standard deviations of the record
+_PROBE_ROWS = 100
 _PROBE = 0.7  # standard deviations to each side of the record's centre
 
 
@@ -70,15 +71,15 @@ def tangents(ensemble: Ensemble, point: Steady) -> Tangents:
     return Tangents(members, weights)
 
 
-def is_linear(ensemble: Ensemble, inputs: int) -> bool:
-    """Whether every member has the same linear system at two points far apart."""
+def nonlinearity(ensemble: Ensemble, inputs: int) -> float:
+    """Return how far the step response changes across the record, as a share of its size."""
     outputs = len(ensemble.tolerance)
-    low, high = (
-        tangents(ensemble, held_at(ensemble, np.full(inputs, level), np.full(outputs, level)))
-        for level in (-_PROBE, _PROBE)
-    )
-    pairs = zip(jax.tree.leaves(low.members), jax.tree.leaves(high.members), strict=True)
-    return all(np.allclose(one, other, rtol=1e-9, atol=1e-12) for one, other in pairs)
+    responses = []
+    for level in (-_PROBE, 0.0, _PROBE):
+        point = held_at(ensemble, np.full(inputs, level), np.full(outputs, level))
+        responses.append(step_response(tangents(ensemble, point).average(), step_rows(_PROBE_ROWS)))
+    change = np.ptp(responses, axis=0).max() / (np.abs(responses).max() + 1e-300)
+    return 0.0 if change < 1e-8 else float(np.nan_to_num(change, nan=1))
 
 
 @program()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.linalg import solve_triangular
+from scipy.linalg import orth, solve_triangular
 from scipy.signal import lfilter
 
 from cgpjax.dynamics.autoregression import Autoregression, Errors
@@ -15,9 +15,10 @@ from cgpjax.dynamics.linear.systems import Linear, frequency_response, poles
 from cgpjax.dynamics.records import Record, lagged
 
 # Prior standard deviations of what one feature adds to a response, in scaled units.
-_RELATIVE_PRIOR = 0.5  # of the model's own response at that feature's frequencies
-_LEAST_PRIOR = 0.15
-_FURTHER_PRIOR = 0.3  # of those, for dynamics that the choice of model found no sign of
+_RELATIVE_PRIOR = 1.0  # of the model's own response at that feature's frequencies
+_LEAST_PRIOR = 0.3
+_FURTHER_PRIOR = 0.15  # of those, for dynamics that the choice of model found no sign of
+_LEAST_CURVE_PRIOR = 0.03  # likewise
 _FREQUENCIES = 120
 # The noise model is uncertain too, in the directions of these lags and filters of the innovations.
 _NOISE_LAGS = range(1, 5)
@@ -39,23 +40,27 @@ class ErrorRegression:
     """The prior and the whitened features, from which any rows give a posterior."""
 
     def __init__(
-        self, plant: Linear, residuals: Residuals, delays: Sequence[int], curved: bool
+        self, plant: Linear, residuals: Residuals, delays: Sequence[int], nonlinearity: float
     ) -> None:
         self.residuals = residuals
         m, p = plant.D.shape
         filters = basis.filters(poles(plant), len(residuals.run))
-        size = count_features(len(filters.A), p, m, curved)
+        size = count_features(len(filters.A), p, m, curved=nonlinearity > 0)
         memory = np.array(basis.inside(poles(plant), len(residuals.run)).real.max(initial=0))
         self.prior = ModelError(filters.A, filters.B[:, 0], memory, np.zeros((m, size, size + 1)))
         self.prior_stds = _prior_stds(plant, filters, delays, size, len(residuals.run))
+        # A model that is almost linear has found little sign of any curve.
+        first_curve = p * (len(filters.A) + 1) + FEW
+        self.prior_stds[:, first_curve:] *= np.clip(nonlinearity, _LEAST_CURVE_PRIOR, 1) / 2
         features = self.prior.features(residuals.record, residuals.run, residuals.running)
+        self.transients = _transients(filters, residuals.record)
         self.whitened = [
             lfilter([1, *-coefficients], [1], features, axis=0)
             for coefficients in residuals.noise.coefficients.T
         ]
 
     def likelihood(self, rows: Bool[np.ndarray, "T"] | bool = True) -> Likelihood:
-        """Sum up the marked rows, with the noise model's directions integrated out."""
+        """Sum up the marked rows, with the noise model and the filters' starts integrated out."""
         return np.array([self._factor(d, rows) for d in range(len(self.whitened))])
 
     def posterior(self, likelihood: Likelihood, scales: Float[np.ndarray, "m"]) -> ModelError:
@@ -65,7 +70,7 @@ class ErrorRegression:
             # QR of the data above the prior, which stays accurate when there is almost no noise.
             size = len(prior_std)
             stacked = np.vstack([factor * np.append(prior_std, 1), np.eye(size, size + 1)])
-            R = np.linalg.qr(stacked, mode="r")[:size]
+            R = _triangular_factor(stacked)[:size]
             root_and_mean = solve_triangular(R[:, :-1], np.column_stack([np.eye(size), R[:, -1]]))
             roots.append(prior_std[:, None] * root_and_mean)
         return self.prior._replace(root=np.array(roots))
@@ -77,11 +82,36 @@ class ErrorRegression:
         past = lagged(innovations, _NOISE_LAGS)
         filtered = [lfilter([0, 1], [1, -pole], innovations) for pole in _NOISE_POLES]
         columns = np.column_stack([past, *filtered, self.whitened[d], innovations])[used]
+        record = self.residuals.record
+        for experiment in np.unique(record.experiment[used]):
+            own = record.experiment[used] == experiment
+            starts = orth(self.transients[record.age[used][own]], rcond=1e-9)
+            columns[own] -= starts @ (starts.T @ columns[own])
         noise_std = np.sqrt(self.residuals.noise.innovation[d])
         width, size = columns.shape[1], self.whitened[d].shape[1] + 1
         # The noise's coefficients have a standard normal prior, and the rest have none yet.
         noise_prior = np.diag(np.arange(width) < width - size)
-        return np.linalg.qr(np.vstack([columns / noise_std, noise_prior]), mode="r")[-size:, -size:]
+        return _triangular_factor(np.vstack([columns / noise_std, noise_prior]))[-size:, -size:]
+
+
+def _transients(filters: Linear, record: Record) -> Float[np.ndarray, "rows modes"]:
+    """Return the filters' decaying modes, since their state before an experiment is not known.
+
+    Those that outlast half of the record are left out, or nothing could show an integrator.
+    """
+    modes = poles(filters)
+    modes = modes[(modes.imag >= 0) & (np.abs(modes) < 1 - 2 / len(record.y))]
+    t = np.arange(record.lengths.max())[:, None]
+    decays = (modes + 1e-9 + 0j) ** t
+    decays[np.abs(decays) < 1e-100] = 0  # subnormal numbers are slow
+    of_double_poles = t * (1 - np.abs(modes)) * decays
+    return np.hstack(
+        [part for each in (decays, of_double_poles) for part in (each.real, each.imag)]
+    )
+
+
+def _triangular_factor(matrix: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _prior_stds(
