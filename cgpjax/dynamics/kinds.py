@@ -1,14 +1,18 @@
 """The kinds of plant model, for the contest and for model files."""
 
 from cgpjax.dynamics.contest import Contender
+from cgpjax.dynamics.drift.search import DriftSearch
 from cgpjax.dynamics.member import Member
 from cgpjax.dynamics.narx.search import NarxSearch
 from cgpjax.dynamics.statespace.search import StateSpaceSearch
+from cgpjax.dynamics.stores.search import StoreSearch
 
 # They enter the contest in this order, in which a search knows the best score of those before it.
 KINDS: list[type[Contender]] = [
     StateSpaceSearch,
     NarxSearch,
+    StoreSearch,
+    DriftSearch,
 ]
 
 

@@ -1,0 +1,1 @@
+"""Plants whose gains drift through the record."""

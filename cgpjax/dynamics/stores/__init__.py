@@ -1,0 +1,1 @@
+"""Plants with a store: a slow integrating state under a static curve."""
