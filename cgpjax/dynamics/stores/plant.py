@@ -9,12 +9,12 @@ from numpy.random import Generator
 from cgpjax.dynamics.statespace import grow
 from cgpjax.dynamics.statespace.fit import Fit
 from cgpjax.dynamics.statespace.problem import TrainingProblem
-from cgpjax.dynamics.statespace.train import train
+from cgpjax.dynamics.statespace.train import STEPS, train
 from cgpjax.dynamics.stores import modes
 from cgpjax.dynamics.stores.index import EVIDENCE, Store
-from cgpjax.dynamics.stores.structure import first_fit, free_entries
+from cgpjax.dynamics.stores.structure import centred, first_fit, free_entries
 
-_STEPS = 40  # with fewer, a further mode would make up for what training had left undone
+_ROUNDS = 2  # of training; after one, a further mode could make up for what was left undone
 _MOST_MODES = 4
 _MOST_LATENTS = 2  # beside the stores' curves
 _CLEAR_GAIN = 0.1  # of log MSE, which is enough however few the independent errors
@@ -55,8 +55,10 @@ def grow_plant(
 
 def train_plant(fit: Fit, stores: Sequence[Store], problem: TrainingProblem) -> Fit:
     """Train all that leaves each store's balance as it is."""
-    trained = train(fit, problem, _STEPS, free_entries(fit.system, stores))
-    return trained._replace(stores=len(stores))
+    for _ in range(_ROUNDS):
+        fit = centred(fit, stores, problem.record)
+        fit = train(fit, problem, STEPS, free_entries(fit.system, stores))
+    return fit._replace(stores=len(stores))
 
 
 def _is_better(grown: Fit, fit: Fit, problem: TrainingProblem) -> bool:

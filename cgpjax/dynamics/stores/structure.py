@@ -14,10 +14,11 @@ from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.regressions import ridge
 from cgpjax.dynamics.statespace import basis
 from cgpjax.dynamics.statespace.fit import Fit, Free
-from cgpjax.dynamics.statespace.system import System
+from cgpjax.dynamics.statespace.system import System, run
 from cgpjax.dynamics.stores.index import Balance, Store, basis_size
 
 _NO_VARIANCE = 1e-14
+_GRID = 400  # points at which a curve is copied
 _LEAK_RIDGE = 1e-3  # for each row, on the first weights of a leak
 
 
@@ -83,6 +84,36 @@ def free_entries(system: System, stores: Sequence[Store]) -> Free:
         projection[k, count:-1] = latent.output is not None
     masks = linear, injection, projection, np.ones(system.weights.shape, bool)
     return np.concatenate([mask.ravel() for mask in masks])
+
+
+def centred(fit: Fit, stores: Sequence[Store], record: Record) -> Fit:
+    """Return nearly the same plant, with the middle of each store's range at zero again.
+
+    A curve can make up for a shift of the content, so training may push a knee off the knots.
+    """
+    system, count = fit.system, len(stores)
+    contents = run(system, fit.starts, record).signals[:, :count]
+    middles = (contents.max(axis=0) + contents.min(axis=0)) / 2
+    to_old_signals = np.eye(system.linear.shape[1])
+    to_old_signals[:count, -1] = middles
+    linear = system.linear @ to_old_signals
+    linear[:count, -1] -= middles
+    projection = system.projection @ to_old_signals
+
+    weights = system.weights.copy()
+    z = np.linspace(-1, 1, _GRID)
+    kinks = basis.values(z, system.basis_size)[:, basis.SMOOTH :]
+    for k, latent in enumerate(_latents(stores)):
+        shape = basis.values(z + middles[latent.store], system.basis_size) @ weights[k]
+        level, slope, *of_kinks = ridge(np.column_stack([np.ones(_GRID), z, kinks]), shape)
+        weights[k, basis.SMOOTH :] = of_kinks
+        projection[k] = system.projection[k]
+        linear += slope * np.outer(system.injection[:, k], projection[k])
+        linear[:, -1] += level * system.injection[:, k]
+
+    starts = fit.starts - np.pad(middles, (0, system.order - count))
+    moved = system._replace(linear=linear, projection=projection, weights=weights)
+    return fit._replace(system=moved, starts=starts)
 
 
 def _latents(stores: Sequence[Store]) -> list[_Latent]:
