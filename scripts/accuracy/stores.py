@@ -67,8 +67,8 @@ def measure(job: Job, _: Path) -> dict[str, Any]:
     if job.dataset == "drifting_gain":
         return _measure_drift(job.key)
     plant = getattr(stores, job.dataset)(job.key)
-    _, u, y = zip(*plant.training, strict=True)
-    found = _identified(list(u), list(y), plant.test.u, plant.test.y, job.key)
+    u, y = [each.u for each in plant.training], [each.y for each in plant.training]
+    found = _identified(u, y, plant.test.u, plant.test.y, job.key)
     errors = (plant.test.y - true_structure(plant))[START:]
     return found | {"reference": np.sqrt(np.mean(errors**2, axis=0))}
 

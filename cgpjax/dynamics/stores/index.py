@@ -15,7 +15,7 @@ from cgpjax.dynamics.regressions import Projection, ridge
 from cgpjax.dynamics.statespace import basis
 
 EVIDENCE = 20.0  # twice the log likelihood ratio, for which a model may have more terms
-_LEAST_TRAVEL = 2.0  # of a content that cycles, over its range
+_LEAST_TRAVEL = 2.0  # of a series that cycles, over its range
 _TRAVEL_POINTS = 50
 _MOST_ROWS = 1500
 _QUICK_POLES = 0.6, 0.9
@@ -37,7 +37,7 @@ class Balance(IntEnum):
 class Curve(NamedTuple):
     """A least-squares curve of an index, which is scaled to span [-1, 1]."""
 
-    index: Float[np.ndarray, "rows"]
+    z: Float[np.ndarray, "rows"]  # the index
     weights: Float[np.ndarray, "size-1"]  # of the index itself, and then of the kinks
     errors: Float[np.ndarray, "rows"]
 
@@ -49,7 +49,7 @@ class Curve(NamedTuple):
         return _spline(index, len(self.weights) + 1) @ self.weights
 
     def slopes(self) -> Float[np.ndarray, "rows"]:
-        kinks = basis.derivatives(self.index, len(self.weights) + 1)[:, basis.SMOOTH :]
+        kinks = basis.derivatives(self.z, len(self.weights) + 1)[:, basis.SMOOTH :]
         return self.weights[0] + kinks @ self.weights[1:]
 
 
@@ -59,12 +59,6 @@ class Store(NamedTuple):
     balance: Balance
     content: Float[np.ndarray, "T"]
     curves: dict[int, Curve]  # of the outputs that show it, by their numbers
-
-    @property
-    def cycles(self) -> bool:
-        """Whether the content goes over its range more than once, unlike that of a sweep."""
-        coarse = self.content[:: max(len(self.content) // _TRAVEL_POINTS, 1)]
-        return bool(np.abs(np.diff(coarse)).sum() > _LEAST_TRAVEL * np.ptp(self.content))
 
 
 class IndexRegression:
@@ -145,7 +139,7 @@ class IndexRegression:
             moving = used.copy()
             moving[np.argmax(np.abs(coefficients) * self.terms.std(axis=0))] = False
             by_terms = curve.slopes()[:, None] * self.terms[:, moving]
-            jacobian = np.hstack([by_terms, _spline(curve.index, self.size)])
+            jacobian = np.hstack([by_terms, _spline(curve.z, self.size)])
             step = np.zeros(len(used))
             step[moving] = ridge(self.fast.unexplained(jacobian), curve.errors)[: moving.sum()]
 
@@ -168,6 +162,12 @@ class IndexRegression:
 def basis_size(record: Record) -> int:
     """Return twice the usual number of basis functions, since a store's curve may have a knee."""
     return int(np.clip(2.5 * len(record.y) ** (1 / 3), 12, 64))
+
+
+def cycles(series: Float[np.ndarray, "T"]) -> bool:
+    """Whether a slow series goes over its range more than twice, unlike a sweep."""
+    coarse = series[:: max(len(series) // _TRAVEL_POINTS, 1)]
+    return bool(np.abs(np.diff(coarse)).sum() > _LEAST_TRAVEL * np.ptp(series))
 
 
 def _spline(index: Float[np.ndarray, "rows"], size: int) -> Float[np.ndarray, "rows size-1"]:

@@ -27,7 +27,7 @@ def with_best_modes(fit: Fit, problem: TrainingProblem) -> list[Fit]:
     """
     record = problem.record
     current = problem.evaluate(fit)
-    rows = regressions.thinned(np.asarray(record.seen).any(axis=1), _MOST_ROWS)
+    rows = regressions.thinned(np.asarray(record.seen.any(axis=1)), _MOST_ROWS)
     paths = _paths(current, rows)
     known = Projection(_present_regressors(current, record, rows, paths))
     errors = known.unexplained(current.errors[rows] / np.sqrt(current.mse))

@@ -11,7 +11,7 @@ from cgpjax.dynamics.statespace.fit import Fit
 from cgpjax.dynamics.statespace.problem import TrainingProblem
 from cgpjax.dynamics.statespace.train import STEPS, train
 from cgpjax.dynamics.stores import modes
-from cgpjax.dynamics.stores.index import EVIDENCE, Store
+from cgpjax.dynamics.stores.index import EVIDENCE, Store, cycles
 from cgpjax.dynamics.stores.structure import centred, first_fit, free_entries
 
 _ROUNDS = 2  # of training; after one, a further mode could make up for what was left undone
@@ -41,7 +41,7 @@ def grow_plant(
         fit = grown
 
     # In a sweep each content meets one pattern of input, which leaves a GP of both undetermined.
-    latents = _MOST_LATENTS if all(store.cycles for store in stores) else 0
+    latents = _MOST_LATENTS if all(cycles(store.content) for store in stores) else 0
     for _ in range(latents):
         if grow.work_of_proposal(fit, problem) > problem.budget.left:
             break

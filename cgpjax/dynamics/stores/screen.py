@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from cgpjax.dynamics.autoregression import correlation_time
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.stores.index import EVIDENCE, Balance, Curve, IndexRegression, Store
+from cgpjax.dynamics.stores.index import EVIDENCE, Balance, Curve, IndexRegression, Store, cycles
 
 _MOST_EXPERIMENTS = 100  # each has a term in the regressions
 _BINS = 10  # of content, over which an output must rise or fall
@@ -51,7 +51,7 @@ def _simplest(stores: Sequence[Store], output: int) -> Store:
     chosen = stores[0]
     for store in stores[1:]:
         richer, simpler = store.curves[output], chosen.curves[output]
-        ratio = _CLEARLY if store.cycles else _BY_FAR
+        ratio = _CLEARLY if cycles(store.content) else _BY_FAR
         if richer.mse < ratio * simpler.mse and _evidence(richer, simpler) > EVIDENCE:
             chosen = store
     return chosen
@@ -67,7 +67,7 @@ def _is_store(store: Store, regression: IndexRegression, of_time: Curve) -> bool
     if not (rules_output and _is_monotone(y, store.content[regression.rows])):
         return False
     # A disturbance would not come back each time that the content does.
-    if store.cycles:
+    if cycles(store.content) and cycles(y):
         return curve.mse < _TIED * of_time.mse
     # With any further flow, the content of a sweep could be time itself.
     return store.balance == Balance.INPUTS and _evidence(curve, of_time) > EVIDENCE
