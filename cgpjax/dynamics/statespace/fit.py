@@ -22,7 +22,6 @@ class Fit(NamedTuple):
     system: System
     starts: Float[np.ndarray, "experiments n"]
     variances: Float[np.ndarray, "K 2"]  # each GP's prior on its smooth weights and on its kinks
-    stores: int = 0  # the first so many states integrate the inputs, and the others rest at zero
 
     def prior_precision(self) -> Float[np.ndarray, "P"]:
         """Return the prior precision of each of the system's `parameters`."""

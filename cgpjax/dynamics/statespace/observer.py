@@ -15,14 +15,12 @@ from cgpjax.dynamics.autoregression import Autoregression, error_variance
 from cgpjax.dynamics.chunks import pad
 from cgpjax.dynamics.member import Belief, describe_range
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.statespace.fit import Fit
 from cgpjax.dynamics.statespace.problem import Evaluation
 from cgpjax.dynamics.statespace.system import FAR, System, insert_zeros, matvec
 from cgpjax.prepare.limits import Limits, censored, saturate
 from cgpjax.storage import archive
 
 _PROCESS_NOISE = 0.1  # of the disturbances' innovations, so that the filter never stops listening
-_NEAR_REST = 0.15  # of a lag's standard deviation in the record
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)  # Gauss-Hermite quadrature
 MeanAndCovariance = tuple[Float[Array, "n+m"], Float[Array, "n+m n+m"]]
 
@@ -56,13 +54,8 @@ class Observer:
         noise = block_diag(process_noise, np.tile(np.diag(disturbance.innovation), (2, 2)))
 
         states = trained.run.signals[:, :n]
-        mean, covariance = states.mean(axis=0), np.cov(states.T)
-        if trained.fit.stores:
-            mean, covariance = _prior_with_stores(trained.fit, states)
-            # A store never forgets, so its noise is what adds up to the errors over the record.
-            noise[:n, :n] = error_variance(errors).min() / len(errors) * np.eye(n)
-        covariance = block_diag(covariance, np.diag(error_variance(errors)))
-        return cls(system, pad(mean, n + m), covariance, noise)
+        covariance = block_diag(np.cov(states.T), np.diag(error_variance(errors)))
+        return cls(system, pad(states.mean(axis=0), n + m), covariance, noise)
 
     @property
     def lags(self) -> None:
@@ -160,25 +153,6 @@ class Observer:
             propagated + system.injection * off_line[None] @ system.injection.T + self.noise
         )
         return system.linear @ s + system.injection @ g_mean, covariance
-
-
-def _prior_with_stores(
-    fit: Fit, states: Float[np.ndarray, "T n"]
-) -> tuple[Float[np.ndarray, "n"], Float[np.ndarray, "n n"]]:
-    """Return the mean and covariance of the state, for a plant with stores.
-
-    A few rows cannot tell a slow lag's state from a store's content, and an error in the content
-    stays for good. So runs are expected to start near rest, if the experiments did.
-    """
-    contents, lags = np.hsplit(states, [fit.stores])
-    first_lags = fit.starts[:, fit.stores :]
-    usual = lags.mean(axis=0)
-    spread = (lags - usual).T @ (lags - usual) / len(lags)
-    if np.sum(first_lags**2) < np.sum((first_lags - usual) ** 2):
-        usual, spread = np.zeros_like(usual), _NEAR_REST**2 * spread
-    middle = (contents.max(axis=0) + contents.min(axis=0)) / 2
-    variances = (np.ptp(contents, axis=0) / 4) ** 2
-    return np.append(middle, usual), block_diag(np.diag(variances), spread)
 
 
 def _condition(

@@ -20,7 +20,7 @@ _DAMPING_RATIOS = np.array([0.1, 0.4])  # of the complex ones
 _LEAST_TIME_CONSTANTS = 20  # of a pole, in the record
 
 
-def with_best_modes(fit: Fit, problem: TrainingProblem) -> list[Fit]:
+def with_best_modes(fit: Fit, stores: int, problem: TrainingProblem) -> list[Fit]:
     """Return the plant with the best further real pole, and with the best complex pair.
 
     The new states do not yet act on anything.
@@ -29,7 +29,7 @@ def with_best_modes(fit: Fit, problem: TrainingProblem) -> list[Fit]:
     current = problem.evaluate(fit)
     rows = regressions.thinned(np.asarray(record.seen.any(axis=1)), _MOST_ROWS)
     paths = _paths(current, rows)
-    known = Projection(_present_regressors(current, record, rows, paths))
+    known = Projection(_present_regressors(current, stores, record, rows, paths))
     errors = known.unexplained(current.errors[rows] / np.sqrt(current.mse))
 
     def gains(pole: complex) -> list[float]:
@@ -57,22 +57,25 @@ def _paths(current: Evaluation, rows: Int[np.ndarray, "rows"]) -> Float[np.ndarr
 
 def _present_regressors(
     current: Evaluation,
+    stores: int,
     record: Record,
     rows: Int[np.ndarray, "rows"],
     paths: Float[np.ndarray, "rows 1+K"],
 ) -> Float[np.ndarray, "rows _"]:
     """Return what a change of the present gains, poles and curves could do."""
     fit, signals = current.fit, current.run.signals
-    lags = signals[:, fit.stores : fit.system.order]
-    of_poles = [_real_parts(regressions.filtered(lags, record, pole)[rows]) for pole in poles(fit)]
+    lags = signals[:, stores : fit.system.order]
+    of_poles = [
+        _real_parts(regressions.filtered(lags, record, pole)[rows]) for pole in poles(fit, stores)
+    ]
     kinks = basis.values(signals[rows] @ fit.system.projection.T, fit.system.basis_size)
     linear = _products(paths, np.hstack([signals[rows], *of_poles]))
     return np.hstack([linear, kinks.reshape(len(rows), -1)])
 
 
-def poles(fit: Fit) -> Complex[np.ndarray, "modes"]:
+def poles(fit: Fit, stores: int) -> Complex[np.ndarray, "modes"]:
     """Return the poles of the states that are not stores."""
-    modes = slice(fit.stores, fit.system.order)
+    modes = slice(stores, fit.system.order)
     return np.linalg.eigvals(fit.system.linear[modes, modes])
 
 

@@ -32,10 +32,11 @@ def grow_plant(
     fit = train_plant(first_fit(stores, problem.record, limits), stores, problem)
     for _ in range(_MOST_MODES):
         trained = (
-            train_plant(each, stores, problem) for each in modes.with_best_modes(fit, problem)
+            train_plant(each, stores, problem)
+            for each in modes.with_best_modes(fit, len(stores), problem)
         )
         # A complex pair is trained only if no real pole helps.
-        grown = next((each for each in trained if _is_better(each, fit, problem)), None)
+        grown = next((each for each in trained if _is_better(each, fit, stores, problem)), None)
         if grown is None:
             break
         fit = grown
@@ -47,7 +48,7 @@ def grow_plant(
             break
         grown = train_plant(grow.propose_latent(fit, problem, random).fit, stores, problem)
         gains = 1 - problem.evaluate(grown).mse / problem.evaluate(fit).mse
-        if not (gains.max() > _LATENT_GAIN and _is_better(grown, fit, problem)):
+        if not (gains.max() > _LATENT_GAIN and _is_better(grown, fit, stores, problem)):
             break
         fit = grown
     return fit
@@ -58,13 +59,13 @@ def train_plant(fit: Fit, stores: Sequence[Store], problem: TrainingProblem) -> 
     for _ in range(_ROUNDS):
         fit = centred(fit, stores, problem.record)
         fit = train(fit, problem, STEPS, free_entries(fit.system, stores))
-    return fit._replace(stores=len(stores))
+    return fit
 
 
-def _is_better(grown: Fit, fit: Fit, problem: TrainingProblem) -> bool:
+def _is_better(grown: Fit, fit: Fit, stores: Sequence[Store], problem: TrainingProblem) -> bool:
     """Whether the record favours the grown plant, and none of its modes stands in for a store."""
     before, after = problem.evaluate(fit), problem.evaluate(grown)
     gains = np.log(before.mse / after.mse)
     helps = gains.sum() > _CLEAR_GAIN or problem.sample_sizes(after) @ gains > EVIDENCE
     slowest = np.exp(-_LEAST_TIME_CONSTANTS / len(problem.record.y))
-    return bool(helps and np.all(np.abs(modes.poles(grown)) < slowest))
+    return bool(helps and np.all(np.abs(modes.poles(grown, len(stores))) < slowest))

@@ -12,12 +12,12 @@ from cgpjax.dynamics.folds import Folds, HeldBackRun
 from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.fit import Fit
-from cgpjax.dynamics.statespace.heldback import validate
 from cgpjax.dynamics.statespace.observer import Observer
 from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget
 from cgpjax.dynamics.stores.index import Store
 from cgpjax.dynamics.stores.plant import grow_plant, train_plant
 from cgpjax.dynamics.stores.screen import find_stores
+from cgpjax.dynamics.stores.start import free_runs, observer_of
 
 _LEAST_ROWS = 100
 _FARTHEST_ZERO = 8  # standard deviations from an input's mean
@@ -57,7 +57,7 @@ class StoreSearch(Contender):
         fit = grow_plant(stores, problem, contest.plant.limits, random)
 
         def finish() -> tuple[Observer, Shares]:
-            observer = Observer.of(problem.evaluate(fit), self.record)
+            observer = observer_of(problem.evaluate(fit), self.record, len(stores))
             return stack([_with_origin(observer, self.origin)]), np.ones(1)
 
         yield Candidate("store with a curve", self._held_back_run(fit, stores), finish, sparse=True)
@@ -69,14 +69,16 @@ class StoreSearch(Contender):
         begins with its experiment, since the middle of one is not at rest as a user's start may be.
         """
         places = _places_of_folds(self.record)
-        whole = Folds(self.record, held=np.ones((1, len(self.record.y)), bool))
-        run = np.array(self.record.y)  # the rows that start a run are repeated
-        for hidden in _hidden_rows(stores, self.contest.folds, places):
+        folds = self.contest.folds
+        run = np.zeros(self.record.y.shape)
+        for hidden in _hidden_rows(stores, folds, places):
             record = self.record._replace(seen=self.record.seen & ~hidden[:, None])
             problem = _problem(record, _TURN_WORK)
-            validated = validate(train_plant(fit, stores, problem), problem, whole, fold=0)
-            rows = hidden & whole.free[0]
-            run[rows] = validated.run[rows]
+            trained = problem.evaluate(train_plant(fit, stores, problem))
+            if not trained.finite:
+                raise np.linalg.LinAlgError("it diverged on its own training rows")
+            observer = observer_of(trained, record, len(stores))
+            run[hidden] = free_runs(observer, self.record, folds.lead)[hidden]
         return run[places]
 
 

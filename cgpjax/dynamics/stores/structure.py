@@ -61,7 +61,7 @@ def first_fit(stores: Sequence[Store], record: Record, limits: Float[np.ndarray,
     # With no square and no cube, a curve goes straight on beyond the record.
     variances = np.array([[0, np.mean(each**2)] for each in weights]) + _NO_VARIANCE
     system = System(linear, injection, projection, weights, limits)
-    return Fit(system, contents[record.first], variances, stores=n)
+    return Fit(system, contents[record.first], variances)
 
 
 def free_entries(system: System, stores: Sequence[Store]) -> Free:
