@@ -2,15 +2,19 @@
 
 from cgpjax.dynamics.boxjenkins.search import BoxJenkinsSearch
 from cgpjax.dynamics.contest import Contender
+from cgpjax.dynamics.drift.search import DriftSearch
 from cgpjax.dynamics.member import Member
 from cgpjax.dynamics.narx.search import NarxSearch
 from cgpjax.dynamics.statespace.search import StateSpaceSearch
+from cgpjax.dynamics.stores.search import StoreSearch
 
 # They enter the contest in this order, in which a search knows the best score of those before it.
 KINDS: list[type[Contender]] = [
     BoxJenkinsSearch,
     StateSpaceSearch,
     NarxSearch,
+    StoreSearch,
+    DriftSearch,
 ]
 
 
