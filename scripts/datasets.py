@@ -181,6 +181,28 @@ def mirror(folder: Path) -> Plant:
     return Plant(u, y, u_test, y_test, start=100)
 
 
+def f16(folder: Path) -> Plant:
+    """A shaker's force on an aircraft's wing, and three accelerations.
+
+    Two periods at each of two amplitudes are trained on, and the test's amplitude lies between.
+    """
+
+    def record(level: str) -> tuple[np.ndarray, np.ndarray]:
+        table = pd.read_csv(folder / "f16" / f"F16Data_FullMSine_Level{level}.csv")
+        return table[["Force"]].to_numpy(), table.filter(like="Acceleration").to_numpy()
+
+    periods = slice(8192, 24576)
+    training = [record(level) for level in ("3", "5")]
+    u_test, y_test = record("4_Validation")
+    return Plant(
+        u=[u[periods] for u, _ in training],
+        y=[y[periods] for _, y in training],
+        u_test=[u_test],
+        y_test=[y_test],
+        start=100,
+    )
+
+
 def soft_robot(folder: Path) -> Plant:
     """Ten experiments to train on, and three to test."""
     file = folder / "soft_robot" / "softrobot_train-13_val-4.mat"

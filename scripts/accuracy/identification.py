@@ -28,6 +28,7 @@ class Set(NamedTuple):
 
 SETS = {  # the slowest first, which evens out the cores' loads
     "mirror": Set("Steering mirror, µm", "NL-LFR 0.0866, averaged over outputs", long=True),
+    "f16": Set("F-16", long=True),
     "wiener_hammerstein": Set("Wiener-Hammerstein, mV", "SUBNET 0.241", long=True),
     "silverbox": Set("Silverbox, mV", "GP-NARX 0.301", long=True),
     "silverbox_arrow": Set("Silverbox arrow, mV", "PNLSS 0.26", long=True),
