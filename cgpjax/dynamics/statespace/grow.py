@@ -101,8 +101,9 @@ def propose_mode(fit: Fit, problem: TrainingProblem, random: Generator) -> Propo
     sources = np.hstack([current.run.signals, current.run.latent])
     # A mode may act on the states and outputs directly, or through a GP.
     directions = np.hstack([np.eye(len(system.linear)), system.injection])
-    direct_gains = np.ones((len(sources), len(system.linear)))
-    path_gains = np.hstack([direct_gains, system.latent_derivatives(current.run.signals)])
+    latent_gains = system.latent_derivatives(current.run.signals)
+    path_gains = np.column_stack([np.ones(len(sources)), latent_gains])
+    path_of_direction = np.append(np.zeros(len(system.linear), int), range(1, path_gains.shape[1]))
 
     modes, trials = [], []
     for driver in _draw_drivers(fit, sources, random):
@@ -114,7 +115,8 @@ def propose_mode(fit: Fit, problem: TrainingProblem, random: Generator) -> Propo
         signals = (path_gains[:, :, None] * states[:, None]).reshape(len(sources), -1)
         modes.append(_Mode(pole, count, driver / std))
         each_direction = np.repeat(directions, count, axis=1)
-        trials.append(TrialColumns(each_direction, signals, np.arange(signals.shape[1])))
+        signal_numbers = count * path_of_direction[:, None] + np.arange(count)
+        trials.append(TrialColumns(each_direction, signals, signal_numbers.ravel().astype(int)))
 
     gains = [
         moments @ np.linalg.solve(gram + np.eye(len(gram)), moments)

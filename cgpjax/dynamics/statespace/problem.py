@@ -16,6 +16,7 @@ from cgpjax.dynamics.statespace.sensitivity import (
     normal_equations,
 )
 from cgpjax.dynamics.statespace.system import Run, System, run
+from cgpjax.dynamics.statespace.thinned import stride_of, thinned_equations
 from cgpjax.prepare.limits import censored
 from cgpjax.scoring.scores import mean_square
 
@@ -32,11 +33,16 @@ class WorkBudget:
     left: float  # in about seconds of one core
 
 
-def work_of_step(record: Record, order: int, columns: int) -> float:
+def work_of_step(record: Record, order: int, columns: int, may_thin: bool = True) -> float:
     """Estimate the seconds of one set of normal equations and of the trial steps after it."""
     rows, m = record.y.shape
     per_entry = 0.02 * (1 + m) + 1e-4 * order**2 + 3e-5 * m * columns
-    microseconds = rows * (2 + columns * per_entry) + 2000 + 5e-5 * columns**3
+    stride = stride_of(record, columns) if may_thin else 1
+    if stride > 1:
+        per_row = 1.5 + 0.01 * order**2 + columns * (0.012 + 2 * per_entry / stride)
+    else:
+        per_row = 2 + columns * per_entry
+    microseconds = rows * per_row + 2000 + 5e-5 * columns**3
     return 1e-6 * microseconds
 
 
@@ -66,6 +72,7 @@ class TrainingProblem(NamedTuple):
     memory: Float[np.ndarray, "m"]
     budget: WorkBudget
     prior_weight: float = 1.0  # the prior suits states of unit variance; others need it far weaker
+    may_thin: bool = True  # whether a long record's J^T J may come from some of its rows
 
     @classmethod
     def of(cls, record: Record, budget: WorkBudget) -> "TrainingProblem":
@@ -133,12 +140,17 @@ class TrainingProblem(NamedTuple):
         columns = int(free.sum())
         if trial_columns:
             columns += len(trial_columns.signal_numbers)
-        self.budget.left -= work_of_step(self.record, system.order, columns)
+        self.budget.left -= work_of_step(self.record, system.order, columns, self.may_thin)
 
         scale = np.sqrt(sample_sizes / self.counts / at.mse)
         scaled = at.residuals._replace(weights=at.residuals.weights * scale)
+        arguments = system, at.run, self.record, scaled, free, trial_columns
+        stride = stride_of(self.record, columns) if self.may_thin else 1
         with np.errstate(all="ignore"):
-            equations = normal_equations(system, at.run, self.record, scaled, free, trial_columns)
+            if stride > 1:
+                equations = thinned_equations(*arguments, stride)
+            else:
+                equations = normal_equations(*arguments)
         if len(at.growth):
             self._add_instability(equations, system, free)
         self._add_prior(equations, at.fit, free)

@@ -100,7 +100,7 @@ def _jacobian_chunks(
 ) -> Iterator[tuple[slice, Float[np.ndarray, "rows m n+P+1"]]]:
     """Yield each chunk's rows and its weighted [J, e], with the starting state's columns first."""
     m, n = record.y.shape[1], system.order
-    directions, signal_numbers = _columns(system, free, trial_columns)
+    directions, signal_numbers = jacobian_columns(system, free, trial_columns)
     columns = len(signal_numbers)
     blocks = [slice(first, first + _WIDTH) for first in range(0, columns, _WIDTH)]
     directions = pad(directions.T, len(blocks) * _WIDTH).T
@@ -147,7 +147,7 @@ def _signals(
     return [s, latent, of_projection.reshape(len(s), -1), of_weights.reshape(len(s), -1)]
 
 
-def _columns(
+def jacobian_columns(
     system: System, free: Free, trial_columns: TrialColumns | None
 ) -> tuple[Float[np.ndarray, "n+m columns"], Int[np.ndarray, "columns"]]:
     """Return each column's direction, and the number of its signal among the `_signals`.

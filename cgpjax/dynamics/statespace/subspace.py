@@ -10,21 +10,29 @@ from cgpjax.dynamics.statespace.problem import TrainingProblem
 from cgpjax.dynamics.statespace.system import System
 from cgpjax.dynamics.statespace.train import train
 
-_LONGEST_HORIZON = 40
+USUAL_HORIZON = 40  # rows
 _GAIN_STEPS = 3  # that train B, D and the offsets alone
 _STEPS = 8
 _WEAK_PRIOR = 1e-8  # for states whose scale is not yet known
 
 
-def observability(record: Record) -> Float[np.ndarray, "horizon*m states"]:
+def horizon_of(record: Record, longest: int) -> int:
+    """Return the rows of past and of future that a subspace estimate has room for."""
+    rows, m = record.y.shape
+    channels = m + record.u.shape[1]
+    room = min(rows / (10 * channels), np.median(record.lengths) / 3)
+    return int(np.clip(room, 2, longest))
+
+
+def observability(
+    record: Record, longest_horizon: int = USUAL_HORIZON
+) -> Float[np.ndarray, "horizon*m states"]:
     """Return the extended observability matrix by PO-MOESP (Verhaegen, 1994).
 
     Its columns are in order, with the strongest state first.
     """
-    rows, m = record.y.shape
-    p = record.u.shape[1]
-    room = min(rows / (10 * (m + p)), np.median(record.lengths) / 3)
-    horizon = int(np.clip(room, 2, _LONGEST_HORIZON))
+    m, p = record.y.shape[1], record.u.shape[1]
+    horizon = horizon_of(record, longest_horizon)
 
     last_rows = np.flatnonzero(record.age >= 2 * horizon - 1)
     windows = last_rows[:, None] - np.arange(2 * horizon)[::-1]
@@ -62,7 +70,9 @@ def linear_fit(
     )
     fit = Fit(system, starts=np.zeros((len(record.lengths), n)), variances=np.zeros((0, 2)))
     gains = free_entries(system, gains_only=True)
-    fit = train(fit, problem._replace(prior_weight=_WEAK_PRIOR), _GAIN_STEPS, gains)
+    # The gains enter linearly, so exact equations find them at once, and thinned ones would not.
+    gain_problem = problem._replace(prior_weight=_WEAK_PRIOR, may_thin=False)
+    fit = train(fit, gain_problem, _GAIN_STEPS, gains)
     fit = train(standardise(fit, record), problem, _STEPS)
     return standardise(fit, record)
 
