@@ -11,6 +11,9 @@ from cgpjax.scoring.scores import mean_square
 SHORT = 4096  # rows up to which every third of a record is held back in turn
 LEAST_MSE = 1e-14  # added to an MSE, so that it has a logarithm
 _MOST_TRAINING, _MOST_HELD = 12_000, 8_000  # rows of a longer record on which candidates compete
+_LONG_EXPERIMENT = 1000  # measured rows, from which an experiment can spare its own last third
+_MOST_EXPERIMENTS = 12  # that share those rows; more would leave too short a stretch of each
+_LEAST_LONG_SHARE = 0.75  # of the measured rows, for long experiments to stand for the record
 _FAR = 1e12  # the error of a run that diverges
 HeldBackRun = Float[np.ndarray, "T m"]  # on each fold's rows, a free run that did not train on them
 
@@ -23,22 +26,30 @@ class Folds(NamedTuple):
     def of(cls, record: Record) -> "Folds":
         """Make three folds of a short record.
 
-        A long one needs only its last third as a fold, and not all of its rows.
+        A long one needs only its last third as a fold, and not all of its rows. Its experiments
+        may each move other inputs, or move them further, so long ones each give their last third.
         """
         rows_so_far = np.cumsum(record.counted.any(axis=1))
         third = np.maximum(rows_so_far - 1, 0) * 3 // rows_so_far[-1]
         held = third == np.arange(3)[:, None]
         if len(record.y) <= SHORT:
             return cls(record, held)
+        chosen = _long_experiments(record)
+        if len(chosen) > 1:
+            record = record.part(np.isin(record.experiment, chosen))
+            held = _last_third_of_each(record)[None]
         return cls(record, held[-1:]).excerpt(_MOST_TRAINING, _MOST_HELD)
 
     def excerpt(self, training: int, held: int) -> "Folds":
         """Cut a long record down to so many training and held-back rows. A short one stays."""
         if len(self.held) > 1:
             return self
-        training_rows = stretches(~self.held[0], training, count=4)
-        held_rows = stretches(self.held[0], held, count=2)
-        rows = training_rows | held_rows
+        if _splits_every_experiment(self.record, self.held[0]):
+            rows = _around_splits(self.record, self.held[0], training, held)
+        else:
+            training_rows = stretches(~self.held[0], training, count=4)
+            held_rows = stretches(self.held[0], held, count=2)
+            rows = training_rows | held_rows
         return Folds(self.record.part(rows), self.held[:, rows])
 
     @property
@@ -73,3 +84,34 @@ class Folds(NamedTuple):
     def score(self, run: HeldBackRun) -> float:
         """Return the log MSE, averaged over folds and outputs so that no single one rules it."""
         return float(np.nanmean(np.log(self.errors(run))))
+
+
+def _long_experiments(record: Record) -> Int[np.ndarray, "chosen"]:
+    """Choose long experiments from all over the record, or none if it is mostly short ones."""
+    measured = np.bincount(record.experiment, record.counted.any(axis=1))
+    long = np.flatnonzero(measured >= _LONG_EXPERIMENT)
+    if measured[long].sum() < _LEAST_LONG_SHARE * measured.sum():
+        return long[:0]
+    count = min(len(long), _MOST_EXPERIMENTS)
+    return long[np.linspace(0, len(long) - 1, count).round().astype(int)]
+
+
+def _last_third_of_each(record: Record) -> Bool[np.ndarray, "T"]:
+    """Mark the rows that hold the last third of each experiment's measurements."""
+    measured = np.split(record.counted.any(axis=1), np.flatnonzero(record.first)[1:])
+    return np.concatenate([3 * np.cumsum(each) > 2 * each.sum() for each in measured])
+
+
+def _splits_every_experiment(record: Record, held: Bool[np.ndarray, "T"]) -> bool:
+    """Whether there are several experiments, and each has both training and held-back rows."""
+    held_rows = np.bincount(record.experiment, held)
+    return len(held_rows) > 1 and bool(np.all((held_rows > 0) & (held_rows < record.lengths)))
+
+
+def _around_splits(
+    record: Record, held: Bool[np.ndarray, "T"], most_training: int, most_held: int
+) -> Bool[np.ndarray, "T"]:
+    """Mark equal numbers of rows in each experiment, on either side of its first held-back one."""
+    splits = np.bincount(record.experiment, ~held)
+    past_split = record.age - splits[record.experiment]
+    return (past_split >= -(most_training // len(splits))) & (past_split < most_held // len(splits))
