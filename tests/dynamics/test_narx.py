@@ -1,6 +1,7 @@
 """The NARX model's mathematics, and the choice of its lags."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from cgpjax.dynamics import ensemble
 from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.lags import Lags
 from cgpjax.dynamics.member import stack
-from cgpjax.dynamics.narx import arx, relevance, train
+from cgpjax.dynamics.narx import arx, relevance, search, train, tune
 from cgpjax.dynamics.narx.equations import Narx, run
 from cgpjax.dynamics.records import Record
 from cgpjax.gp.convolved import output_gaussians
@@ -114,3 +115,25 @@ def test_other_searches_learn_a_nonlinear_plant(options):
     model = cgpjax.identify(u, y, y_lags=1, u_lags=1, delays=1, inducing=16, budget=16, **options)
     assert np.std(model.simulate_mean(u, y[:1])[:, 0] - y) < 0.1 * y.std()
     assert model.inference == "dtc"
+
+
+@pytest.mark.parametrize(
+    ("rows", "behind", "trials"), [(9000, 2.0, 3), (9000, 0.5, 5), (900, 2.0, 5)]
+)
+def test_a_search_far_behind_is_given_up_sooner_on_a_long_record(rows, behind, trials):
+    tried = []
+
+    def trial(x):
+        tried.append(x)
+        return [SimpleNamespace(fitness=behind)]
+
+    contest = SimpleNamespace(
+        options=SimpleNamespace(objective="free-run", budget=None),
+        plant=SimpleNamespace(record=SimpleNamespace(y=np.zeros((rows, 1)))),
+        folds=SimpleNamespace(score=lambda _: behind),
+        best_score=lambda: 0.0,
+    )
+    contender = SimpleNamespace(contest=contest, _trial=trial, _held_back_run=lambda _: None)
+    best = search.NarxSearch._search(contender, lambda _: None)
+    assert len(tried) == trials
+    assert_allclose(best.points, tune.STARTS[:1])

@@ -25,11 +25,19 @@ class _SearchSize(NamedTuple):
     gp_weights: int
     budget: int
     most_members: int  # in the average
+    # After so many starts, the search is given up if it is this log MSE behind the best candidate.
+    checks: tuple[tuple[int, float], ...]
 
 
-_ON_SHORT_RECORD = _SearchSize(gp_weights=64, budget=32, most_members=8)
-# A long record's trials take longer, and its held-back error is less rough.
-_ON_LONG_RECORD = _SearchSize(gp_weights=144, budget=16, most_members=3)
+_STARTS = len(tune.STARTS)
+_ON_SHORT_RECORD = _SearchSize(
+    gp_weights=64, budget=32, most_members=8, checks=((_STARTS, HOPELESS),)
+)
+# A long record's trials take longer, and its held-back error is less rough, so that a search
+# gains little on its best start.
+_ON_LONG_RECORD = _SearchSize(
+    gp_weights=144, budget=16, most_members=3, checks=((3, 2 * HOPELESS), (_STARTS, 0.3))
+)
 
 _LEAST_INDUCING = 16
 _LEAST_LAGS = 3  # a nonlinearity may need lags of which ARX makes no use
@@ -105,9 +113,12 @@ class NarxSearch(Contender):
             done(1 / (budget + len(tune.STARTS)))
             return float(np.mean([result.fitness for result in self._trial(x)]))
 
-        best_start = min(tune.STARTS, key=cost)
-        if contest.folds.score(self._held_back_run(best_start)) > rival + HOPELESS:
-            return BestPoints.only(best_start)
+        costs: list[float] = []
+        for count, hopeless in size.checks:
+            costs += [cost(x) for x in tune.STARTS[len(costs) : count]]
+            best_start = tune.STARTS[costs.index(min(costs))]
+            if contest.folds.score(self._held_back_run(best_start)) > rival + hopeless:
+                return BestPoints.only(best_start)
         if options.method == "standard":
             random = np.random.default_rng(contest.key)
             return tune.search_by_swarm(cost, random, budget, size.most_members)
