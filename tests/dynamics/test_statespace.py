@@ -6,16 +6,19 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfilt
 
+from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.records import Record
-from cgpjax.dynamics.statespace import basis, grow, train
+from cgpjax.dynamics.statespace import basis, grow, orders, selection, train
 from cgpjax.dynamics.statespace.fit import Fit, free_entries, standardise
+from cgpjax.dynamics.statespace.heldback import ValidatedFit
 from cgpjax.dynamics.statespace.observer import Observer
 from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget
-from cgpjax.dynamics.statespace.sensitivity import normal_equations
+from cgpjax.dynamics.statespace.sensitivity import TrialColumns, normal_equations
 from cgpjax.dynamics.statespace.subspace import linear_fit, observability
 from cgpjax.dynamics.statespace.system import System, run
+from cgpjax.dynamics.statespace.thinned import stride_of, thinned_equations
 from cgpjax.prepare.limits import UNLIMITED
 
 
@@ -159,3 +162,97 @@ def test_growth_finds_a_nonlinearity_and_then_the_mode_that_it_drives():
         errors.append(problem.evaluate(fit).mse[0])
     assert errors[0] > 1.3 * errors[1] > 1e-3
     assert errors[2] < 1.2e-4
+
+
+@pytest.mark.parametrize(("order", "latents", "memory"), [(3, 2, 0.7), (9, 0, 0.0)])
+def test_thinned_equations_have_the_exact_gradient_and_the_kept_rows(order, latents, memory):
+    fit, _ = random_fit(order, latents)
+    random = np.random.default_rng(0)
+    u, y = random.normal(size=(2, 1400, 2))
+    y[5::3, 1] = np.nan
+    record = Record.of([(u[:1200], y[:1200]), (u[1200:], y[1200:])], 2)
+    point = TrainingProblem(record, np.full(2, memory), WorkBudget(np.inf)).evaluate(fit)
+    directions, signals = random.normal(size=(order + 2, 3)), random.normal(size=(1400, 2))
+    columns = free_entries(fit.system), TrialColumns(directions, signals, np.array([0, 1, 0]))
+
+    thinned = thinned_equations(fit.system, point.run, record, point.residuals, *columns, 5)
+    exact = normal_equations(fit.system, point.run, record, point.residuals, *columns)
+    assert_allclose(thinned.shared[-1], exact.shared[-1], atol=1e-8)
+    assert_allclose(thinned.starts[..., -1], exact.starts[..., -1], atol=1e-8)
+
+    rows_stood_for = np.where(record.age < 24, 1, 5 * (record.age % 5 == 4))
+    weights = point.residuals.weights * np.sqrt(rows_stood_for)[:, None]
+    of_kept_rows = point.residuals._replace(weights=weights)
+    kept = normal_equations(fit.system, point.run, record, of_kept_rows, *columns)
+    assert_allclose(thinned.shared[:-1, :-1], kept.shared[:-1, :-1], atol=1e-8)
+    assert_allclose(thinned.starts[..., :-1], kept.starts[..., :-1], atol=1e-8)
+
+
+def blank_record(*lengths):
+    return Record.of([(np.zeros((rows, 1)), np.zeros((rows, 1))) for rows in lengths], 10)
+
+
+def test_only_long_experiments_with_values_to_spare_are_thinned():
+    assert stride_of(blank_record(12_000), columns=100) == 13
+    assert stride_of(blank_record(12_000), columns=1000) == 1
+    assert stride_of(blank_record(4096), columns=10) == 1
+    assert stride_of(blank_record(*[100] * 120), columns=10) == 1
+    record = blank_record(12_000)
+    assert stride_of(record._replace(seen=record.age[:, None] % 3 == 0), columns=10) == 1
+
+
+def test_every_long_experiment_is_both_trained_on_and_held_back():
+    experiments = [(np.full((3000, 1), k), np.arange(3000.0)[:, None]) for k in range(10)]
+    folds = Folds.of(Record.of(experiments, 10))
+    for each, training, held in [(folds, 1200, 800), (folds.excerpt(4000, 4000), 400, 400)]:
+        number, row = each.record.u[:, 0], each.record.y[:, 0]
+        assert list(np.bincount(number, ~each.held[0])) == [training] * 10
+        assert list(np.bincount(number, each.held[0])) == [held] * 10
+        assert np.array_equal(each.held[0], row >= 2003)
+
+
+def test_many_short_experiments_give_the_last_third_of_the_record():
+    (held,) = Folds.of(blank_record(*[300] * 30)).held
+    assert held[6010:].all()
+    assert not held[:6000].any()
+
+
+def test_close_slow_resonances_in_noise_are_told_apart_by_the_long_horizon(monkeypatch):
+    random = np.random.default_rng(0)
+    u = sosfilt(butter(6, 0.05, output="sos"), random.normal(size=(7500, 1)), axis=0)
+    poles = np.exp(np.array([0.05, 0.06, 0.075]) * (1j - 0.02))
+    modes = np.hstack([lfilter([0, 1], [1, -pole], u, axis=0).real for pole in poles])
+    y = modes.sum(axis=1, keepdims=True)
+    y = y / y.std() + 0.2 * random.normal(size=y.shape)
+    monkeypatch.setattr(orders, "ORDERS", (2, 4, 6))
+    scan = orders.scan_orders(Folds.of(Record.of([(u / u.std(), y)], 10)), limits(1))
+    found = scan.best.by_fold[0].fit.system.poles()
+    assert scan.rings
+    assert np.abs(found[:, None] - poles).min(axis=0).max() < 1e-3
+    assert scan.start_of_growth(higher=1) is scan.best
+
+
+def plant_with(poles, run, folds):
+    """A linear plant with this A, and this run on a long record."""
+    system = random_fit(len(poles), latents=0)[0].system
+    system.linear[: len(poles), : len(poles)] = poles
+    fit = Fit(system, np.zeros((1, len(poles))), np.zeros((0, 2)))
+    return ValidatedFit(fit, None, 0, run, folds.score(run), 1e3, 12_000, False)
+
+
+def test_a_lasting_resonance_is_not_penalised_as_a_drift():
+    folds = Folds.of(blank_record(6000))
+    rotation = 0.9999 * np.array([[0.6, 0.8], [-0.8, 0.6]])
+    plant = plant_with(block_diag(rotation, 0.9999), np.ones((6000, 1)), folds)
+    assert selection._count_slow_poles(plant) == 1
+
+
+def test_a_long_record_keeps_the_plants_that_make_up_for_one_another():
+    folds = Folds.of(blank_record(6000))
+    shared, other = np.random.default_rng(0).normal(size=(2, 6000, 1))
+    runs = [shared, 1.01 * shared, 1.02 * shared, 1.03 * shared, 1.2 * other]
+    plants = [plant_with(np.zeros((1, 1)), run, folds) for run in runs]
+    kept, shares = selection._best_together(plants, folds)
+    assert [each.score for each in kept[:2]] == [plants[0].score, plants[-1].score]
+    assert len(kept) == selection.KEPT
+    assert_allclose(shares.sum(), 1)

@@ -12,7 +12,7 @@ from cgpjax.dynamics.statespace import grow
 from cgpjax.dynamics.statespace.fit import Fit, standardise
 from cgpjax.dynamics.statespace.heldback import ValidatedFit, training_problem, validate
 from cgpjax.dynamics.statespace.observer import Observer
-from cgpjax.dynamics.statespace.orders import OrderScan, scan_orders
+from cgpjax.dynamics.statespace.orders import LinearFits, OrderScan, scan_orders
 from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget
 from cgpjax.dynamics.statespace.selection import select_candidate
 from cgpjax.dynamics.statespace.train import STEPS, retrain, train
@@ -20,7 +20,12 @@ from cgpjax.dynamics.statespace.train import STEPS, retrain, train
 _LEAST_TRAINING_ROWS = 40
 _LEAST_EXPERIMENT_ROWS = 12  # in a usual one
 
-ROUNDS = 4  # of growth on each fold, and as many again while the best is a lone winner
+# Each round's start, in places above the lowest, and whether it whitens its errors. Whitening takes
+# the weight off slow resonances, so a plant that rings does it in one round only.
+_PLAN = (0, False), (0, True), (1, False), (1, True)
+_RINGING_PLAN = (1, False), (0, False), (1, False), (0, True)
+
+ROUNDS = len(_PLAN)  # of growth on each fold, and as many again while the best is a lone winner
 MOVES = 12  # in a round, at most
 PATIENCE = 2  # moves without a better held-back run, which end a round
 _AGREED = 0.05  # log MSE between two rounds, which shows that more would find nothing new
@@ -81,17 +86,20 @@ class StateSpaceSearch(Contender):
         seed = int(contest.key.sum())
         fold_count = len(folds.held)
         allowance = _MOST_ROUND_WORK / fold_count
+        if not _can_grow(scan.best, folds, allowance):
+            scan = scan._replace(rings=False)  # the usual start is lower, and may be affordable
+        plan = _RINGING_PLAN if scan.rings else _PLAN
         work_left = _GROWTH_WORK
         by_fold: list[list[ValidatedFit]] = [[] for _ in range(fold_count)]
         scores: list[float] = []
         for turn in range(2 * ROUNDS):
-            starts = scan.start_of_growth(higher=turn % ROUNDS // 2)
-            whiten = turn % 2 == 1
+            higher, whiten = plan[turn % ROUNDS]
+            starts = scan.start_of_growth(higher)
+            if not _can_grow(starts, folds, allowance):
+                break
             best_of_folds = []
             for fold, start in enumerate(starts.by_fold):
                 problem = training_problem(folds, fold, WorkBudget(allowance))
-                if grow.work_of_proposal(start.fit, problem) > allowance / 2:
-                    return by_fold, scores
                 fit = retrain(start.fit, problem)
                 if whiten:
                     problem = problem.whitened(fit)
@@ -116,6 +124,15 @@ def _has_enough_rows(folds: Folds) -> bool:
     )
 
 
+def _can_grow(starts: LinearFits, folds: Folds, allowance: float) -> bool:
+    """Whether each fold's allowance of work would pay for two proposals."""
+    return all(
+        grow.work_of_proposal(start.fit, training_problem(folds, fold, WorkBudget(allowance)))
+        <= allowance / 2
+        for fold, start in enumerate(starts.by_fold)
+    )
+
+
 def _is_decided(scores: Sequence[float], rival: float, fold_count: int) -> bool:
     """Whether rounds with these scores are enough, when the best other candidate scores `rival`."""
     if len(scores) < 2:
@@ -123,8 +140,8 @@ def _is_decided(scores: Sequence[float], rival: float, fold_count: int) -> bool:
     best, second, *_ = sorted(scores)
     if best > rival + HOPELESS:
         return True
-    # A long record, which has one fold, needs no second round to confirm its best.
-    confirmed = fold_count == 1 or second - best < _AGREED
+    # A long record, which has one fold, needs no further rounds to confirm its best.
+    confirmed = second - best < _AGREED or (fold_count == 1 and len(scores) >= ROUNDS)
     if best < rival - HOPELESS and confirmed:
         return True
     lone_winner = best < rival and best < second - _AGREED

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpjax.dynamics.candidates import Candidate, Shares, combined
-from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.folds import SHORT, Folds
 from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.fit import free_entries
@@ -16,8 +16,10 @@ from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget, work
 from cgpjax.dynamics.statespace.train import train, with_new_starts
 
 KEPT = 3  # plants from each fold
+_MOST_TOGETHER = 5  # plants from the one fold of a long record
 _LEAST_WEIGHT = 0.25  # of a plant, over that of its fold's best
 _SLOW = np.exp(-10)  # a slow pole's time constant is above a tenth of the record
+_MOST_DRIFT_CYCLES = 20  # of a pole in the record; with more it is a resonance
 _FINAL_WORK = 18.0  # in about seconds of one core, for all the plants together
 _FINAL_STEPS = 10
 _LEAST_FINAL_STEPS = 4  # for which the work must suffice
@@ -35,11 +37,12 @@ def select_candidate(
     history: Sequence[float] = (),
 ) -> Candidate:
     """Average the best few plants of each fold, weighted by 1 / MSE."""
+    is_long = len(folds.held) == 1
     run = np.zeros(folds.record.y.shape)
     members: list[ValidatedFit] = []
     shares: list[float] = []
     for plants in by_fold:
-        best, weights = _best_few(plants)
+        best, weights = _best_together(plants, folds) if is_long else _best_few(plants)
         run += combined([each.run for each in best], weights, folds)
         members += best
         shares.extend(weights / len(by_fold))
@@ -65,6 +68,32 @@ def _best_few(plants: Sequence[ValidatedFit]) -> tuple[list[ValidatedFit], Share
     return [plants[place] for place in places[kept]], weights[kept] / weights[kept].sum()
 
 
+def _best_together(
+    plants: Sequence[ValidatedFit], folds: Folds
+) -> tuple[list[ValidatedFit], Shares]:
+    """Start from the best plant, and keep adding the one that improves the average the most.
+
+    The best few are often stages of one growth, which make the same errors. Only a long record has
+    the held-back rows to tell which plants make up for one another (Caruana et al., 2004).
+    """
+    scores = _penalised_scores(plants)
+    weights = np.exp(scores.min() - scores)
+
+    def score_of_average(places: list[int]) -> float:
+        runs = [plants[place].run for place in places]
+        return folds.score(np.average(runs, axis=0, weights=weights[places]))
+
+    chosen = [int(scores.argmin())]
+    eligible = [int(place) for place in np.flatnonzero(weights > _LEAST_WEIGHT)]
+    while len(chosen) < min(_MOST_TOGETHER, len(eligible)):
+        trials = [[*chosen, place] for place in eligible if place not in chosen]
+        best_trial = min(trials, key=score_of_average)
+        if len(chosen) >= KEPT and score_of_average(best_trial) > score_of_average(chosen):
+            break
+        chosen = best_trial
+    return [plants[place] for place in chosen], weights[chosen] / weights[chosen].sum()
+
+
 def _penalised_scores(plants: Sequence[ValidatedFit]) -> Float[np.ndarray, "plants"]:
     """Add Akaike's penalty for each state and GP, and a larger one for each slow pole.
 
@@ -78,7 +107,12 @@ def _penalised_scores(plants: Sequence[ValidatedFit]) -> Float[np.ndarray, "plan
 
 
 def _count_slow_poles(plant: ValidatedFit) -> int:
-    left_at_end = np.abs(plant.fit.system.poles()) ** plant.training_rows
+    """Count the poles that could mimic a drift. A long record shows that a resonance does not."""
+    poles, rows = plant.fit.system.poles(), plant.training_rows
+    if rows > SHORT:
+        cycles = np.abs(np.angle(poles)) * rows / (2 * np.pi)
+        poles = poles[cycles < _MOST_DRIFT_CYCLES]
+    left_at_end = np.abs(poles) ** rows
     return int(np.sum(left_at_end > _SLOW))
 
 
