@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from cgpjax.dynamics.channels import Channels
 from cgpjax.dynamics.delays import find_dead_times
-from cgpjax.dynamics.feedback import Feedback, find_feedback
+from cgpjax.dynamics.feedback import Feedback, Reaction, find_feedback
 from cgpjax.dynamics.knowledge import Knowledge, UserStatements, read_flags
 from cgpjax.dynamics.lags import FixedLags, check_size, highest_order, longest_lag
 from cgpjax.dynamics.logs import Logs, read_experiments
@@ -94,8 +94,8 @@ def _delays_to_take_out(
     """
     absorbed = _ABSORBED if known.order is None else 1  # a given order has no state to spare
     return tuple(
-        rows - 1 if rows > absorbed else int(reacts)
-        for rows, reacts in zip(dead_times, feedback.reacts, strict=True)
+        rows - 1 if rows > absorbed else int(reaction == Reaction.SAME_ROW)
+        for rows, reaction in zip(dead_times, feedback.reactions, strict=True)
     )
 
 

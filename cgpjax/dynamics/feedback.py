@@ -5,6 +5,7 @@ then react to the very disturbances that the run cannot explain (Forssell and Lj
 """
 
 from collections.abc import Sequence
+from enum import IntEnum
 from itertools import compress
 from typing import NamedTuple
 
@@ -22,7 +23,6 @@ _ROWS_PER_COEFFICIENT = 20
 _CONTROLLER_LAGS = 4
 _RESPONSE_ROWS = 60  # over which the sign of the plant's response is judged
 _EVIDENCE = 16.0  # twice a log likelihood ratio
-_EVIDENCE_IF_HELD = 50.0  # since rare jumps are far from Gaussian
 _HELD = 0.5  # share of the rows at which an input stays as it was
 _WHITE = 0.9  # share of an input's variance that its past does not predict
 _EXACT = 0.25  # of the variance of an input's innovations, that a fixed control law leaves
@@ -31,19 +31,27 @@ _DERIVATIVE_POLES = (0.5, 0.8)  # of the filter that a controller may have
 Series = Float[np.ndarray, "T"]
 
 
-class Feedback(NamedTuple):
-    """For each input, whether it reacts to the outputs, and whether to nothing else."""
+class Reaction(IntEnum):
+    """How soon an input reacts to the outputs."""
 
-    reacts: tuple[bool, ...]
+    NONE = 0
+    LATER = 1
+    SAME_ROW = 2
+
+
+class Feedback(NamedTuple):
+    """For each input, how it reacts to the outputs, and whether it reacts to nothing else."""
+
+    reactions: tuple[Reaction, ...]
     only_reacts: tuple[bool, ...]
 
     @property
     def is_found(self) -> bool:
-        return any(self.reacts)
+        return any(self.reactions)
 
     def note(self, names: Sequence[str]) -> str:
         return (
-            f"The log was taken under feedback, with {_named(names, self.reacts)} reacting to the "
+            f"The log was taken under feedback, with {_named(names, self.reactions)} reacting to the "
             "outputs. So the models were compared by their one-step prediction errors."
         )
 
@@ -61,18 +69,23 @@ def find_feedback(
     """Test each input, unless the user has `given` which of them react."""
     record = Record.of(experiments, 1).excerpt(_MOST_ROWS)
     p, m = record.u.shape[1], record.y.shape[1]
+    reactions = tuple(Reaction.SAME_ROW if each else Reaction.NONE for each in given or [False] * p)
     lags = int(np.clip(len(record.y) // (_ROWS_PER_COEFFICIENT * (p + m)), 5, _MOST_LAGS))
     rows = np.asarray((record.age >= lags) & record.seen.all(axis=1))
     if rows.sum() < max(_LEAST_ROWS, 2 * lags * (p + m)):
-        return Feedback(given or (False,) * p, (False,) * p)
+        return Feedback(reactions, (False,) * p)
 
-    responses = _responses(record._replace(u=delay(record.u, _shortened(dead_times))), rows, lags)
     tests = [_InputTest(record, k, rows, lags) for k in range(p)]
-    only_reacts = np.array([test.is_fixed_law() for test in tests])
-    if given is not None:
-        return Feedback(given, tuple((only_reacts & given).tolist()))
-    opposes = [test.opposes(responses[:, k]) for k, test in enumerate(tests)]
-    return Feedback(tuple(opposes), tuple(only_reacts.tolist()))
+    if given is None:
+        aligned = record._replace(u=delay(record.u, _shortened(dead_times)))
+        responses, innovations = _long_arx(aligned, rows, lags)
+        reactions = tuple(
+            test.reaction(responses[:, k], innovations) for k, test in enumerate(tests)
+        )
+    pairs = zip(tests, given or [True] * p, strict=True)
+    return Feedback(
+        reactions, tuple(may_react and test.is_fixed_law() for test, may_react in pairs)
+    )
 
 
 class _InputTest:
@@ -82,11 +95,14 @@ class _InputTest:
         self.record, self.rows = record, rows
         self.u = np.asarray(record.u[:, k])
         self.is_held = np.mean(np.diff(self.u) == 0) > _HELD
-        _, self.innovation = _regress(self.u, [lagged(self.u, range(1, lags + 1))], rows)
+        self.past = lagged(self.u, range(1, lags + 1))
+        _, self.innovation = _regress(self.u, [self.past], rows)
         self.is_white = self.innovation > _WHITE * self.u.var()
 
-    def opposes(self, response: Float[np.ndarray, "m"]) -> bool:
-        """Whether a law of low order moves it against its own effect on the outputs.
+    def reaction(
+        self, response: Float[np.ndarray, "m"], innovations: Float[np.ndarray, "T m"]
+    ) -> Reaction:
+        """Find whether a law of low order moves it against its own effect on the outputs.
 
         The law must predict it better than its own past does. A plant that responds within the
         row, or a noisy reading of the input, also ties it to the outputs, but with the other sign.
@@ -96,13 +112,14 @@ class _InputTest:
         # An input that is held or white is a test signal, unless earlier outputs predict it.
         is_test_signal = self.is_held or self.is_white
         if not is_test_signal and self._evidence(variance, same_row_variance) > _EVIDENCE / 2:
-            reaction, variance = same_row[:, 0], same_row_variance
+            found, gains, variance = Reaction.SAME_ROW, same_row[:, 0], same_row_variance
+        elif self._answers(innovations):
+            found, gains = Reaction.LATER, earlier_rows.sum(axis=1)
         else:
-            reaction = earlier_rows.sum(axis=1)
-        if variance < _NOISELESS:  # then it is the plant's own equation that has been found
-            return False
-        needed = _EVIDENCE_IF_HELD if self.is_held else _EVIDENCE
-        return bool(self._evidence(self.innovation, variance) > needed and reaction @ response < 0)
+            return Reaction.NONE
+        is_plant = variance < _NOISELESS  # then it is the plant's own equation that has been found
+        is_law = self._evidence(self.innovation, variance) > _EVIDENCE and not is_plant
+        return found if is_law and gains @ response < 0 else Reaction.NONE
 
     def is_fixed_law(self) -> bool:
         """Whether a proportional or a PID controller with a fixed set point reproduces it.
@@ -128,6 +145,12 @@ class _InputTest:
             terms
         )
 
+    def _answers(self, innovations: Float[np.ndarray, "T m"]) -> bool:
+        """Whether it follows the outputs' noise, and not only what earlier inputs did to them."""
+        recent = [lagged(each, range(1, _CONTROLLER_LAGS + 1)) for each in innovations.T]
+        _, variance = _regress(self.u, [self.past, *recent], self.rows)
+        return self._evidence(self.innovation, variance) > _EVIDENCE
+
     def _fit_law(self, first_lag: int) -> tuple[Float[np.ndarray, "m lags"], float]:
         """Return the first rows of its response to each output, and the variance that is left."""
         output_lags = range(first_lag, _CONTROLLER_LAGS + 1)
@@ -145,17 +168,22 @@ def _shortened(dead_times: Sequence[int]) -> list[int]:
     return [max(rows - 2, 0) for rows in dead_times]
 
 
-def _responses(record: Record, rows: np.ndarray, lags: int) -> Float[np.ndarray, "m p"]:
-    """Return the farthest value of each step response, from a long ARX model of each output."""
+def _long_arx(
+    record: Record, rows: np.ndarray, lags: int
+) -> tuple[Float[np.ndarray, "m p"], Float[np.ndarray, "T m"]]:
+    """Return the farthest value of each step response, and the outputs' innovations."""
     past = range(1, lags + 1)
     of_inputs = [lagged(u, past) for u in record.u.T]
-    found = []
+    responses, innovations = [], []
     for y in record.y.T:
-        coefficients, _ = _regress(y, [lagged(y, past), *of_inputs], rows)
+        regressors = np.hstack([lagged(y, past), *of_inputs])
+        coefficients, _ = _regress(y, [regressors], rows)
         own, *numerators = coefficients.reshape(-1, lags)
         steps = [lfilter(each, [1, *-own], np.ones(_RESPONSE_ROWS)) for each in numerators]
-        found.append([max(step, key=abs) for step in steps])
-    return np.array(found)
+        responses.append([max(step, key=abs) for step in steps])
+        residuals = y - regressors @ coefficients
+        innovations.append(np.where(rows, residuals - residuals[rows].mean(), 0))
+    return np.array(responses), np.transpose(innovations)
 
 
 def _regress(
@@ -168,5 +196,5 @@ def _regress(
     return coefficients[1:], float(residuals @ residuals / (len(x) - x.shape[1])) + 1e-20
 
 
-def _named(names: Sequence[str], chosen: Sequence[bool]) -> str:
+def _named(names: Sequence[str], chosen: Sequence[int]) -> str:
     return text.listing([repr(name) for name in compress(names, chosen)])

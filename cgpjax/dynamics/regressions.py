@@ -1,4 +1,4 @@
-"""Parts of the quick regressions that decide whether a costly search is worth its work."""
+"""Parts of the quick regressions that start a search, or decide whether it is worth its work."""
 
 import numpy as np
 from jaxtyping import Float, Int

@@ -9,16 +9,16 @@ from scipy.optimize import least_squares
 
 import cgpjax
 from cgpjax.display import text
-from cgpjax.examples import stores
-from cgpjax.examples.stores import StorePlant
 from cgpjax.scoring.scores import score
+from scripts import stores
 from scripts.accuracy import jobs
 from scripts.accuracy.jobs import Job
+from scripts.stores import StorePlant
 
 CODE = [
     *jobs.FIT_CODE,
     "cgpjax/dynamics/**/*.py",
-    "cgpjax/examples/stores.py",
+    "scripts.stores.py",
     "scripts/accuracy/stores.py",
 ]
 START = 10  # measured rows before a free run

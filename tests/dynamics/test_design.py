@@ -190,7 +190,7 @@ def test_an_integrator_has_one_pole_at_one_and_a_gain_for_each_row():
 @pytest.mark.parametrize("kind", ["transfer-function", pytest.param(None, marks=pytest.mark.slow)])
 def test_what_the_user_knows_holds(kind):
     def poles(pole, **known):
-        return np.abs(cgpjax.identify(*tank(pole), kind=kind, **known).to_control().poles())
+        return np.abs(cgpjax.identify(*tank(pole), kind=kind, **known).to_control(0, 0).poles())
 
     assert poles(0.999, integrator=True).max() == pytest.approx(1, abs=1e-9)
     assert poles(1, stable=True).max() < 1

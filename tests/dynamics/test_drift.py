@@ -16,8 +16,8 @@ from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.observer import Observer
 from cgpjax.dynamics.statespace.system import System
-from cgpjax.examples.stores import drifting_gain
 from cgpjax.prepare.limits import no_limits
+from scripts.stores import drifting_gain
 
 pytestmark = pytest.mark.quick_compile
 TIME = np.linspace(0, 1, 1500)

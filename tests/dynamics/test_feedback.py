@@ -14,7 +14,7 @@ from cgpjax.dynamics import excitation
 from cgpjax.dynamics.feedback import find_feedback
 from cgpjax.dynamics.linear import systems
 from cgpjax.dynamics.records import Record
-from scripts import loops
+from scripts import loops, stores
 
 pytestmark = pytest.mark.quick_compile
 QUICK = {"kind": "transfer-function"}
@@ -65,6 +65,18 @@ def test_feedback_is_found_in_closed_loops_and_not_in_open_ones():
         u, y, *_ = loops.open_loop(seed, 1 + seed % 2)
         assert not reacts(u, y)
         assert not reacts(u + 0.1 * random.normal(size=u.shape), y)
+
+
+def test_a_thermostat_is_feedback_and_a_planned_input_is_not():
+    disturbance = lfilter([0.05], [1, -0.9], np.random.default_rng(0).normal(size=2000))
+    u, y, x = np.zeros((2000, 1)), np.zeros((2000, 1)), 0
+    for t in range(1, 2000):
+        y[t] = x + disturbance[t]
+        u[t] = y[t - 1] < (1.2 if u[t - 1, 0] else 0.8)
+        x = 0.97 * x + 0.06 * u[t, 0]
+    assert reacts(u, y)
+    (planned,) = stores.melting_store(0).training
+    assert not reacts(planned.u, planned.y)
 
 
 @pytest.mark.parametrize("noise", [0, 0.01, 0.3])

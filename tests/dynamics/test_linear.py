@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import orth, solve_discrete_lyapunov
+from scipy.linalg import solve_discrete_lyapunov
 from scipy.signal import lfilter
 
 from cgpjax.dynamics.autoregression import Autoregression
@@ -14,6 +14,7 @@ from cgpjax.dynamics.linear.local import LocalModel
 from cgpjax.dynamics.linear.operating import Steady, Tangents
 from cgpjax.dynamics.linear.systems import Linear
 from cgpjax.dynamics.records import Record, lagged
+from cgpjax.dynamics.regressions import Projection
 
 pytestmark = pytest.mark.quick_compile
 
@@ -68,7 +69,7 @@ def test_the_posterior_is_that_of_dense_bayesian_regression(regression):
     e = np.nan_to_num(innovations[:, 0])
     features = lfilter([1, -0.7], [1], regression.prior.features(record, run, running), axis=0)
     of_noise = [lagged(e, range(1, 5)), *(lfilter([0, 1], [1, -a], e) for a in (0.7, 0.9, 0.98))]
-    starts = orth(regression.transients[10:], rcond=1e-9)
+    starts = Projection(regression.transients[10:]).basis
     unexplained = np.eye(390) - starts @ starts.T
     x = unexplained @ np.column_stack([*of_noise, features])[10:]
     prior = np.diag(np.append(np.ones(7), (0.5 * regression.prior_stds[0]) ** 2))

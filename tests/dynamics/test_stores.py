@@ -1,7 +1,5 @@
 """Stores are found, trained and started well, and disturbances are not taken for them."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -13,7 +11,7 @@ from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.stores.index import Balance
 from cgpjax.dynamics.stores.screen import find_stores
 from cgpjax.dynamics.stores.search import StoreSearch
-from cgpjax.examples import stores
+from scripts import stores
 
 pytestmark = pytest.mark.quick_compile
 
@@ -24,9 +22,9 @@ def screened(experiments, integrator=False):
     return find_stores(scaled, np.ones(record.y.shape[1]), integrator)
 
 
-def identified(plant):
+def identified(plant, **options):
     _, u, y = zip(*plant.training, strict=True)
-    return cgpjax.identify(list(u), list(y), kind="state-space")
+    return cgpjax.identify(list(u), list(y), kind="state-space", **options)
 
 
 def rmse(model, test):
@@ -72,13 +70,11 @@ def test_an_integrator_that_is_asked_for_does_not_leak():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("integrator", [False, True])
+@pytest.mark.parametrize("integrator", [None, True])
 def test_one_pulsed_discharge_predicts_a_drive_cycle(integrator, monkeypatch, tmp_path):
-    search = partial(StoreSearch, integrator=integrator)
-    search.choices, search.member = StoreSearch.choices, StoreSearch.member
-    monkeypatch.setattr(kinds, "KINDS", [search])
+    monkeypatch.setattr(kinds, "KINDS", [StoreSearch])
     plant = stores.pulsed_battery(0)
-    model = identified(plant)
+    model = identified(plant, integrator=integrator)
     assert rmse(model, plant.test) < 1.5 * 0.002
     (group,) = model.ensemble.groups
     assert_array_equal(group.system.linear[0, 0, :2], [1, 0])

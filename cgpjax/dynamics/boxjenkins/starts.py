@@ -17,6 +17,7 @@ from cgpjax.dynamics.boxjenkins.polynomials import (
     stabilised,
 )
 from cgpjax.dynamics.records import lagged
+from cgpjax.dynamics.regressions import ridge
 
 _LONGEST_DELAY = 40  # beyond an input's dead time, for one of the outputs
 _DELAY_STRIDE = 3
@@ -164,8 +165,5 @@ def _regress(
     target: Series, regressors: Float[np.ndarray, "T n"], rows: Bool[np.ndarray, "T"]
 ) -> tuple[Float[np.ndarray, "n"], Series]:
     """Return the least-squares coefficients on the marked rows, and the residuals of all."""
-    marked = regressors * rows[:, None]
-    gram = marked.T @ marked
-    ridge = np.diag(1e-13 * np.diag(gram) + 1e-20)
-    coefficients = np.linalg.solve(gram + ridge, marked.T @ target)
+    coefficients = ridge(regressors * rows[:, None], target)
     return coefficients, target - regressors @ coefficients

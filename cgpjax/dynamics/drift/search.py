@@ -12,6 +12,7 @@ from cgpjax.dynamics.contest import Contender
 from cgpjax.dynamics.drift.observer import DriftingObserver, with_time
 from cgpjax.dynamics.drift.screen import drifting_outputs
 from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.knowledge import Knowledge
 from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.observer import Observer
@@ -26,6 +27,10 @@ class DriftSearch(Contender):
     title = "drift"
     choices = ("linear", "state-space")
     member = DriftingObserver
+
+    @classmethod
+    def suits(cls, known: Knowledge) -> bool:
+        return StateSpaceSearch.suits(known)
 
     def candidates(self) -> Iterator[Candidate]:
         contest, folds = self.contest, self.contest.folds

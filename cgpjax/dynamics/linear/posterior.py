@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.linalg import orth, solve_triangular
+from scipy.linalg import solve_triangular
 from scipy.signal import lfilter
 
 from cgpjax.dynamics.autoregression import Autoregression, Errors
@@ -13,6 +13,7 @@ from cgpjax.dynamics.linear import basis
 from cgpjax.dynamics.linear.modelerror import FEW, ModelError, count_features
 from cgpjax.dynamics.linear.systems import Linear, frequency_response, poles
 from cgpjax.dynamics.records import Record, lagged
+from cgpjax.dynamics.regressions import Projection
 
 # Prior standard deviations of what one feature adds to a response, in scaled units.
 _RELATIVE_PRIOR = 1.0  # of the model's own response at that feature's frequencies
@@ -85,8 +86,8 @@ class ErrorRegression:
         record = self.residuals.record
         for experiment in np.unique(record.experiment[used]):
             own = record.experiment[used] == experiment
-            starts = orth(self.transients[record.age[used][own]], rcond=1e-9)
-            columns[own] -= starts @ (starts.T @ columns[own])
+            starts = Projection(self.transients[record.age[used][own]])
+            columns[own] = starts.unexplained(columns[own])
         noise_std = np.sqrt(self.residuals.noise.innovation[d])
         width, size = columns.shape[1], self.whitened[d].shape[1] + 1
         # The noise's coefficients have a standard normal prior, and the rest have none yet.

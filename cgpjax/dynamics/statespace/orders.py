@@ -64,12 +64,14 @@ class OrderScan(NamedTuple):
         return self.by_order[min(place, len(self.by_order) - 1)]
 
 
-def scan_orders(folds: Folds, limits: Float[np.ndarray, "2 m"]) -> OrderScan:
+def scan_orders(
+    folds: Folds, limits: Float[np.ndarray, "2 m"], only: int | None = None
+) -> OrderScan:
     """Fit linear plants of rising order on every fold, until two more orders have not helped.
 
     Modes that ring for longer than the subspace estimate's horizon blur into one another. If the
     best plant has such a mode, the orders near it are tried again, on more rows and with a long
-    horizon.
+    horizon. A user who knows the order has it as the `only` one.
     """
     basis_size = int(np.clip(1.2 * np.sum(~folds.held[0]) ** (1 / 3), 8, 32))
     excerpt = folds.excerpt(_MOST_ROWS, _MOST_ROWS)
@@ -80,7 +82,7 @@ def scan_orders(folds: Folds, limits: Float[np.ndarray, "2 m"]) -> OrderScan:
         problems = [training_problem(training, fold, budget) for fold in range(len(folds.held))]
         subspaces = [observability(problem.record, horizon) for problem in problems]
         highest = min(subspace.shape[1] for subspace in subspaces)
-        for order in ORDERS[first:]:
+        for order in [only] if only else ORDERS[first:]:
             if order > highest or budget.left <= 0:
                 return
             log_errors, by_fold = [], []
@@ -95,9 +97,12 @@ def scan_orders(folds: Folds, limits: Float[np.ndarray, "2 m"]) -> OrderScan:
         by_order.append(plants)
         if _has_levelled_off(by_order):
             break
+    if not by_order:
+        raise np.linalg.LinAlgError("the record is too short for that order")
     scan = OrderScan(by_order)
     horizon = _long_horizon(folds)
-    if budget.left <= 0 or horizon < 2 * USUAL_HORIZON or not _rings_for_long(scan.best):
+    may_go_on = only is None and budget.left > 0 and horizon >= 2 * USUAL_HORIZON
+    if not (may_go_on and _rings_for_long(scan.best)):
         return scan
 
     budget.left = _LONG_HORIZON_WORK

@@ -7,7 +7,9 @@ from numpy.random import Generator
 
 from cgpjax.dynamics.candidates import HOPELESS, Candidate
 from cgpjax.dynamics.contest import Contender
+from cgpjax.dynamics.experiments import Plant
 from cgpjax.dynamics.folds import SHORT, Folds
+from cgpjax.dynamics.knowledge import Knowledge
 from cgpjax.dynamics.statespace import grow
 from cgpjax.dynamics.statespace.fit import Fit, standardise
 from cgpjax.dynamics.statespace.heldback import ValidatedFit, training_problem, validate
@@ -45,12 +47,16 @@ class StateSpaceSearch(Contender):
     choices = ("linear", "state-space")
     member = Observer
 
+    @classmethod
+    def suits(cls, known: Knowledge) -> bool:
+        return known.stable is not False
+
     def candidates(self) -> Iterator[Candidate]:
         contest = self.contest
         if not _has_enough_rows(contest.folds):
             contest.notes.append("The experiments are too short for a state-space model.")
             return
-        scan = scan_orders(contest.folds, contest.plant.limits)
+        scan = scan_orders(contest.folds, contest.plant.limits, contest.plant.known.order)
         yield self._linear_candidate(scan)
         contest.done(1)
         if contest.options.kind == "linear":
@@ -68,8 +74,9 @@ class StateSpaceSearch(Contender):
         for fold, start in enumerate(scan.best.by_fold):
             problem = training_problem(folds, fold, budget)
             fit = retrain(start.fit, problem)
-            plants = [validate(fit, problem, folds, fold)]
-            if budget.left > _LINEAR_WORK / 2:
+            whitened_only = _needs_whitening(self.contest.plant)
+            plants = [] if whitened_only else [validate(fit, problem, folds, fold)]
+            if whitened_only or budget.left > _LINEAR_WORK / 2:
                 problem = problem.whitened(fit)
                 plants.append(validate(train(fit, problem, STEPS), problem, folds, fold))
             by_fold.append(plants)
@@ -94,6 +101,7 @@ class StateSpaceSearch(Contender):
         scores: list[float] = []
         for turn in range(2 * ROUNDS):
             higher, whiten = plan[turn % ROUNDS]
+            whiten |= _needs_whitening(contest.plant)
             starts = scan.start_of_growth(higher)
             if not _can_grow(starts, folds, allowance):
                 break
@@ -104,7 +112,8 @@ class StateSpaceSearch(Contender):
                 if whiten:
                     problem = problem.whitened(fit)
                     fit = train(fit, problem, STEPS)
-                plants = _grow(fit, problem, folds, fold, np.random.default_rng([seed, turn, fold]))
+                random = np.random.default_rng([seed, turn, fold])
+                plants = _grow(fit, problem, folds, fold, random, contest.plant.known.order is None)
                 by_fold[fold] += plants
                 best_of_folds.append(min(each.score for each in plants))
                 work_left -= allowance - problem.budget.left
@@ -114,6 +123,11 @@ class StateSpaceSearch(Contender):
             if work_left < _LEAST_ROUND_WORK or _is_decided(scores, rival, fold_count):
                 break
         return by_fold, scores
+
+
+def _needs_whitening(plant: Plant) -> bool:
+    """Feedback biases a fit to the plain simulation error, and an integrator piles it up."""
+    return plant.feedback.is_found or plant.known.integrators > 0
 
 
 def _has_enough_rows(folds: Folds) -> bool:
@@ -149,7 +163,7 @@ def _is_decided(scores: Sequence[float], rival: float, fold_count: int) -> bool:
 
 
 def _grow(
-    fit: Fit, problem: TrainingProblem, folds: Folds, fold: int, random: Generator
+    fit: Fit, problem: TrainingProblem, folds: Folds, fold: int, random: Generator, add_modes: bool
 ) -> list[ValidatedFit]:
     """Return the plant after each move. The first adds a GP, and each later one a GP or a mode."""
     is_short = len(problem.record.y) <= SHORT * 2 / 3  # a fold trains on two thirds of a record
@@ -162,8 +176,9 @@ def _grow(
             problem = problem.whitened(fit)
         proposal = grow.propose_latent(fit, problem, random)
         if move > 0:
-            mode = grow.propose_mode(fit, problem, random)
-            proposal = max(proposal, mode, key=lambda each: each.gain)
+            if add_modes:
+                mode = grow.propose_mode(fit, problem, random)
+                proposal = max(proposal, mode, key=lambda each: each.gain)
             if proposal.gain < _LEAST_GAIN:
                 break
         fit = standardise(train(proposal.fit, problem, steps), problem.record)

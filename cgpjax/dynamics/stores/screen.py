@@ -24,8 +24,7 @@ def find_stores(
 ) -> list[Store]:
     """Return the stores that the outputs show, if they would lower the MSEs reached so far.
 
-    With `integrator` every output gets a store, none leaks,
-    and nothing is screened.
+    With `integrator` every output gets a store, none leaks, and nothing is screened.
     """
     if len(record.lengths) > _MOST_EXPERIMENTS and not integrator:
         return []

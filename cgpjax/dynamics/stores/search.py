@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 from cgpjax.dynamics.candidates import Candidate, Shares
 from cgpjax.dynamics.contest import Contender, Contest
 from cgpjax.dynamics.folds import Folds, HeldBackRun
+from cgpjax.dynamics.knowledge import Knowledge
 from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.fit import Fit
@@ -32,15 +33,20 @@ _TURN_WORK = 3.0
 
 
 class StoreSearch(Contender):
-    """With `integrator`, every output is taken to show a store that does not leak."""
+    """If the user says that every output integrates, each shows a store that does not leak."""
 
     title = "store"
     choices = ("state-space",)
     member = Observer
 
-    def __init__(self, contest: Contest, integrator: bool = False) -> None:
+    @classmethod
+    def suits(cls, known: Knowledge) -> bool:
+        may_integrate = known.integrator is None or all(known.integrator)
+        return may_integrate and known.order is None and known.stable is None
+
+    def __init__(self, contest: Contest) -> None:
         super().__init__(contest)
-        self.integrator = integrator
+        self.integrator = contest.plant.known.integrators > 0
         self.origin = _origin(contest)
         record = contest.plant.record
         self.record = record._replace(u=record.u - self.origin)
