@@ -11,7 +11,7 @@ from cgpjax.dynamics.folds import Folds, HeldBackRun
 from cgpjax.dynamics.linear.modelerror import ModelError
 from cgpjax.dynamics.linear.posterior import ErrorRegression
 
-_PRIOR_SCALES = (1, 0.5, 0.25, 0.125, 0.06)
+_PRIOR_SCALES = (1, 0.5, 0.25, 0.12, 0.05, 0.02, 0.005)
 _CHANCE = 0.05  # of so small a held-back MSE, below which a prior is too wide
 _LEAST_NOISE_SHARE = 0.1
 

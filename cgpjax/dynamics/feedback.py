@@ -51,8 +51,8 @@ class Feedback(NamedTuple):
 
     def note(self, names: Sequence[str]) -> str:
         return (
-            f"The log was taken under feedback, with {_named(names, self.reactions)} reacting to the "
-            "outputs. So the models were compared by their one-step prediction errors."
+            f"The log was taken under feedback, with {_named(names, self.reactions)} reacting to "
+            "the outputs. So the models were compared by their one-step prediction errors."
         )
 
     def warning(self, names: Sequence[str]) -> str:

@@ -31,6 +31,7 @@ class Regressand(NamedTuple):
     latest: Int[np.ndarray, "T"]  # the last row, up to each, whose equation has no gap in it
     age: Int[np.ndarray, "T"]
     experiments: list[slice]
+    inputs: int  # the plant's own; any further columns of u are other outputs' last innovations
 
     @classmethod
     def of(cls, record: Record, output: int, limits: Limits) -> "Regressand":
@@ -42,7 +43,8 @@ class Regressand(NamedTuple):
         latest = np.maximum.accumulate(np.where(complete, np.arange(len(y)), 0))
         edges = [*np.flatnonzero(age == 0), len(y)]
         experiments = [slice(*pair) for pair in pairwise(edges)]
-        return cls(np.asarray(record.u), y, complete & (age >= _SKIPPED), latest, age, experiments)
+        u, used = np.asarray(record.u), complete & (age >= _SKIPPED)
+        return cls(u, y, used, latest, age, experiments, u.shape[1])
 
     def driver(self, k: int, delay: int, integrates: bool) -> Series:
         """Return input k as a path sees it. An experiment's first row stands for earlier ones."""

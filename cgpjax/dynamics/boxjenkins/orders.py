@@ -15,6 +15,7 @@ from cgpjax.dynamics.boxjenkins.errors import (
     predict,
 )
 from cgpjax.dynamics.boxjenkins.polynomials import (
+    NO_PATH,
     PathOrders,
     Polynomial,
     Polynomials,
@@ -30,6 +31,7 @@ _TRIAL_STEPS = 3  # after which a change of orders is judged
 _MOST_POLES = 4
 _MOST_TAPS = 4
 _MOST_NOISE_ORDER = 4
+_LEAST_TIME_CONSTANTS = 3  # of a pole, in the record
 _SLOW = 0.99  # the size of a pole
 _MOST_SWEEPS = 8
 _HOPELESS = 100  # deviance behind the best start, at which another is not searched from
@@ -37,7 +39,8 @@ _HOPELESS = 100  # deviance behind the best start, at which another is not searc
 _INTEGRATOR_COST = 0.4
 _FEEDTHROUGH_COST = 2.0  # since feedback too weak to be found would pass for it
 _DISBELIEF_COST = 20.0  # of a stable model, if the user has said that the plant is not
-_DELAY_COST = 0.05  # for each row, since each is a state
+_LAG_DISCOUNT = 0.4  # on the first two poles, which most plants have and a dead time can mimic
+_DELAY_COST = 0.03  # for each row, since each is a state
 _SHARED_POLE_COST = 0.1  # which keeps a pole of the noise out of the plant
 # Changes of a path's delay, taps and poles. A pole can stand in for a row of delay or for a tap.
 _MOVES = (
@@ -90,6 +93,15 @@ def choose_orders(data: Regressand, restrictions: Restrictions) -> Prediction:
     return best
 
 
+def with_more_inputs(
+    model: Polynomials, data: Regressand, restrictions: Restrictions
+) -> Prediction:
+    """Search on from a model, in data that has further inputs after its own."""
+    unused = (NO_PATH,) * (data.u.shape[1] - len(model.paths))
+    search = _Search(data, restrictions)
+    return search.restart_paths(search.fit(model._replace(paths=(*model.paths, *unused))))
+
+
 def _starts(data: Regressand, restrictions: Restrictions) -> Iterator[Polynomials]:
     order = int(np.clip(2, restrictions.least_order, restrictions.most_order))
     if not restrictions.integrator:
@@ -112,6 +124,7 @@ class _Search:
         self.data = data
         self.restrictions = restrictions
         self.penalty = float(np.log(data.used.sum()))
+        self.slowest = 1 - _LEAST_TIME_CONSTANTS / len(data.y)
         self.tried: set[tuple[object, ...]] = set()
 
     def fit(self, model: Polynomials, steps: int = STEPS) -> Prediction:
@@ -126,6 +139,9 @@ class _Search:
         # A slow mode's unknown start explains as much of the noise as a parameter does.
         denominators = [model.C, *(path.F for path in model.paths)]
         size += model.integrates + sum(not is_stable(each, _SLOW) for each in denominators)
+        # A lag that outlasts much of the record cannot be told from an integrator.
+        size += sum(not is_stable(path.F, self.slowest) for path in model.paths)
+        size -= _LAG_DISCOUNT * min(model.order, 2)
         size += _DELAY_COST * sum(path.delay for path in model.paths)
         undelayed = [model.paths[k] for k in self.restrictions.undelayed]
         size += _FEEDTHROUGH_COST * sum(len(path.B) > 0 and path.delay == 0 for path in undelayed)
@@ -206,4 +222,5 @@ class _Search:
             and all(path.poles <= max(_MOST_POLES, limits.least_order) for path in paths)
             and all(path.taps <= most_taps + (path.delay == 0) for path in paths)
             and limits.integrator in (None, model.integrates)
+            and not any(path.integrates for path in paths[self.data.inputs :])
         )

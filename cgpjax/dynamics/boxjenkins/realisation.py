@@ -4,6 +4,7 @@ Its states are the past values that the difference equations need, so the record
 usual sizes and correlations, which the Kalman filter starts from.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import ClassVar, NamedTuple, Self
@@ -63,7 +64,7 @@ def realise(fits: Sequence[Prediction], data: Sequence[Regressand], limits: Limi
     """Join the outputs' fits, which were made on the same rows."""
     models = [fit.model for fit in fits]
     signals = _signals(fits, data)
-    equations = _Equations(signals, inputs=data[0].u.shape[1], outputs=len(fits))
+    equations = _Equations(signals, inputs=data[0].inputs, outputs=len(fits))
     outputs = [equations.add_output(d, model) for d, model in enumerate(models)]
     linear, noise_gain = np.hsplit(np.vstack([*equations.next_state(), *outputs]), [-len(fits)])
 
@@ -103,11 +104,17 @@ Name = tuple[Hashable, ...]
 
 
 def _signals(fits: Sequence[Prediction], data: Sequence[Regressand]) -> dict[Name, _Signal]:
-    signals: dict[Name, _Signal] = {}
-    for k, u in enumerate(data[0].u.T):
-        paths = [fit.model.paths[k] for fit in fits]
-        oldest = max(path.delay + len(path.B) - 1 for path in paths)
-        signals["input", k] = _Signal(u, max(oldest, 0))
+    inputs = data[0].inputs
+    depths: defaultdict[Name, int] = defaultdict(int)
+    for d, fit in enumerate(fits):
+        depths["innovation", d] = max(depths["innovation", d], len(fit.model.C) - 1)
+        for k, path in enumerate(fit.model.paths):
+            name, lag = _source(d, k, inputs)
+            depths[name] = max(depths[name], lag + path.delay + len(path.B) - 1)
+
+    signals: dict[Name, _Signal] = {
+        ("input", k): _Signal(data[0].u[:, k], depths["input", k]) for k in range(inputs)
+    }
     for d, (fit, own) in enumerate(zip(fits, data, strict=True)):
         model = fit.model
         noise = fit.noise()
@@ -118,10 +125,18 @@ def _signals(fits: Sequence[Prediction], data: Sequence[Regressand]) -> dict[Nam
                 response = np.diff(response, prepend=0)
             signals["path", d, k] = _Signal(response, len(path.F) - 1)
         signals["level", d] = _Signal(level, int(model.integrates))
-        signals["innovation", d] = _Signal(fit.errors, len(model.C) - 1)
+        signals["innovation", d] = _Signal(fit.errors, depths["innovation", d])
         signals["noise", d] = _Signal(noise, max(len(model.D) - 1, 1))  # so that there is a state
         signals["output", d] = _Signal(own.y, len(model.A) - 1)
     return signals
+
+
+def _source(d: int, k: int, inputs: int) -> tuple[Name, int]:
+    """Return the signal that drives path k of output d, and how many rows late it is."""
+    if k < inputs:
+        return ("input", k), 0
+    other = k - inputs
+    return ("innovation", other + (other >= d)), 1
 
 
 class _Equations:
@@ -138,6 +153,7 @@ class _Equations:
             *((("innovation", d), 0) for d in range(outputs)),
         ]
         self.rows: dict[tuple[Name, int], Row] = dict(zip(causes, np.eye(len(causes)), strict=True))
+        self.inputs = inputs
         self.zero = np.zeros(len(causes))
 
     def add_output(self, d: int, model: Polynomials) -> Row:
@@ -145,9 +161,9 @@ class _Equations:
         offset = model.offset * self.rows[("one",), 0]
         summed, direct = self.zero, self.zero
         for k, path in enumerate(model.paths):
-            response = self._solve(
-                ("path", d, k), path.F, self._sum(("input", k), path.B, path.delay)
-            )
+            source, lag = _source(d, k, self.inputs)
+            driven = self._sum(source, path.B, lag + path.delay)
+            response = self._solve(("path", d, k), path.F, driven)
             if path.integrates:
                 summed = summed + response
             else:

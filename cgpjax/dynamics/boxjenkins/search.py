@@ -7,8 +7,9 @@ from scipy.signal import lfilter
 
 from cgpjax.dynamics import excitation
 from cgpjax.dynamics.autoregression import Autoregression
+from cgpjax.dynamics.boxjenkins import coupling
 from cgpjax.dynamics.boxjenkins.errors import Prediction, Regressand, minimise, predict
-from cgpjax.dynamics.boxjenkins.orders import STEPS, Restrictions, choose_orders
+from cgpjax.dynamics.boxjenkins.orders import STEPS, Restrictions, choose_orders, with_more_inputs
 from cgpjax.dynamics.boxjenkins.polynomials import Polynomials
 from cgpjax.dynamics.boxjenkins.realisation import BoxJenkins, realise
 from cgpjax.dynamics.candidates import Candidate
@@ -44,9 +45,8 @@ class BoxJenkinsSearch(Contender):
         if obstacle := self._obstacle():
             self.contest.notes.append(f"{obstacle} for a Box-Jenkins model.")
             return
-        searched = self._outputs(plant.record.excerpt(_SEARCH_ROWS))
-        models = [self._choose(d, data) for d, data in enumerate(searched)]
-        final_data = self._outputs(plant.record.excerpt(_FINAL_ROWS))
+        models = self._choose_all(self._outputs(plant.record.excerpt(_SEARCH_ROWS)))
+        final_data = self._outputs(plant.record.excerpt(_FINAL_ROWS), models)
         fits = self._refit(models, final_data)
         models = [fit.model for fit in fits]
         member = realise(fits, final_data, plant.limits)
@@ -71,26 +71,44 @@ class BoxJenkinsSearch(Contender):
                 return "There are too few rows without gaps"
         return None
 
-    def _outputs(self, record: Record) -> list[Regressand]:
+    def _outputs(self, record: Record, models: Sequence[Polynomials] = ()) -> list[Regressand]:
+        """Return each output's data, with any further inputs that these models take."""
         limits = self.contest.plant.limits
-        return [Regressand.of(record, d, limits) for d in range(record.y.shape[1])]
+        data = [Regressand.of(record, d, limits) for d in range(record.y.shape[1])]
+        return coupling.complete(models, data) if models else data
 
-    def _choose(self, d: int, data: Regressand) -> Polynomials:
-        """Choose one output's orders. A model is unstable only if no stable one comes near it."""
-        plant = self.contest.plant
-        restrictions = Restrictions.of(plant.known, d, plant.channels.delays)
-        # A few sines fit an integrator as well as anything, and it would be the worst guess.
-        if restrictions.integrator is None and excitation.has_few_frequencies(plant.record).all():
-            restrictions = restrictions._replace(integrator=False)
+    def _choose_all(self, data: Sequence[Regressand]) -> list[Polynomials]:
+        """Choose each output's orders. Only under feedback do coupled disturbances bias them."""
+        fits = [self._choose(d, own) for d, own in enumerate(data)]
+        for d, own in enumerate(data):
+            if self.contest.plant.feedback.is_found and coupling.is_coupled(fits, d):
+                model = fits[d].model
+                restrictions = self._restrictions(d)._replace(unstable=model.is_unstable)
+                fits[d] = with_more_inputs(
+                    model, coupling.with_innovations(fits, d, own), restrictions
+                )
+        return [fit.model for fit in fits]
+
+    def _choose(self, d: int, data: Regressand) -> Prediction:
+        """A model is unstable only if no stable one comes near it."""
+        restrictions = self._restrictions(d)
         best = choose_orders(data, restrictions)
         if best.model.is_unstable and restrictions.unstable is None:
             stable = choose_orders(data, restrictions._replace(unstable=False))
             needed = _INSTABILITY_UNDER_FEEDBACK
-            if not plant.feedback.is_found:
+            if not self.contest.plant.feedback.is_found:
                 needed += _INSTABILITY_PER_ROW * data.used.sum()
             if stable.deviance < best.deviance + needed:
-                return stable.model
-        return best.model
+                return stable
+        return best
+
+    def _restrictions(self, d: int) -> Restrictions:
+        plant = self.contest.plant
+        restrictions = Restrictions.of(plant.known, d, plant.channels.delays)
+        # A few sines fit an integrator as well as anything, and it would be the worst guess.
+        if restrictions.integrator is None and excitation.has_few_frequencies(plant.record).all():
+            return restrictions._replace(integrator=False)
+        return restrictions
 
     def _refit(self, models: Sequence[Polynomials], data: Sequence[Regressand]) -> list[Prediction]:
         return [
@@ -102,17 +120,17 @@ class BoxJenkinsSearch(Contender):
         folds = self.contest.folds
         run = np.zeros(folds.record.y.shape)
         for fold, held in enumerate(folds.held):
-            data = self._outputs(folds.record.part(~held))
+            data = self._outputs(folds.record.part(~held), models)
             member = realise(self._refit(models, data), data, self.contest.plant.limits)
             run[folds.free[fold]] = simulate_fold(member, folds, fold)
         return run
 
     def _one_step_predictions(self, models: Sequence[Polynomials]) -> HeldBackRun:
         folds = self.contest.folds
-        every_row = self._outputs(folds.record)
+        every_row = self._outputs(folds.record, models)
         run = np.zeros(folds.record.y.shape)
         for held, free in zip(folds.held, folds.free, strict=True):
-            fits = self._refit(models, self._outputs(folds.record.part(~held)))
+            fits = self._refit(models, self._outputs(folds.record.part(~held), models))
             for d, (fit, data) in enumerate(zip(fits, every_row, strict=True)):
                 run[free, d] = (data.y - predict(fit.model, data).errors)[free]
         return run

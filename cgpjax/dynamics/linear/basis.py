@@ -31,8 +31,10 @@ def filters(model_poles: Complex[np.ndarray, "n"], rows: int) -> Linear:
     """
     poles = inside(model_poles, rows)
     own = sorted(poles[poles.imag >= 0], key=abs, reverse=True)[:_MOST_POLES]
-    repeated = [pole for pole in own[:_MOST_REPEATED] if abs(pole) > _LEAST_REPEATED]
-    slowest = max(_SLOWER / (1 - np.abs(poles).max(initial=0)), _LEAST_SLOWEST)
+    # An integrator is known to be one, so only the poles that decay within the record can be wrong.
+    lags = [pole for pole in own if abs(pole) < 1 - 1 / rows]
+    repeated = [pole for pole in lags[:_MOST_REPEATED] if abs(pole) > _LEAST_REPEATED]
+    slowest = max(_SLOWER / (1 - np.abs(lags).max(initial=0)), _LEAST_SLOWEST)
     time_constants = np.geomspace(min(slowest, max(rows / 3, 3)), 2, _FURTHER_POLES)
     chosen = [*own, *repeated, *np.exp(-1 / time_constants), *np.zeros(_TAPS)]
 

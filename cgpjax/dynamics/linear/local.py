@@ -15,6 +15,7 @@ from cgpjax.dynamics.linear.systems import Linear
 
 _ROUNDING = 1e-7  # of a step response
 _MOST_CHANGE = 0.05  # of a step response, that leaving states out may cause
+_LOW_ORDER = 4
 _FREQUENCIES = 60
 _FREQUENCY_TOLERANCE = 0.02  # of the response, beside its standard deviation
 _LOWEST_FREQUENCY = 2e-3
@@ -55,12 +56,13 @@ class LocalModel:
     def reduced(self, delays: Sequence[int], known: Knowledge, parsimonious: bool) -> Linear:
         """Return the fewest states that the record cannot tell from the model, with dead times.
 
-        A `parsimonious` model has none to spare, unless several of its paths share a pole.
+        A `parsimonious` model of one path keeps its exact dead time, unless a system of low order
+        does as well.
         """
         # A row of each dead time joins the reduction, since feed-through after it needs no state.
         inner = [min(rows, 1) for rows in delays]
         whole = systems.delayed(self.system, inner)
-        is_close = self._closeness(whole, is_exact=parsimonious and whole.D.size == 1)
+        is_close = self._closeness(whole, parsimonious and whole.D.size == 1)
         least = known.order or 0
         most = known.order + sum(inner) if known.order and not parsimonious else np.inf
         for system in reduction.reductions(whole):
@@ -71,24 +73,25 @@ class LocalModel:
             system = reduction.stabilised(system)
         return systems.delayed(system, np.subtract(delays, inner).tolist())
 
-    def _closeness(self, whole: Linear, is_exact: bool) -> Callable[[Linear], bool]:
-        """Return a test of whether a system responds as `whole` does, or within its std."""
+    def _closeness(self, whole: Linear, keeps_dead_time: bool) -> Callable[[Linear], bool]:
+        """Return a test of whether a system responds as `whole` does, within its uncertainty."""
         rows = reduction.matched_rows(whole)
         frequencies = np.geomspace(_LOWEST_FREQUENCY, np.pi, _FREQUENCIES)
         steps = systems.step_response(whole, rows)
         spectrum = systems.frequency_response(whole, frequencies)
 
         size = reduction.response_size(steps)
-        step_margin = (_ROUNDING if is_exact else reduction.TOLERANCE) * size
-        spectrum_margin = np.array(np.inf)
-        if self.error is not None and not is_exact:
+        step_margin, spectrum_margin = reduction.TOLERANCE * size, np.array(np.inf)
+        if self.error is not None:
             step_margin = np.clip(self.steps(rows).std, step_margin, _MOST_CHANGE * size)
             spectrum_margin = self.frequency_response(frequencies).std
             spectrum_margin += _FREQUENCY_TOLERANCE * np.abs(spectrum).max(axis=2, keepdims=True)
             spectrum_margin += reduction.TOLERANCE * size[0]
 
         def is_close(system: Linear) -> bool:
-            if not np.all(np.abs(systems.step_response(system, rows) - steps) <= step_margin):
+            must_be_exact = keeps_dead_time and len(system.A) > _LOW_ORDER
+            margin = _ROUNDING * size if must_be_exact else step_margin
+            if not np.all(np.abs(systems.step_response(system, rows) - steps) <= margin):
                 return False
             change = np.abs(systems.frequency_response(system, frequencies) - spectrum)
             return bool(np.all(change <= spectrum_margin))

@@ -72,7 +72,7 @@ class StoreSearch(Contender):
         """Take each row from a free run of a plant that was trained again without it.
 
         Rows are hidden and not cut out, so that a store's content is carried across them. Each run
-        begins with its experiment, since the middle of one is not at rest as a user's start may be.
+        starts from all the rows before it, since a few would not be at rest as a user's may be.
         """
         places = _places_of_folds(self.record)
         folds = self.contest.folds
@@ -84,7 +84,7 @@ class StoreSearch(Contender):
             if not trained.finite:
                 raise np.linalg.LinAlgError("it diverged on its own training rows")
             observer = observer_of(trained, record, len(stores))
-            run[hidden] = free_runs(observer, self.record, folds.lead)[hidden]
+            run[hidden] = free_runs(observer, self.record, hidden, folds.lead)[hidden]
         return run[places]
 
 

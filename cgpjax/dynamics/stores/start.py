@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.linalg import block_diag
 
 from cgpjax.dynamics import ensemble
@@ -43,12 +43,15 @@ def observer_of(trained: Evaluation, record: Record, stores: int) -> Observer:
     )
 
 
-def free_runs(observer: Observer, record: Record, lead: int) -> Float[np.ndarray, "T m"]:
-    """Simulate each experiment from its first `lead` rows, or the first half of a short one."""
+def free_runs(
+    observer: Observer, record: Record, hidden: Bool[np.ndarray, "T"], lead: int
+) -> Float[np.ndarray, "T m"]:
+    """Simulate each experiment from its first hidden row, or else from `lead` rows into it."""
     alone = Ensemble((stack([observer]),), np.ones(1), np.ones(record.y.shape[1]))
     runs = []
     for first, length in zip(np.flatnonzero(record.first), record.lengths, strict=True):
-        known = first + min(lead, length // 2)
+        end = first + length
+        known = first + max(min(lead, length // 2), hidden[first:end].argmax())
         start = record.take(slice(first, known))
-        runs.append(ensemble.simulate(alone, start, record.u[known : first + length]).mean)
+        runs.append(ensemble.simulate(alone, start, record.u[known:end]).mean)
     return np.vstack(runs)
