@@ -106,6 +106,7 @@ def _starts(data: Regressand, restrictions: Restrictions) -> Iterator[Polynomial
     order = int(np.clip(2, restrictions.least_order, restrictions.most_order))
     if not restrictions.integrator:
         yield starts.separate_poles(data, PathOrders(0, min(order, 2), order, False))
+        yield starts.separate_poles(data, PathOrders(0, 1, 1, False))
     if restrictions.integrator is not False:
         yield starts.separate_poles(data, PathOrders(0, min(order, 2), order - 1, True))
     if not restrictions.integrator and order <= MOST_SHARED_POLES:
@@ -196,6 +197,7 @@ class _Search:
         others = [PathOrders(delay + a, taps + b, poles + c, integrates) for a, b, c in _MOVES]
         others.append(PathOrders(delay, taps, poles + (1 if integrates else -1), not integrates))
         others.append(PathOrders(delay, taps, poles, not integrates))
+        others += [PathOrders(shorter, taps, poles + 1, integrates) for shorter in (0, delay // 2)]
         others.append(PathOrders(delay, taps - 1, poles, False))  # a zero may cancel an integrator
         others = [each for each in others if each.taps > 0 and min(each.delay, each.poles) >= 0]
         for orders in [*others, PathOrders(0, 0, 0, False)]:
