@@ -4,53 +4,66 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import chdtri
+from scipy.special import chdtri, stdtrit
 
-from cgpjax.dynamics.autoregression import Errors, error_variance, independent_values
+from cgpjax.dynamics.autoregression import error_variance, independent_values
 from cgpjax.dynamics.folds import Folds, HeldBackRun
 from cgpjax.dynamics.linear.modelerror import ModelError
 from cgpjax.dynamics.linear.posterior import ErrorRegression
+from cgpjax.dynamics.regressions import thinned
+from cgpjax.scoring.scores import Z95
 
 _PRIOR_SCALES = (1, 0.5, 0.25, 0.12, 0.05, 0.02, 0.005)
 _CHANCE = 0.05  # of so small a held-back MSE, below which a prior is too wide
-_LEAST_NOISE_SHARE = 0.1
+_MOST_ROWS = 1000  # of each fold
+_LEAST_SHARE = 0.25  # of the held-back MSE, that is left for each of the two causes
+_LEAST_DEGREES = 3  # of freedom; with fewer a band would be too wide to be of use
 
 
 class Calibration(NamedTuple):
     model_error: ModelError
-    noise_share: Float[np.ndarray, "m"]  # of the held-back MSE
+    noise_scale: Float[np.ndarray, "m"]  # on the held-back errors, which leaves the noise's part
 
 
 def calibrate(regression: ErrorRegression, run: HeldBackRun, folds: Folds) -> Calibration:
-    """Take the widest prior that the held-back errors allow, and find what it leaves to noise.
+    """Scale the noise and the model's error, so that together they match the held-back errors.
 
     A fold's model saw fewer rows than the final one, so its parameters cause more of its errors.
     If that part stayed in the noise, it would be counted twice.
     """
     errors = folds.residuals(run)
-    held_back_mse = error_variance(errors)
+    held_back_mse, count = error_variance(errors), independent_values(errors)
+    by_scale = _held_back_variances(regression, run, folds)
+
+    # The prior is the widest under which errors as small as those found are still plausible.
+    most_plausible = held_back_mse * count / chdtri(count, 1 - _CHANCE)
+    too_wide = np.sum(np.median(by_scale, axis=1) > most_plausible, axis=0)
+    chosen = np.minimum(too_wide, len(_PRIOR_SCALES) - 1)
+    model_error = regression.posterior(regression.likelihood(), np.take(_PRIOR_SCALES, chosen))
+
+    (foretold,) = np.take_along_axis(by_scale.mean(axis=1), chosen[None], axis=0) / held_back_mse
     training_errors = np.subtract(folds.record.y, regression.residuals.run)
     training_mse = error_variance(np.where(np.isnan(errors), np.nan, training_errors))
-    likelihoods = [regression.likelihood(~held) for held in folds.held]
-    features = [regression.prior.features(folds.record, run, free) for free in folds.free]
+    excess = np.clip(1 - training_mse / held_back_mse, _LEAST_SHARE, 1 - _LEAST_SHARE)
+    parameter_share = np.minimum(foretold, excess)
 
-    def parameter_variance(scale: float) -> Errors:
-        scales = np.full(len(held_back_mse), scale)
-        variances = [
-            regression.posterior(likelihood, scales).variance(own)
-            for likelihood, own in zip(likelihoods, features, strict=True)
-        ]
-        return np.where(np.isnan(errors), np.nan, sum(variances))
+    # An MSE from few independent errors is itself uncertain, as in Student's t.
+    student = stdtrit(np.maximum(count, _LEAST_DEGREES), 0.975) / Z95
+    band_scale = student * np.sqrt(parameter_share / (foretold + 1e-300))
+    noise_scale = student * np.sqrt(1 - parameter_share)
+    return Calibration(model_error._replace(band_scale=band_scale), noise_scale)
 
-    by_scale = np.array([parameter_variance(scale) for scale in _PRIOR_SCALES])
-    count = independent_values(errors)
-    most_plausible = held_back_mse * count / chdtri(count, 1 - _CHANCE)
-    # The median passes over the start of a run, which is not what the prior is about.
-    too_wide = np.sum(np.nanmedian(by_scale, axis=1) > most_plausible, axis=0)
-    chosen = np.minimum(too_wide, len(_PRIOR_SCALES) - 1)
-    (of_parameters,) = np.take_along_axis(np.nanmean(by_scale, axis=1), chosen[None], axis=0)
 
-    noise_share = training_mse / (training_mse + of_parameters)
-    least = np.maximum(training_mse / held_back_mse, _LEAST_NOISE_SHARE)
-    model_error = regression.posterior(regression.likelihood(), np.take(_PRIOR_SCALES, chosen))
-    return Calibration(model_error, np.minimum(np.maximum(noise_share, least), 1))
+def _held_back_variances(
+    regression: ErrorRegression, run: HeldBackRun, folds: Folds
+) -> Float[np.ndarray, "scales rows m"]:
+    """Return the variance of the model's error on held-back rows, under each scale of the prior."""
+    by_fold = []
+    for held, free in zip(folds.held, folds.free, strict=True):
+        likelihood = regression.likelihood(~held)
+        features = regression.prior.features(folds.record, run, free)[thinned(free, _MOST_ROWS)]
+        scales = np.outer(_PRIOR_SCALES, np.ones(run.shape[1]))
+        by_fold.append(
+            [regression.posterior(likelihood, each).variance(features) for each in scales]
+        )
+    return np.concatenate(by_fold, axis=1)

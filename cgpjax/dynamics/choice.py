@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from cgpjax.dynamics import candidates
-from cgpjax.dynamics.autoregression import Autoregression, error_variance, independent_values
+from cgpjax.dynamics.autoregression import independent_values
 from cgpjax.dynamics.candidates import Candidate, Shares
-from cgpjax.dynamics.folds import Folds
+from cgpjax.dynamics.folds import LEAST_MSE, Folds
+from cgpjax.dynamics.records import lagged
+from cgpjax.dynamics.regressions import Projection
+from cgpjax.times.gaps import interpolate
 
 _NOISE_ORDER = 12
 _ROWS_PER_COEFFICIENT = 30
@@ -44,13 +47,20 @@ def choose(tried: Sequence[Candidate], folds: Folds, feedback: bool) -> tuple[Sh
 def prediction_score(candidate: Candidate, folds: Folds) -> float:
     """Return the log MSE of one-step predictions, from its free run and a model of the errors.
 
+    That model is a vector autoregression, since a disturbance may pass from one output to another.
     With a noise model that is flexible enough, feedback does not bias this score.
     """
     errors = folds.residuals(candidate.run)
-    order = int(np.clip(len(errors) // _ROWS_PER_COEFFICIENT, 1, _NOISE_ORDER))
-    innovations = Autoregression.of(errors, order).whiten(errors)
-    has_past = folds.horizons > order  # where a run begins, its error jumps to zero
-    return float(np.mean(np.log(error_variance(np.where(has_past, innovations, np.nan)))))
+    order = int(np.clip(len(errors) // (_ROWS_PER_COEFFICIENT * errors.shape[1]), 1, _NOISE_ORDER))
+    past = np.hstack([lagged(each, range(1, order + 1)) for each in interpolate(errors).T])
+    has_past = folds.horizons[:, 0] > order  # where a run begins, its error jumps to zero
+    log_errors = []
+    for own in errors.T:
+        rows = has_past & ~np.isnan(own)
+        if rows.any():
+            innovations = Projection(past[rows]).unexplained(own[rows])
+            log_errors.append(np.log(np.mean(innovations**2) + LEAST_MSE))
+    return float(np.mean(log_errors)) if log_errors else folds.score(candidate.run)
 
 
 def _prediction_margin(folds: Folds) -> float:

@@ -59,11 +59,11 @@ def combine_winners(contest: Contest) -> Combination:
     regression = _error_regression(ensemble, residuals, contest)
     one_step_mse = _one_step_mse(ensemble, plant.record)
     if unstable_noise:  # its held-back errors are of one step, which say nothing of a free run
-        noise_share = np.ones(len(one_step_mse))
-        model_error = regression.posterior(regression.likelihood(), scales=noise_share)
+        noise_scale = np.ones(len(one_step_mse))
+        model_error = regression.posterior(regression.likelihood(), scales=noise_scale)
     else:
-        model_error, noise_share = calibrate(regression, held_back_run, folds)
-    inflation = candidates.optimism(tried, shares, errors, folds) * np.sqrt(noise_share)
+        model_error, noise_scale = calibrate(regression, held_back_run, folds)
+    inflation = candidates.optimism(tried, shares, errors, folds) * noise_scale
     bands = Bands.of(inflation * errors, folds.horizons, one_step_mse, plant.record)
     if unstable_noise:
         bands = bands.with_error(unstable_noise)

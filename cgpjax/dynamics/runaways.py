@@ -11,7 +11,7 @@ _HELD_ROWS = 256  # for which each input stays at each end of its range
 _ENDS = (0.02, 0.98)  # quantiles of an input
 # Distances from the members' median, in standard deviations of the record.
 _ASTRAY = 1  # in the root mean square over the record, beyond the ensemble's tolerance
-_FAR = 10  # under held inputs, beyond the size of the median itself
+_FAR = 100  # under held inputs, beyond the size of the median itself
 
 
 def find_runaways(

@@ -79,7 +79,7 @@ class BandedEnsemble(NamedTuple):
         if self.model_error is None:
             return runs
         of_weights = normal[noise_size:].reshape(m, weights, count)
-        return runs + (features @ (self.model_error.root @ of_weights)).T
+        return runs + (features @ (self.model_error.run_root @ of_weights)).T
 
     def _run(self, record: Record, known: int) -> tuple[AnyArray, AnyArray, AnyArray]:
         """Return a free run, the variance of its noise, and the features of the model's error."""

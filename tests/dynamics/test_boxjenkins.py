@@ -13,6 +13,7 @@ from cgpjax.dynamics.boxjenkins.polynomials import ONE, Path, Polynomials, is_st
 from cgpjax.dynamics.boxjenkins.realisation import realise
 from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.statespace.problem import WorkBudget
 from cgpjax.prepare.limits import no_limits
 
 pytestmark = pytest.mark.quick_compile
@@ -78,7 +79,7 @@ def test_the_kalman_filter_of_the_realisation_leaves_the_innovations(model):
 @pytest.mark.parametrize("integrates", [False, True])
 def test_the_search_finds_the_orders_and_the_delays(integrates):
     model = plant(integrates=integrates)
-    found = choose_orders(regressand(log(model, 2000)[:2]), Restrictions()).model
+    found = choose_orders(regressand(log(model, 2000)[:2]), Restrictions(), WorkBudget(10)).model
     assert found.orders == model.orders
     assert_allclose(found.parameters(), model.parameters(), atol=0.06)
 

@@ -25,6 +25,7 @@ from cgpjax.dynamics.boxjenkins.polynomials import (
     without_nearest_roots,
 )
 from cgpjax.dynamics.knowledge import Knowledge
+from cgpjax.dynamics.statespace.problem import WorkBudget
 
 STEPS = 30  # of a full minimisation
 _TRIAL_STEPS = 3  # after which a change of orders is judged
@@ -34,6 +35,10 @@ _MOST_NOISE_ORDER = 4
 _LEAST_TIME_CONSTANTS = 3  # of a pole, in the record
 _SLOW = 0.99  # the size of a pole
 _MOST_SWEEPS = 8
+# The work of a step is counted from the size of its Jacobian, so that results repeat.
+_SECONDS_PER_ENTRY = 5e-8
+_OVERHEAD_ROWS = 1500
+_USUAL_STEPS = 10  # before a full minimisation converges
 _HOPELESS = 100  # deviance behind the best start, at which another is not searched from
 # In units of the penalty on one parameter.
 _INTEGRATOR_COST = 0.4
@@ -77,9 +82,9 @@ class Restrictions(NamedTuple):
         return restrictions
 
 
-def choose_orders(data: Regressand, restrictions: Restrictions) -> Prediction:
+def choose_orders(data: Regressand, restrictions: Restrictions, budget: WorkBudget) -> Prediction:
     """Return the fit with the least BIC that a search from several starts finds."""
-    search = _Search(data, restrictions)
+    search = _Search(data, restrictions, budget)
     allowed = filter(search.meets_restrictions, _starts(data, restrictions))
     fits = sorted(map(search.fit, allowed), key=search.cost)
     # A search can add an integrator more easily than it can be rid of one that a zero cancels.
@@ -94,11 +99,11 @@ def choose_orders(data: Regressand, restrictions: Restrictions) -> Prediction:
 
 
 def with_more_inputs(
-    model: Polynomials, data: Regressand, restrictions: Restrictions
+    model: Polynomials, data: Regressand, restrictions: Restrictions, budget: WorkBudget
 ) -> Prediction:
     """Search on from a model, in data that has further inputs after its own."""
     unused = (NO_PATH,) * (data.u.shape[1] - len(model.paths))
-    search = _Search(data, restrictions)
+    search = _Search(data, restrictions, budget)
     return search.restart_paths(search.fit(model._replace(paths=(*model.paths, *unused))))
 
 
@@ -121,7 +126,8 @@ def _other_degrees(polynomial: Polynomial) -> list[Polynomial]:
 
 
 class _Search:
-    def __init__(self, data: Regressand, restrictions: Restrictions) -> None:
+    def __init__(self, data: Regressand, restrictions: Restrictions, budget: WorkBudget) -> None:
+        self.budget = budget
         self.data = data
         self.restrictions = restrictions
         self.penalty = float(np.log(data.used.sum()))
@@ -130,6 +136,8 @@ class _Search:
 
     def fit(self, model: Polynomials, steps: int = STEPS) -> Prediction:
         self.tried.add(model.orders)
+        size = (len(self.data.y) + _OVERHEAD_ROWS) * len(model.parameters())
+        self.budget.left -= _SECONDS_PER_ENTRY * size * min(steps, _USUAL_STEPS)
         must_be_stable = self.restrictions.unstable is False
         return minimise(predict(model, self.data), self.data, steps, must_be_stable)
 
@@ -164,13 +172,15 @@ class _Search:
     def restart_paths(self, best: Prediction) -> Prediction:
         """Start each path afresh at several low orders, now that the noise is known."""
         for k in range(len(best.model.paths)):
-            fresh = [starts.with_fresh_path(best, k, each, self.data) for each in _FRESH_PATHS]
+            fresh = (starts.with_fresh_path(best, k, each, self.data) for each in _FRESH_PATHS)
             improved = self._best_of(best, filter(self.meets_restrictions, fresh))
             if improved is not best:
                 best = self.descend(improved)
         return best
 
     def _best_of(self, current: Prediction, others: Iterable[Polynomials]) -> Prediction:
+        if self.budget.left <= 0:
+            return current
         trials = [self.fit(model, _TRIAL_STEPS) for model in others if model.can_predict()]
         promising = sorted(trials, key=self.cost)[:2]
         return min([current, *(self.fit(each.model) for each in promising)], key=self.cost)

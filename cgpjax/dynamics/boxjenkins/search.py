@@ -19,16 +19,19 @@ from cgpjax.dynamics.knowledge import Knowledge
 from cgpjax.dynamics.member import stack
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.heldback import simulate_fold
+from cgpjax.dynamics.statespace.problem import WorkBudget
 
 NAME = "Box-Jenkins"
 _SEARCH_ROWS = 3000  # on which the orders are chosen
-_FINAL_ROWS = 40_000
+_FINAL_ROWS = 12_000
+# In about seconds of one core. A plant that uses them up is not of low order.
+_WORK = 5.0
+_RIVAL_WORK = 1.5  # for a stable model, if the best one is not
 _LEAST_ROWS = 30  # of each output for each input, on every fold
 _MOST_PATHS = 36  # inputs times outputs
 _NOISE_TERMS = 100  # of the autoregression that stands for an unstable plant's noise model
-# The deviance by which an unstable model must beat the best stable one.
-_INSTABILITY_UNDER_FEEDBACK = 25.0
-_INSTABILITY_PER_ROW = 0.2  # if no feedback was found, without which such a plant has no log
+# An unstable model cannot run freely, so it must beat the best stable one by much, in log MSE.
+_INSTABILITY_GAIN = 0.3
 
 
 class BoxJenkinsSearch(Contender):
@@ -79,26 +82,25 @@ class BoxJenkinsSearch(Contender):
 
     def _choose_all(self, data: Sequence[Regressand]) -> list[Polynomials]:
         """Choose each output's orders. Only under feedback do coupled disturbances bias them."""
-        fits = [self._choose(d, own) for d, own in enumerate(data)]
+        budgets = [WorkBudget(_WORK / max(len(data), 2)) for _ in data]
+        fits = [self._choose(d, own, budgets[d]) for d, own in enumerate(data)]
         for d, own in enumerate(data):
             if self.contest.plant.feedback.is_found and coupling.is_coupled(fits, d):
                 model = fits[d].model
                 restrictions = self._restrictions(d)._replace(unstable=model.is_unstable)
-                fits[d] = with_more_inputs(
-                    model, coupling.with_innovations(fits, d, own), restrictions
-                )
+                coupled = coupling.with_innovations(fits, d, own)
+                fits[d] = with_more_inputs(model, coupled, restrictions, budgets[d])
         return [fit.model for fit in fits]
 
-    def _choose(self, d: int, data: Regressand) -> Prediction:
+    def _choose(self, d: int, data: Regressand, budget: WorkBudget) -> Prediction:
         """A model is unstable only if no stable one comes near it."""
         restrictions = self._restrictions(d)
-        best = choose_orders(data, restrictions)
+        best = choose_orders(data, restrictions, budget)
         if best.model.is_unstable and restrictions.unstable is None:
-            stable = choose_orders(data, restrictions._replace(unstable=False))
-            needed = _INSTABILITY_UNDER_FEEDBACK
-            if not self.contest.plant.feedback.is_found:
-                needed += _INSTABILITY_PER_ROW * data.used.sum()
-            if stable.deviance < best.deviance + needed:
+            stable = choose_orders(
+                data, restrictions._replace(unstable=False), WorkBudget(_RIVAL_WORK)
+            )
+            if stable.deviance < best.deviance + _INSTABILITY_GAIN * data.used.sum():
                 return stable
         return best
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, PyTree
 
 from cgpjax.arrays import AnyArray, namespace
 from cgpjax.dynamics.chunks import scan_over_rows
@@ -20,7 +20,6 @@ from cgpjax.dynamics.linear.systems import Linear, in_series, side_by_side
 from cgpjax.dynamics.records import Record
 
 FEW = 4  # features of each signal but an input: the signal itself, and its first filters
-CURVES = 3  # of each input and output
 _CURVE_WIDTH = 2.0  # standard deviations of the record, beyond which the curves flatten
 _Carry = tuple[tuple[Array, ...], Array]  # the filters' states, and the revealed features
 
@@ -33,8 +32,14 @@ class ModelError(NamedTuple):
 
     A: Float[np.ndarray, "n n"]  # of the filters
     b: Float[np.ndarray, "n"]
+    starts: Float[np.ndarray, "n signals"]  # their usual states, for a signal that is at one
     memory: Float[np.ndarray, ""]  # the plant's slowest pole
     root: Float[np.ndarray, "m F F+1"]
+    band_scale: Float[np.ndarray, "m"]  # on the error of a run, which makes it match held-back rows
+
+    @property
+    def run_root(self) -> Float[np.ndarray, "m F F+1"]:
+        return self.root * self.band_scale[:, None, None]
 
     def without_mean(self) -> "ModelError":
         columns = self.root.shape[-1]
@@ -46,26 +51,25 @@ class ModelError(NamedTuple):
         """Return them along the model's run y, which is free at the `running` rows.
 
         A measurement reveals the error of its own row, so that much is taken off, and fades as the
-        plant forgets its state. Before an experiment its signals are taken to have been steady.
+        plant forgets its state.
         """
-        n, p = len(self.b), record.u.shape[1]
-        steady = np.linalg.solve(np.eye(n) - self.A, self.b)
-        states = np.zeros((n, p)), np.zeros((FEW, self._count_other_signals(p)))
-        carry = states, np.zeros(self.root.shape[1])
+        p = record.u.shape[1]
+        starts = self.starts[:, :p], self.starts[:FEW, p:]
+        carry = starts, np.zeros(self.root.shape[1])
         running = running & np.append(False, running[:-1])  # one step's error is measured whole
-        filters = self.A, self.b, steady, self.memory
+        filters = self.A, self.b, starts, self.memory
         _, features = _filter_rows(filters, carry, (record.u, y, record.first, running))
         return features
 
     def variance(self, features: Float[AnyArray, "T F"]) -> Float[AnyArray, "T m"]:
         xp = namespace(features)
-        return xp.stack([xp.sum((features @ root) ** 2, axis=1) for root in self.root], axis=1)
+        return xp.stack([xp.sum((features @ root) ** 2, axis=1) for root in self.run_root], axis=1)
 
     def tangent(
         self, plant: Linear, u: Float[np.ndarray, "p"], y: Float[np.ndarray, "m"]
     ) -> Linear:
         """Return the system from small changes of the inputs to those of the features."""
-        p, others = len(u), self._count_other_signals(len(u))
+        p, others = len(u), self.starts.shape[1] - len(u)
         point = np.append(u, y)
         slopes = _curves(point + 1e-30j).imag / 1e-30  # the complex-step derivative
         of_curves = (slopes[:, None] * np.eye(len(point))[..., None]).transpose(0, 2, 1)
@@ -82,18 +86,22 @@ class ModelError(NamedTuple):
 
     def check_shapes(self, p: int, m: int) -> None:
         """Raise unless one from a file suits a plant with p inputs and m outputs."""
-        n = len(self.b)
-        sizes = [count_features(n, p, m, curved) for curved in (False, True)]
-        filters_fit = (self.A.shape, self.memory.shape) == ((n, n), ())
-        if not filters_fit or self.root.shape not in [(m, F, F + 1) for F in sizes]:
+        n, signals = self.starts.shape
+        size = count_features(n, p, signals)
+        expected = [(n, n), (n,), (n, signals), (), (m, size, size + 1), (m,)]
+        if [array.shape for array in self] != expected:
             raise ValueError("it is damaged: its model error does not fit its columns")
 
-    def _count_other_signals(self, p: int) -> int:
-        return (self.root.shape[1] - p * (len(self.b) + 1)) // FEW
+
+def count_features(filters: int, inputs: int, signals: int) -> int:
+    return inputs * (filters + 1) + (signals - inputs) * FEW
 
 
-def count_features(filters: int, p: int, m: int, curved: bool) -> int:
-    return p * (filters + 1) + FEW * (1 + curved * CURVES * (p + m))
+def other_signals(u: AnyArray, y: AnyArray) -> AnyArray:
+    """Return the constant and the curves, along the last axis."""
+    xp = namespace(u, y)
+    curves = _curves(xp.concatenate([u, y], axis=-1)).reshape(*u.shape[:-1], -1)
+    return xp.concatenate([xp.ones((*u.shape[:-1], 1)), curves], axis=-1)
 
 
 def _curves(values: AnyArray) -> AnyArray:
@@ -105,16 +113,16 @@ def _curves(values: AnyArray) -> AnyArray:
 
 @scan_over_rows
 def _filter_rows(
-    filters: tuple[Array, ...], carry: _Carry, row: tuple[Array, ...]
+    filters: PyTree, carry: _Carry, row: tuple[Array, ...]
 ) -> tuple[_Carry, Float[Array, "F"]]:
-    A, b, steady, memory = filters
+    A, b, starts, memory = filters
     states, revealed = carry
     u, y, is_first, is_running = row
-    others = jnp.append(1.0, _curves(jnp.concatenate([u, y])))[: states[1].shape[1]]
+    others = other_signals(u, y)[: states[1].shape[1]]
     next_states, outputs = [], []
-    for state, signals in zip(states, (u, others), strict=True):
+    for state, start, signals in zip(states, starts, (u, others), strict=True):
         n = len(state)
-        state = jnp.where(is_first, jnp.outer(steady[:n], signals), state)
+        state = jnp.where(is_first, start * signals[None], state)
         next_states.append(A[:n, :n] @ state + jnp.outer(b[:n], signals))
         outputs.append(jnp.vstack([signals, state]))
     of_inputs, of_others = outputs

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from cgpjax.dynamics.autoregression import Autoregression, Errors
 from cgpjax.dynamics.linear import basis
-from cgpjax.dynamics.linear.modelerror import FEW, ModelError, count_features
+from cgpjax.dynamics.linear.modelerror import FEW, ModelError, count_features, other_signals
 from cgpjax.dynamics.linear.systems import Linear, frequency_response, poles
 from cgpjax.dynamics.records import Record, lagged
 from cgpjax.dynamics.regressions import Projection
@@ -20,6 +20,7 @@ _RELATIVE_PRIOR = 1.0  # of the model's own response at that feature's frequenci
 _LEAST_PRIOR = 0.3
 _FURTHER_PRIOR = 0.15  # of those, for dynamics that the choice of model found no sign of
 _LEAST_CURVE_PRIOR = 0.03  # likewise
+_START_ROWS = 3000
 _FREQUENCIES = 120
 # The noise model is uncertain too, in the directions of these lags and filters of the innovations.
 _NOISE_LAGS = range(1, 5)
@@ -46,9 +47,18 @@ class ErrorRegression:
         self.residuals = residuals
         m, p = plant.D.shape
         filters = basis.filters(poles(plant), len(residuals.run))
-        size = count_features(len(filters.A), p, m, curved=nonlinearity > 0)
-        memory = np.array(basis.inside(poles(plant), len(residuals.run)).real.max(initial=0))
-        self.prior = ModelError(filters.A, filters.B[:, 0], memory, np.zeros((m, size, size + 1)))
+        signals = np.hstack([residuals.record.u, other_signals(residuals.record.u, residuals.run)])
+        if not nonlinearity:
+            signals = signals[:, : p + 1]
+        size = count_features(len(filters.A), p, signals.shape[1])
+        self.prior = ModelError(
+            A=filters.A,
+            b=filters.B[:, 0],
+            starts=_usual_states(filters, signals[:_START_ROWS]),
+            memory=np.array(basis.inside(poles(plant), len(signals)).real.max(initial=0)),
+            root=np.zeros((m, size, size + 1)),
+            band_scale=np.ones(m),
+        )
         self.prior_stds = _prior_stds(plant, filters, delays, size, len(residuals.run))
         # A model that is almost linear has found little sign of any curve.
         first_curve = p * (len(filters.A) + 1) + FEW
@@ -93,6 +103,22 @@ class ErrorRegression:
         # The noise's coefficients have a standard normal prior, and the rest have none yet.
         noise_prior = np.diag(np.arange(width) < width - size)
         return _triangular_factor(np.vstack([columns / noise_std, noise_prior]))[-size:, -size:]
+
+
+def _usual_states(
+    filters: Linear, signals: Float[np.ndarray, "T signals"]
+) -> Float[np.ndarray, "n signals"]:
+    """Regress the filters' states on each signal, to guess them at the first row of a run.
+
+    For a signal that moves slowly this gives the steady state, and for a rough one nearly zero.
+    """
+    A, B, _, _ = filters
+    states = np.linalg.solve(np.eye(len(A)) - A, B) * signals.mean(axis=0)
+    products = np.zeros(states.shape)
+    for row in signals:
+        products += states * row
+        states = A @ states + B * row
+    return products / (np.sum(signals**2, axis=0) + 1e-12)
 
 
 def _transients(filters: Linear, record: Record) -> Float[np.ndarray, "rows modes"]:
