@@ -52,7 +52,7 @@ def find_dead_times(experiments: Experiments) -> tuple[int, ...]:
     if len(rows) < _ROWS_PER_REGRESSOR * (past.shape[1] + inputs * _FEATURES):
         return (0,) * inputs
 
-    under_feedback = _is_under_feedback(record, rows)
+    under_feedback = _may_react(record, rows)
     # Each input is tested beside the others, so a second sweep has their dead times right.
     sweeps = 2 if inputs > 1 else 1
     found = np.zeros(inputs, int)
@@ -77,8 +77,11 @@ def _is_periodic(u: Float[np.ndarray, "T"], longest: int) -> bool:
     return bool(np.any(np.abs(covariances[after_first_zero]) > _PERIODIC * covariances[0]))
 
 
-def _is_under_feedback(record: Record, rows: Int[np.ndarray, "rows"]) -> Bool[np.ndarray, "p"]:
-    """Mark the inputs that the latest outputs help to predict, which is Granger's test."""
+def _may_react(record: Record, rows: Int[np.ndarray, "rows"]) -> Bool[np.ndarray, "p"]:
+    """Mark the inputs that the latest outputs help to predict, which is Granger's test.
+
+    It errs towards feedback, unlike `find_feedback`, since here that only shortens a dead time.
+    """
     earlier = rows[:, None] - np.arange(_PAST + 1)
     past_inputs = np.asarray(record.u)[earlier[:, 1:]].reshape(len(rows), -1)
     outputs = np.asarray(record.y)[earlier].reshape(len(rows), -1)

@@ -21,8 +21,6 @@ def find_runaways(
 
     Only a minority can be told to have run away.
     """
-    if len(ensemble.shares) == 1:
-        return np.zeros(1, bool)
     with np.errstate(all="ignore"):
         distances, _ = _from_median(runs, ensemble)
         follows = np.sqrt(np.mean(distances**2, axis=1)) < _ASTRAY + ensemble.tolerance
