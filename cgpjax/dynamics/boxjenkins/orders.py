@@ -33,6 +33,8 @@ _MOST_POLES = 4
 _MOST_TAPS = 4
 _MOST_NOISE_ORDER = 4
 _LEAST_TIME_CONSTANTS = 3  # of a pole, in the record
+_LONGEST_LAG = 400  # rows of a time constant that is believed even of a short record
+_SHORT = 1200  # rows
 _SLOW = 0.99  # the size of a pole
 _MOST_SWEEPS = 8
 # The work of a step is counted from the size of its Jacobian, so that results repeat.
@@ -42,6 +44,7 @@ _USUAL_STEPS = 10  # before a full minimisation converges
 _HOPELESS = 100  # deviance behind the best start, at which another is not searched from
 # In units of the penalty on one parameter.
 _INTEGRATOR_COST = 0.4
+_SHORT_INTEGRATOR_COST = 1.3  # a short record cannot rule out a slow lag, which is the safer guess
 _FEEDTHROUGH_COST = 2.0  # since feedback too weak to be found would pass for it
 _DISBELIEF_COST = 20.0  # of a stable model, if the user has said that the plant is not
 _LAG_DISCOUNT = 0.4  # on the first two poles, which most plants have and a dead time can mimic
@@ -131,7 +134,8 @@ class _Search:
         self.data = data
         self.restrictions = restrictions
         self.penalty = float(np.log(data.used.sum()))
-        self.slowest = 1 - _LEAST_TIME_CONSTANTS / len(data.y)
+        self.slowest = 1 - 1 / max(len(data.y) / _LEAST_TIME_CONSTANTS, _LONGEST_LAG)
+        self.integrator_cost = _INTEGRATOR_COST if len(data.y) > _SHORT else _SHORT_INTEGRATOR_COST
         self.tried: set[tuple[object, ...]] = set()
 
     def fit(self, model: Polynomials, steps: int = STEPS) -> Prediction:
@@ -144,7 +148,7 @@ class _Search:
     def cost(self, fit: Prediction) -> float:
         model = fit.model
         size = len(model.parameters()) + _SHARED_POLE_COST * len(model.A)
-        size += _INTEGRATOR_COST * sum(path.integrates for path in model.paths)
+        size += self.integrator_cost * sum(path.integrates for path in model.paths)
         # A slow mode's unknown start explains as much of the noise as a parameter does.
         denominators = [model.C, *(path.F for path in model.paths)]
         size += model.integrates + sum(not is_stable(each, _SLOW) for each in denominators)
