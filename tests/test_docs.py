@@ -96,7 +96,8 @@ def test_identification_guide(example):
     names = example("docs/identification.md")
     assert (names["report"].scores.fit > 70).all()
     assert (np.diag(names["gain"]) > 0).all()
-    assert_allclose(names["y"][-1], names["target"], atol=0.07)
+    assert_allclose(names["y"][-1], names["target"], atol=0.002)
+    assert_allclose(names["system"].dcgain(), names["gain"])
 
 
 def test_links_lead_somewhere_and_every_public_name_is_in_the_reference():

@@ -1,5 +1,8 @@
 """Models of generated plants, judged as control design needs them: results/design.md."""
 
+import contextlib
+import re
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -18,10 +21,6 @@ from scripts.accuracy import identification, jobs
 from scripts.accuracy.jobs import Job, Results
 
 CODE = [*identification.CODE, "scripts/loops.py", "scripts/accuracy/design.py"]
-OPTIONS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "transfer-function": {"kind": "transfer-function"},
-}
 _FIRST_SEED = 1000  # the plants before it were used in development
 _WITHIN = 0.2  # of the frequency response
 _SPARE_STATES = 3
@@ -37,10 +36,12 @@ OPEN = {
 
 
 def measure(job: Job, _: Path) -> dict[str, Any]:
+    if job.dataset == "guide":
+        return _run_guide()
     log = _draw(job.dataset, job.key)
     began = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=cgpjax.FitWarning):
-        model = cgpjax.identify(log.u, log.y, progress=False, **OPTIONS[job.model])
+        model = cgpjax.identify(log.u, log.y, progress=False)
         found: dict[str, Any] = {
             "fit seconds": time.perf_counter() - began,
             "feedback": model.feedback,
@@ -56,7 +57,8 @@ def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> No
         for name, (_, count) in (CLOSED | OPEN).items()
         for plant in range(count * keys)
     ]
-    found = jobs.run(measure, wanted, data, work, CODE)
+    guide = Job("guide", "default")
+    found = jobs.run(measure, [*wanted, guide], data, work, CODE)
     sections = [
         "# Models for control design",
         f"From `make benchmarks ONLY=design` on {machine.describe()} "
@@ -69,8 +71,23 @@ def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> No
         "These are the shares of the 95% intervals that hold the truth, at the mean inputs. The "
         "width is that of the gain's interval over the RMSE of the gains, and 3.9 would just do.",
         _interval_table(found),
+        "## Predictive control",
+        "[The guide's controller](../docs/identification.md#running-online-and-predictive-control) "
+        f"ends {found[guide]['offset']:.1g} from its set point. On one core a step takes "
+        f"{1000 * found[guide]['step']:.0f} ms in the median, after {found[guide]['first']:.0f} "
+        "seconds for the first, which compiles.",
     ]
     jobs.write(results / "design.md", "\n\n".join(sections) + "\n", found)
+
+
+def _run_guide() -> dict[str, Any]:
+    guide = (jobs.ROOT / "docs" / "identification.md").read_text()
+    names: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", guide, re.DOTALL)), names)
+    first, *later = names["seconds"]
+    offset = np.abs(names["y"][-1] - names["target"]).max()
+    return {"first": first, "step": np.median(later), "offset": offset}
 
 
 def _draw(name: str, seed: int) -> loops.Log:

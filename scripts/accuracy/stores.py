@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 
 import cgpjax
 from cgpjax.display import text
-from cgpjax.scoring.scores import score
+from cgpjax.runtime import machine
+from cgpjax.scoring.scores import Z95, score
 from scripts import stores
 from scripts.accuracy import jobs
 from scripts.accuracy.jobs import Job
@@ -35,7 +36,7 @@ PLANTS = {  # the slowest first, which evens out the cores' loads
 _DRIFT_ROWS = 1500  # to train on
 
 
-def section(data: Path, work: Path, keys: int) -> str:
+def make(data: Path, results: Path, work: Path, keys: int, side_keys: int) -> None:
     wanted = [Job(name, "cgpjax", key) for name in PLANTS for key in range(keys)]
     found = jobs.run(measure, wanted, data, work, CODE)
 
@@ -48,7 +49,7 @@ def section(data: Path, work: Path, keys: int) -> str:
             *(", ".join(f"{value:.3g}" for value in each) for each in errors),
             f"{np.median(ratios):.2f}",
             f"{max(ratios):.2f}",
-            f"{jobs.median(found, name, 'cgpjax', 'coverage'):.1f}",
+            *(f"{jobs.median(found, name, 'cgpjax', each):.1f}" for each in ("coverage", "width")),
         ]
 
     method = (
@@ -58,8 +59,22 @@ def section(data: Path, work: Path, keys: int) -> str:
         "started at rest with the content that fits those rows. The drifting gain is tested on the "
         "rows that follow, and its reference is `identify` with time as a further input."
     )
-    header = ["Plant", "`identify`", "Reference", "Ratio", "Worst ratio", "In the 95% band, %"]
-    return f"{method}\n\n{text.table(header, [row(name) for name in PLANTS])}"
+    header = [
+        "Plant",
+        "`identify`",
+        "Reference",
+        "Ratio",
+        "Worst ratio",
+        "In the 95% band, %",
+        "Width / RMSE",
+    ]
+    sections = [
+        "# Stores and drift",
+        f"From `make benchmarks ONLY=stores` on {machine.describe()}",
+        method,
+        text.table(header, [row(name) for name in PLANTS]),
+    ]
+    jobs.write(results / "stores.md", "\n\n".join(sections) + "\n", found)
 
 
 def measure(job: Job, _: Path) -> dict[str, Any]:
@@ -108,4 +123,10 @@ def _identified(u: Any, y: Any, u_test: np.ndarray, y_test: np.ndarray, key: int
     mean, variance = model.simulate(u_test, y_test[:START])
     scores = score(y_test[START:], mean[START:], variance[START:])
     winner = max(model.outcome.entries, key=lambda entry: entry.share).name
-    return {"rmse": scores.rmse, "coverage": scores.coverage.mean(), "winner": winner}
+    width = np.mean(2 * Z95 * np.sqrt(variance).mean(axis=0) / scores.rmse)
+    return {
+        "width": width,
+        "rmse": scores.rmse,
+        "coverage": scores.coverage.mean(),
+        "winner": winner,
+    }

@@ -84,6 +84,14 @@ def test_the_search_finds_the_orders_and_the_delays(integrates):
     assert_allclose(found.parameters(), model.parameters(), atol=0.06)
 
 
+def test_many_short_experiments_do_not_buy_an_integrator_with_their_levels():
+    u, noise = np.random.default_rng(0).normal(size=(2, 400, 1))
+    y = lfilter([0, 0.3], [1, -0.7], u, axis=0) + 0.05 * noise
+    data = regressand(*zip(np.split(u, 20), np.split(y, 20), strict=True))
+    found = choose_orders(data, Restrictions(), WorkBudget(10)).model
+    assert (found.order, found.integrates) == (1, False)
+
+
 def test_gaps_leave_the_plant_unbiased():
     u, y, _ = log(plant(), 3000)
     y[::11], y[500:600] = np.nan, np.nan

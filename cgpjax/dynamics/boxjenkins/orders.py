@@ -42,6 +42,7 @@ _SECONDS_PER_ENTRY = 5e-8
 _OVERHEAD_ROWS = 1500
 _USUAL_STEPS = 10  # before a full minimisation converges
 _HOPELESS = 100  # deviance behind the best start, at which another is not searched from
+_START_DEVIANCE = 2.0  # Akaike's penalty
 # In units of the penalty on one parameter.
 _INTEGRATOR_COST = 0.4
 _SHORT_INTEGRATOR_COST = 1.3  # a short record cannot rule out a slow lag, which is the safer guess
@@ -146,21 +147,31 @@ class _Search:
         return minimise(predict(model, self.data), self.data, steps, must_be_stable)
 
     def cost(self, fit: Prediction) -> float:
-        model = fit.model
-        size = len(model.parameters()) + _SHARED_POLE_COST * len(model.A)
-        size += self.integrator_cost * sum(path.integrates for path in model.paths)
+        """Return the BIC, with a prior on what plants are like."""
+        deviance = float(np.nan_to_num(fit.deviance, nan=np.inf))
+        size = len(fit.model.parameters()) + self._unlikeliness(fit.model)
+        # Every further experiment has a starting value of its own for each mode.
+        further_starts = (len(self.data.experiments) - 1) * fit.transients.shape[1]
+        return deviance + self.penalty * size + _START_DEVIANCE * further_starts
+
+    def _unlikeliness(self, model: Polynomials) -> float:
+        """Return what its structure costs, in units of the penalty on one parameter."""
+        paths = model.paths
+        cost = _SHARED_POLE_COST * len(model.A) - _LAG_DISCOUNT * min(model.order, 2)
+        cost += _DELAY_COST * sum(path.delay for path in paths)
+        cost += self.integrator_cost * sum(path.integrates for path in paths)
+
         # A slow mode's unknown start explains as much of the noise as a parameter does.
-        denominators = [model.C, *(path.F for path in model.paths)]
-        size += model.integrates + sum(not is_stable(each, _SLOW) for each in denominators)
+        denominators = [model.C, *(path.F for path in paths)]
+        cost += model.integrates + sum(not is_stable(each, _SLOW) for each in denominators)
         # A lag that outlasts much of the record cannot be told from an integrator.
-        size += sum(not is_stable(path.F, self.slowest) for path in model.paths)
-        size -= _LAG_DISCOUNT * min(model.order, 2)
-        size += _DELAY_COST * sum(path.delay for path in model.paths)
-        undelayed = [model.paths[k] for k in self.restrictions.undelayed]
-        size += _FEEDTHROUGH_COST * sum(len(path.B) > 0 and path.delay == 0 for path in undelayed)
+        cost += sum(not is_stable(path.F, self.slowest) for path in paths)
+
+        undelayed = [paths[k] for k in self.restrictions.undelayed]
+        cost += _FEEDTHROUGH_COST * sum(len(path.B) > 0 and path.delay == 0 for path in undelayed)
         if self.restrictions.unstable and not model.is_unstable:
-            size += _DISBELIEF_COST
-        return float(np.nan_to_num(fit.deviance, nan=np.inf)) + self.penalty * size
+            cost += _DISBELIEF_COST
+        return cost
 
     def descend(self, best: Prediction) -> Prediction:
         """Change the noise and each path in turn, for as long as that lowers the cost."""
