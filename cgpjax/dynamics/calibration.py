@@ -44,13 +44,15 @@ def calibrate(regression: ErrorRegression, run: HeldBackRun, folds: Folds) -> Ca
     (foretold,) = np.take_along_axis(by_scale.mean(axis=1), chosen[None], axis=0) / held_back_mse
     training_errors = np.subtract(folds.record.y, regression.residuals.run)
     training_mse = error_variance(np.where(np.isnan(errors), np.nan, training_errors))
-    excess = np.clip(1 - training_mse / held_back_mse, _LEAST_SHARE, 1 - _LEAST_SHARE)
+    training_share = np.minimum(training_mse / held_back_mse, 1)
+    excess = np.clip(1 - training_share, _LEAST_SHARE, 1 - _LEAST_SHARE)
     parameter_share = np.minimum(foretold, excess)
+    noise_share = np.maximum(1 - parameter_share, training_share)  # no fit explains the noise
 
     # An MSE from few independent errors is itself uncertain, as in Student's t.
     student = stdtrit(np.maximum(count, _LEAST_DEGREES), 0.975) / Z95
     band_scale = student * np.sqrt(parameter_share / (foretold + 1e-300))
-    noise_scale = student * np.sqrt(1 - parameter_share)
+    noise_scale = student * np.sqrt(noise_share)
     return Calibration(model_error._replace(band_scale=band_scale), noise_scale)
 
 

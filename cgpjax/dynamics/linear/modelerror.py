@@ -118,7 +118,7 @@ def _filter_rows(
     A, b, starts, memory = filters
     states, revealed = carry
     u, y, is_first, is_running = row
-    others = other_signals(u, y)[: states[1].shape[1]]
+    others = jnp.asarray(other_signals(u, y))[: states[1].shape[1]]
     next_states, outputs = [], []
     for state, start, signals in zip(states, starts, (u, others), strict=True):
         n = len(state)
