@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Complex, Float
+from jaxtyping import Bool, Complex, Float
 from numpy.typing import ArrayLike
 
 from cgpjax.display import text
@@ -58,11 +58,13 @@ class Design:
         ensemble: Ensemble,
         error: ModelError | None,
         conditions: Conditions,
+        moved: Bool[np.ndarray, "p"],
     ) -> None:
         self.channels = channels
         self.ensemble = time_invariant(ensemble)
         self.error = error
         self.conditions = conditions
+        self.moved = moved  # whether each input did in the record
 
     @cached_property
     def is_linear(self) -> bool:
@@ -132,6 +134,8 @@ class Design:
         for d, k in np.ndindex(self._gain_scale.shape):
             pair = pairs[d][k]
             gain = np.array(pair.gain) * self._gain_scale[d, k] / row_time**pair.integrates
+            if not self.moved[k]:  # then its unit is unknown too, and no prior can stand for it
+                gain[1:] = -np.inf, np.inf
             dead_rows = np.maximum(np.add(pair.dead_time, channels.delays[k]).round(2), 0)
             times = row_time * np.append(pair.time_constant, dead_rows)
             rows.append([*gain, *times, pair.integrates])

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from cgpjax.arrays import AnyArray, is_traced, namespace
 from cgpjax.display import text
-from cgpjax.display.warn import quietly, warn
-from cgpjax.dynamics import ensemble, export, online, sampling, stored
+from cgpjax.display.warn import quietly
+from cgpjax.dynamics import ensemble, export, online, stored
 from cgpjax.dynamics.bands import Bands
 from cgpjax.dynamics.channels import Channels
 from cgpjax.dynamics.conditions import Conditions
@@ -23,21 +23,19 @@ from cgpjax.dynamics.experiments import Logs
 from cgpjax.dynamics.lags import Lags
 from cgpjax.dynamics.linear.modelerror import ModelError
 from cgpjax.dynamics.linear.systems import Linear
-from cgpjax.dynamics.logs import read_experiments, read_inputs, sample_times
+from cgpjax.dynamics.logs import read_experiments
 from cgpjax.dynamics.online import ADAPTATION, Online, PlantState
 from cgpjax.dynamics.outcome import Entry, Outcome
+from cgpjax.dynamics.reader import RunReader
 from cgpjax.dynamics.records import START, Record
 from cgpjax.dynamics.report import Report
 from cgpjax.dynamics.responses import Responses
 from cgpjax.dynamics.uncertainty import BandedEnsemble, Moments, Uncertainty, require_bounded
-from cgpjax.gp.data import as_matrix
 from cgpjax.optim.keys import key_bits
 from cgpjax.prepare import checks
-from cgpjax.prepare.checks import Columns
 from cgpjax.runtime.guards import check_process
 from cgpjax.storage import archive
 from cgpjax.storage.model import FittedModel
-from cgpjax.times.gaps import runs
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem
@@ -115,7 +113,7 @@ class DynamicModel(FittedModel):
         """
         check_process()
         checks.check_count("paths", paths, 1)
-        record, known = self._read_run(u_new, y_start)
+        record, known = self._reader.free_run(u_new, y_start)
         moments = self._uncertainty.free_run(record, known, paths, key_bits(key))
         return self._moments_in_data_units(record, record.seen, moments)
 
@@ -129,11 +127,7 @@ class DynamicModel(FittedModel):
         check_process()
         checks.check_count("steps", steps, 1)
         checks.check_count("paths", paths, 1)
-        self._check_sample_time(u, y)
-        inputs = read_inputs(u, self.input_names)
-        outputs = checks.read(y, "y", self.output_names)
-        checks.require_same_rows(inputs, outputs)
-        record = self._record(inputs, outputs)
+        record = self._reader.measured(u, y)
         moments = self._uncertainty.ahead(record, min(steps, len(record.y)), paths, key_bits(key))
         repeated = record.seen & (record.age < self.lags.depth)[:, None]
         return self._moments_in_data_units(record, repeated, moments)
@@ -144,13 +138,13 @@ class DynamicModel(FittedModel):
         """Draw free runs (samples, T, m), each as the sensors might record it."""
         check_process()
         checks.check_count("samples", samples, 1)
-        record, known = self._read_run(u_new, y_start)
+        record, known = self._reader.free_run(u_new, y_start)
         drawn = self._uncertainty.sample(record, known, samples, key_bits(key))
         return self._in_data_units(record, record.seen | record.given[:, None], drawn)
 
     def simulate_mean(self, u_new: ArrayLike, y_start: ArrayLike) -> Float[Array, "T m"]:
         """Return the mean of `simulate` from complete arrays, purely, for `jit` and `grad`."""
-        record, y = self._pure_record(u_new, y_start)
+        record, y = self._reader.pure_free_run(u_new, y_start)
         known = len(y)
         run = ensemble.simulate(self.ensemble, record.take(slice(known)), record.u[known:])
         free_run = self.channels.outputs.undo(run.mean[known:])
@@ -161,7 +155,7 @@ class DynamicModel(FittedModel):
         uncertainty = self._uncertainty
         if not isinstance(uncertainty, BandedEnsemble):
             raise ValueError("a model of format version 1 samples its variance; call simulate")
-        record, y = self._pure_record(u_new, y_start)
+        record, y = self._reader.pure_free_run(u_new, y_start)
         _, variance = uncertainty.pure_free_run(record, len(y))
         variance = namespace(variance).where(
             record.seen, uncertainty.least_variance[None], variance
@@ -170,12 +164,7 @@ class DynamicModel(FittedModel):
 
     def init(self, u_start: ArrayLike, y_start: ArrayLike) -> PlantState:
         """Return the state after a few measured rows, from which `step` goes on. It is pure."""
-        u, y = self._read_arrays(u_start, y_start, "u_start")
-        if len(u) != len(y):
-            raise ValueError(f"u_start has {len(u)} rows but y_start has {len(y)}")
-        channels = self.channels
-        model = self._online(ADAPTATION)
-        return online.init(model, channels.inputs.apply(u), channels.outputs.apply(y))
+        return online.init(self._online(ADAPTATION), *self._reader.pure_start(u_start, y_start))
 
     def step(
         self,
@@ -248,7 +237,7 @@ class DynamicModel(FittedModel):
         check_process()
         start = self.lags.depth if start is None else start
         checks.check_count("start", start, self._least_start)
-        self._check_sample_time(u, y)
+        self._reader.check_sample_time(u, y)
         pairs = read_experiments(u, y, start + 1, (self.input_names, self.output_names))
         reports = [self._report(inputs.values, outputs.values, start) for inputs, outputs in pairs]
         return Report.join(reports)
@@ -312,7 +301,16 @@ class DynamicModel(FittedModel):
     @property
     def _design(self) -> Design:
         check_process()
-        return Design(self.channels, self.ensemble, self.model_error, self.conditions)
+        moved = np.ones(len(self.input_names), bool)
+        if self.bands is not None:
+            moved = np.ptp(self.bands.span[:, : len(moved)], axis=0) > 0
+        return Design(self.channels, self.ensemble, self.model_error, self.conditions, moved)
+
+    @property
+    def _reader(self) -> RunReader:
+        check_process()
+        sample_time = self.conditions.sample_time
+        return RunReader(self.channels, sample_time, self._least_start, self.lags.depth)
 
     def _online(self, adaptation: float) -> Online:
         return Online(self.ensemble, np.array(self.channels.delays), adaptation)
@@ -350,50 +348,6 @@ class DynamicModel(FittedModel):
             one_step=one_step[start:],
         )
 
-    def _read_run(self, u_new: ArrayLike, y_start: ArrayLike) -> tuple[Record, int]:
-        """Return the record of a free run, and how many rows of measurements start it."""
-        self._check_sample_time(u_new, y_start)
-        inputs = read_inputs(u_new, self.input_names)
-        outputs = checks.read(y_start, "y_start", self.output_names)
-        record = self._record(inputs, outputs)
-        known = len(outputs.values)
-        if known == len(inputs.values) and not _ends_in_longest_gap(outputs.values):
-            self._warn_of_no_run()
-        return record, known
-
-    def _read_arrays(self, u: ArrayLike, y: ArrayLike, label: str) -> tuple[AnyArray, AnyArray]:
-        """Check the shapes of inputs and of the first outputs, whose values may be traced."""
-        check_process()
-        self._check_sample_time(u, y)
-        inputs, outputs = as_matrix(u, label), as_matrix(y, "y_start")
-        if (inputs.shape[1], outputs.shape[1]) != (len(self.input_names), len(self.output_names)):
-            raise ValueError(
-                f"expected {len(self.input_names)} inputs and {len(self.output_names)} outputs, "
-                f"got shapes {inputs.shape} and {outputs.shape}"
-            )
-        self._check_start(len(outputs), len(inputs), "y_start")
-        return inputs, outputs
-
-    def _pure_record(self, u_new: ArrayLike, y_start: ArrayLike) -> tuple[Record, AnyArray]:
-        """Return the record of a free run, and its first outputs as they were given."""
-        u, y = self._read_arrays(u_new, y_start, "u_new")
-        if len(y) == len(u):
-            self._warn_of_no_run()
-        age = np.arange(len(u))
-        given = age < len(y)
-        scaled_y = namespace(y).pad(self.channels.outputs.apply(y), [(0, len(u) - len(y)), (0, 0)])
-        seen = np.broadcast_to(given[:, None], scaled_y.shape)
-        return Record(self.channels.model_inputs(u), scaled_y, seen, age, given), y
-
-    def _record(self, inputs: Columns, outputs: Columns) -> Record:
-        """Scale one experiment, with gaps where its outputs end before its inputs."""
-        known, rows = len(outputs.values), len(inputs.values)
-        self._check_start(known, rows, outputs.label)
-        outputs.require_values(1)
-        y = np.pad(outputs.values, [(0, rows - known), (0, 0)], constant_values=np.nan)
-        u = self.channels.model_inputs(inputs.values)
-        return Record.of([(u, self.channels.outputs.apply(y))], self._least_start)
-
     def _moments_in_data_units(
         self, record: Record, repeated: Bool[AnyArray, "T m"], moments: Moments
     ) -> Moments:
@@ -416,34 +370,7 @@ class DynamicModel(FittedModel):
         y = np.zeros((self._least_start, len(self.output_names)))
         jax.eval_shape(self.simulate_mean, u, y)
 
-    def _check_sample_time(self, *logs: Logs) -> None:
-        if self.conditions.sample_time:
-            sampling.check(self.conditions.sample_time, sample_times(*logs))
-
-    def _check_start(self, known: int, rows: int, label: str) -> None:
-        if not self._least_start <= known <= rows:
-            raise ValueError(
-                f"{label} has {known} rows; it needs at least {self._least_start}, "
-                f"and at most the {rows} of the inputs"
-            )
-
-    def _warn_of_no_run(self) -> None:
-        warn(
-            "Nothing was simulated: y_start is as long as the inputs, so the result repeats its "
-            f"measurements. For a free run call simulate(u, y[:{self.lags.depth}]), or "
-            "report(u, y) to score one; predict(u, y) predicts each row from those before it."
-        )
-
 
 def _in_jax(result: AnyArray) -> Array:
     """Outside a trace the work is done in NumPy, since JAX would compile a step for each length."""
     return cast(Array, result if is_traced(result) else jax.device_put(result))
-
-
-def _ends_in_longest_gap(y: Float[np.ndarray, "T m"]) -> bool:
-    """Whether some output ends in its longest gap, which is then what the user wants simulated."""
-    for missing in np.isnan(y.T):
-        _, lengths = runs(missing)
-        if missing[-1] and lengths[-1] > lengths[:-1].max(initial=0):
-            return True
-    return False

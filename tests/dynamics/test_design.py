@@ -244,6 +244,8 @@ def test_a_bad_row_is_refused(model):
         model.step(state, [1, 2])
     with pytest.raises(ValueError, match="u must be finite"):
         model.step(state, np.nan)
+    with pytest.raises(ValueError, match="u_start must be finite"):
+        model.init(np.nan * U[:10], Y[:10])
 
 
 def test_a_member_that_runs_away_is_dropped_and_named(monkeypatch):

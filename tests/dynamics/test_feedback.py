@@ -151,6 +151,30 @@ def test_ordinary_inputs_give_no_warning_and_a_constant_one_does():
     assert "'b', which never moves" in said
 
 
+def test_an_input_that_never_moved_has_an_unknown_gain():
+    u, y, *_ = loops.open_loop(1)
+    with pytest.warns(FitWarning, match="'u2', which never moves"):
+        model = cgpjax.identify(np.c_[u, np.full(len(u), 5)], y, kind="linear", y_lags=1)
+    assert np.isinf(model.characteristics().gain_high).tolist() == [False, True]
+
+
+@pytest.mark.slow
+def test_loops_that_share_a_disturbance_are_not_taken_for_coupled():
+    random = np.random.default_rng(0)
+    own, none = loops.Path.of(2, [10], 0, False), loops.Path.of(1e-9, [10], 0, False)
+    disturbances = lfilter([0.1], [1, -0.95], random.normal(size=(2500, 2)), axis=0)
+    disturbances[:, 1] = (
+        lfilter([0, 0, 0.3], [1, -0.7], disturbances[:, 0]) + disturbances[:, 1] / 3
+    )
+    set_points = 0.5 * np.repeat(random.normal(size=(25, 2)), 100, axis=0)
+    gains = np.array([[1, 1], [0.1, 0.1]])
+    u, y = loops.control([[own, none], [none, own]], gains, set_points, disturbances)
+    model = cgpjax.identify(u, y, **QUICK)
+    assert_allclose(model.to_control().dcgain(), 2 * np.eye(2), atol=0.25)
+    one_step, _ = model.predict(u, y)
+    assert_allclose(np.std((y - one_step)[50:], axis=0), [0.1, 0.1 / 3], rtol=0.08)
+
+
 @pytest.mark.slow
 def test_a_curved_valve_under_feedback_keeps_its_curve_and_its_gain():
     random = np.random.default_rng(0)
