@@ -33,7 +33,11 @@ def calibrate(regression: ErrorRegression, run: HeldBackRun, folds: Folds) -> Ca
     """
     errors = folds.residuals(run)
     held_back_mse, count = error_variance(errors), independent_values(errors)
-    by_scale = _held_back_variances(regression, run, folds)
+    features = [
+        regression.prior.features(folds.record, run, free)[thinned(free, _MOST_ROWS)]
+        for free in folds.free
+    ]
+    by_scale = _held_back_variances(regression, features, folds)
 
     # The prior is the widest under which errors as small as those found are still plausible.
     most_plausible = held_back_mse * count / chdtri(count, 1 - _CHANCE)
@@ -41,31 +45,33 @@ def calibrate(regression: ErrorRegression, run: HeldBackRun, folds: Folds) -> Ca
     chosen = np.minimum(too_wide, len(_PRIOR_SCALES) - 1)
     model_error = regression.posterior(regression.likelihood(), np.take(_PRIOR_SCALES, chosen))
 
-    (foretold,) = np.take_along_axis(by_scale.mean(axis=1), chosen[None], axis=0) / held_back_mse
+    # These are shares of the held-back MSE.
+    (on_folds,) = np.take_along_axis(by_scale.mean(axis=1), chosen[None], axis=0) / held_back_mse
+    final = model_error.variance(np.vstack(features)).mean(axis=0) / held_back_mse
     training_errors = np.subtract(folds.record.y, regression.residuals.run)
     training_mse = error_variance(np.where(np.isnan(errors), np.nan, training_errors))
-    training_share = np.minimum(training_mse / held_back_mse, 1)
-    excess = np.clip(1 - training_share, _LEAST_SHARE, 1 - _LEAST_SHARE)
-    parameter_share = np.minimum(foretold, excess)
-    noise_share = np.maximum(1 - parameter_share, training_share)  # no fit explains the noise
+    training = np.minimum(training_mse / held_back_mse, 1)
+
+    # The parameters cause no more than the held-back errors' excess over the training errors.
+    excess = np.clip(1 - training, _LEAST_SHARE, 1 - _LEAST_SHARE)
+    shrinkage = np.minimum(excess / (np.maximum(on_folds, final) + 1e-300), 1)
+    total = np.clip(1 - shrinkage * (on_folds - final), training, 1)
+    noise_share = total - shrinkage * final
 
     # An MSE from few independent errors is itself uncertain, as in Student's t.
     student = stdtrit(np.maximum(count, _LEAST_DEGREES), 0.975) / Z95
-    band_scale = student * np.sqrt(parameter_share / (foretold + 1e-300))
+    band_scale = student * np.sqrt(shrinkage)
     noise_scale = student * np.sqrt(noise_share)
     return Calibration(model_error._replace(band_scale=band_scale), noise_scale)
 
 
 def _held_back_variances(
-    regression: ErrorRegression, run: HeldBackRun, folds: Folds
+    regression: ErrorRegression, features: list[Float[np.ndarray, "_ F"]], folds: Folds
 ) -> Float[np.ndarray, "scales rows m"]:
     """Return the variance of the model's error on held-back rows, under each scale of the prior."""
     by_fold = []
-    for held, free in zip(folds.held, folds.free, strict=True):
+    for held, own in zip(folds.held, features, strict=True):
         likelihood = regression.likelihood(~held)
-        features = regression.prior.features(folds.record, run, free)[thinned(free, _MOST_ROWS)]
-        scales = np.outer(_PRIOR_SCALES, np.ones(run.shape[1]))
-        by_fold.append(
-            [regression.posterior(likelihood, each).variance(features) for each in scales]
-        )
+        scales = np.outer(_PRIOR_SCALES, np.ones(len(likelihood)))
+        by_fold.append([regression.posterior(likelihood, each).variance(own) for each in scales])
     return np.concatenate(by_fold, axis=1)
