@@ -1,5 +1,6 @@
 """What a control engineer takes from a model: its numbers, its systems and its online steps."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import control
@@ -264,6 +265,17 @@ def test_a_member_that_runs_away_is_dropped_and_named(monkeypatch):
     model = fit(LOG)
     assert "1 of the 2 members of Box-Jenkins ran away, and was dropped." in str(model)
     assert_allclose(model.simulate(U, Y[:10]), expected)
+
+
+def test_a_minority_with_a_slow_mode_does_not_rule_the_linear_system(model):
+    twice = jax.tree.map(lambda leaf: np.repeat(leaf, 2, axis=0), model.ensemble.groups[0])
+    transition = twice.system.linear[1]
+    transition[np.abs(transition - POLE) < 0.02] = 1.001
+    ensemble = model.ensemble._replace(groups=(twice,), shares=np.array([0.7, 0.3]))
+    gains = [
+        each.to_control(50, 20).dcgain() for each in (model, replace(model, ensemble=ensemble))
+    ]
+    assert_allclose(*gains, rtol=1e-3)
 
 
 def test_members_that_agree_all_stay(curved):

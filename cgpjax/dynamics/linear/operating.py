@@ -9,8 +9,14 @@ from jax import Array
 from jaxtyping import Float
 
 from cgpjax.arrays import AnyArray
-from cgpjax.dynamics.ensemble import Ensemble, States, run_filters, run_freely
-from cgpjax.dynamics.linear.systems import Linear, in_parallel, step_response, step_rows
+from cgpjax.dynamics.ensemble import Ensemble, States, run_filters, run_freely, weighted_median
+from cgpjax.dynamics.linear.systems import (
+    Linear,
+    in_parallel,
+    spectral_radius,
+    step_response,
+    step_rows,
+)
 from cgpjax.dynamics.member import Member
 from cgpjax.dynamics.records import Record
 from cgpjax.runtime.programs import program
@@ -18,6 +24,8 @@ from cgpjax.runtime.programs import program
 _FILTERED_ROWS = 100  # at the operating point, from which each member finds its state
 _SETTLING_ROWS = [2**power for power in range(8, 15)]  # of each run, until the outputs are still
 _STILL = 1e-4  # standard deviations of the record
+_FAR_SLOWER = 20  # times the median member's longest time constant
+_LEAST_SLOW = 200  # rows
 _PROBE_ROWS = 100
 _PROBE = 0.7  # standard deviations to each side of the record's centre
 
@@ -68,7 +76,7 @@ def settle(ensemble: Ensemble, start: Steady) -> Steady | None:
 def tangents(ensemble: Ensemble, point: Steady) -> Tangents:
     groups, weights = _linearize_members(ensemble, point.states, point.u)
     members = [Linear(*matrices) for group in groups for matrices in zip(*group, strict=True)]
-    return Tangents(members, weights)
+    return Tangents(members, _without_slow_minority(members, ensemble.shares, weights))
 
 
 def nonlinearity(ensemble: Ensemble, inputs: int) -> float:
@@ -80,6 +88,20 @@ def nonlinearity(ensemble: Ensemble, inputs: int) -> float:
         responses.append(step_response(tangents(ensemble, point).average(), step_rows(_PROBE_ROWS)))
     change = np.ptp(responses, axis=0).max() / (np.abs(responses).max() + 1e-300)
     return 0.0 if change < 1e-8 else float(np.nan_to_num(change, nan=1))
+
+
+def _without_slow_minority(
+    members: list[Linear], shares: AnyArray, weights: Float[np.ndarray, "members m"]
+) -> Float[np.ndarray, "members m"]:
+    """Take the weight off any members that have a far slower mode than most.
+
+    Such a mode follows a drift in the record. A run is shielded from it by the robust average, but
+    in a linear system it would rule the gain, or make the plant unstable.
+    """
+    time_constants = np.array([1 / max(1 - spectral_radius(each), 1e-9) for each in members])
+    usual = weighted_median(time_constants[:, None, None], np.asarray(shares)).item()
+    kept = weights * (time_constants < max(_FAR_SLOWER * usual, _LEAST_SLOW))[:, None]
+    return kept * weights.sum(axis=0) / np.maximum(kept.sum(axis=0), 1e-300)
 
 
 @program()

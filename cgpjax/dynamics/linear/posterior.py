@@ -11,7 +11,13 @@ from scipy.signal import lfilter
 from cgpjax.dynamics.autoregression import Autoregression, Errors
 from cgpjax.dynamics.linear import basis
 from cgpjax.dynamics.linear.modelerror import FEW, ModelError, count_features, other_signals
-from cgpjax.dynamics.linear.systems import Linear, frequency_response, poles
+from cgpjax.dynamics.linear.systems import (
+    Linear,
+    frequency_response,
+    poles,
+    step_response,
+    step_rows,
+)
 from cgpjax.dynamics.records import Record, lagged
 from cgpjax.dynamics.regressions import Projection
 
@@ -20,6 +26,9 @@ _RELATIVE_PRIOR = 1.0  # of the model's own response at that feature's frequenci
 _LEAST_PRIOR = 0.3
 _FURTHER_PRIOR = 0.15  # of those, for dynamics that the choice of model found no sign of
 _LEAST_CURVE_PRIOR = 0.03  # likewise
+_LEAST_SLOW_SHARE = 0.05  # likewise
+_LEAST_SLOW_ROWS = 100  # of a time constant that counts as slow
+_SLOW_SPANS = 50  # of such a time constant in the record, at most
 _START_ROWS = 3000
 _FREQUENCIES = 120
 # The noise model is uncertain too, in the directions of these lags and filters of the innovations.
@@ -141,6 +150,15 @@ def _triangular_factor(matrix: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
+def _slow_share(plant: Linear, slow_rows: float, rows: int) -> Float[np.ndarray, "m"]:
+    """Return the share of each output's step response that comes after so many rows."""
+    times = step_rows(max(rows, slow_rows))
+    steps = step_response(plant, times)
+    late = np.abs(steps[-1] - steps[np.searchsorted(times, slow_rows)]).max(axis=1)
+    share = late / (np.abs(steps).max(axis=(0, 2)) + 1e-300)
+    return np.nan_to_num(share, nan=1).clip(_LEAST_SLOW_SHARE, 1)
+
+
 def _prior_stds(
     plant: Linear, filters: Linear, delays: Sequence[int], size: int, rows: int
 ) -> Float[np.ndarray, "m F"]:
@@ -153,6 +171,10 @@ def _prior_stds(
     typical_response = np.exp(np.log(response).T @ weights / weights.sum(axis=0))
     by_filter = np.maximum(_RELATIVE_PRIOR * typical_response, _LEAST_PRIOR) / gains.max(axis=0)
     by_filter[:, -basis.FURTHER :] *= _FURTHER_PRIOR
+    # A slow mode that is a small part of the response has errors as small.
+    slow_rows = max(_LEAST_SLOW_ROWS, rows / _SLOW_SPANS)
+    is_slow = np.exp(np.log(frequencies) @ weights / weights.sum(axis=0)) < 1 / slow_rows
+    by_filter[:, is_slow] *= _slow_share(plant, slow_rows, rows)[:, None]
 
     (m, p), per_input = plant.D.shape, by_filter.shape[1]
     of_inputs = np.repeat(by_filter[:, None], p, axis=1)
