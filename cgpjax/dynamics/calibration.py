@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import chdtri, stdtrit
 
+from cgpjax.arrays import AnyArray
 from cgpjax.dynamics.autoregression import error_variance, independent_values
 from cgpjax.dynamics.folds import Folds, HeldBackRun
 from cgpjax.dynamics.linear.modelerror import ModelError
@@ -66,7 +67,7 @@ def calibrate(regression: ErrorRegression, run: HeldBackRun, folds: Folds) -> Ca
 
 
 def _held_back_variances(
-    regression: ErrorRegression, features: list[Float[np.ndarray, "_ F"]], folds: Folds
+    regression: ErrorRegression, features: list[Float[AnyArray, "_ F"]], folds: Folds
 ) -> Float[np.ndarray, "scales rows m"]:
     """Return the variance of the model's error on held-back rows, under each scale of the prior."""
     by_fold = []
