@@ -166,7 +166,7 @@ def test_loops_that_share_a_disturbance_are_not_taken_for_coupled():
     disturbances[:, 1] = (
         lfilter([0, 0, 0.3], [1, -0.7], disturbances[:, 0]) + disturbances[:, 1] / 3
     )
-    set_points = 0.5 * np.repeat(random.normal(size=(25, 2)), 100, axis=0)
+    set_points = 2 * np.repeat(random.normal(size=(25, 2)), 100, axis=0)
     gains = np.array([[1, 1], [0.1, 0.1]])
     u, y = loops.control([[own, none], [none, own]], gains, set_points, disturbances)
     model = cgpjax.identify(u, y, **QUICK)
