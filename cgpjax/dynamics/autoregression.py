@@ -46,7 +46,7 @@ class Autoregression(NamedTuple):
 
     def whiten(self, errors: Errors) -> Errors:
         """Return the innovations behind the errors. As regressors, gaps are joined up by lines."""
-        filled = np.nan_to_num(interpolate(errors))
+        filled = interpolate(errors)
         columns = [
             lfilter([1, *-self.coefficients[:, d]], [1], column)
             for d, column in enumerate(filled.T)

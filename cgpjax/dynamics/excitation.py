@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 from scipy.signal import periodogram
 
 from cgpjax.display import text
-from cgpjax.dynamics.records import Record
+from cgpjax.dynamics.records import Record, moves_in_steps
 from cgpjax.prepare.scaling import varies
 
 _TOGETHER = 0.01  # of an input's variance, that the others leave unexplained
@@ -62,10 +62,10 @@ def _move_together(
 
 def _is_in_lines(record: Record, k: int) -> bool:
     """Whether nearly all of an input's power is in the same few lines, in every experiment."""
-    experiments = np.split(np.asarray(record.u[:, k]), np.cumsum(record.lengths)[:-1])
+    experiments = [part.u[:, k] for part in record.split()]
     rows = max(map(len, experiments))
     # An input that moves in steps has every frequency, though the window may hide a lone step.
-    if rows < _LEAST_ROWS or np.mean(np.diff(record.u[:, k]) == 0) > 0.5:
+    if rows < _LEAST_ROWS or moves_in_steps(record.u[:, k]):
         return False
     spectra = [periodogram(each, window="hann", nfft=rows)[1] for each in experiments]
     power = np.average(spectra, axis=0, weights=record.lengths)

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from scipy.signal import lfilter
 
 from cgpjax.display import text
-from cgpjax.dynamics.records import Experiments, Record, delay, lagged
+from cgpjax.dynamics.records import Experiments, Record, delay, lagged, moves_in_steps
 
 _MOST_ROWS = 8000
 _LEAST_ROWS = 100
@@ -23,7 +23,6 @@ _ROWS_PER_COEFFICIENT = 20
 _CONTROLLER_LAGS = 4
 _RESPONSE_ROWS = 60  # over which the sign of the plant's response is judged
 _EVIDENCE = 16.0  # twice a log likelihood ratio
-_HELD = 0.5  # share of the rows at which an input stays as it was
 _WHITE = 0.9  # share of an input's variance that its past does not predict
 _EXACT = 0.25  # of the variance of an input's innovations, that a fixed control law leaves
 _NOISELESS = 1e-12
@@ -94,7 +93,7 @@ class _InputTest:
     def __init__(self, record: Record, k: int, rows: np.ndarray, lags: int) -> None:
         self.record, self.rows = record, rows
         self.u = np.asarray(record.u[:, k])
-        self.is_held = np.mean(np.diff(self.u) == 0) > _HELD
+        self.is_held = moves_in_steps(self.u)
         self.past = lagged(self.u, range(1, lags + 1))
         _, self.innovation = _regress(self.u, [self.past], rows)
         self.is_white = self.innovation > _WHITE * self.u.var()
@@ -141,9 +140,8 @@ class _InputTest:
             return True
         terms = [lagged(y, range(4)) for y in outputs]
         terms += [lfilter([1], [1, -pole], outputs).T for pole in _DERIVATIVE_POLES]
-        return fits([*terms, np.cumsum(outputs, axis=1).T, np.asarray(record.age)]) and not fits(
-            terms
-        )
+        integral_terms = [np.cumsum(outputs, axis=1).T, np.asarray(record.age)]
+        return fits([*terms, *integral_terms]) and not fits(terms)
 
     def _answers(self, innovations: Float[np.ndarray, "T m"]) -> bool:
         """Whether it follows the outputs' noise, and not only what earlier inputs did to them."""

@@ -1,6 +1,7 @@
 """A plant's experiments end to end, and parts of them."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from numbers import Integral
 from typing import NamedTuple, TypeVar, cast
 
@@ -63,6 +64,11 @@ class Record(NamedTuple):
         """Index every field, which leaves the rows' ages as they are."""
         return Record(*(field[rows] for field in self))
 
+    def split(self) -> list["Record"]:
+        """Return each experiment as a record of its own."""
+        edges = np.append(0, np.cumsum(self.lengths))
+        return [self.take(slice(first, end)) for first, end in pairwise(edges)]
+
     def part(self, rows: Bool[AnyArray, "T"]) -> "Record":
         """Return the marked rows, with each stretch of them as an experiment of its own."""
         follows_marked = np.append(False, rows[:-1])
@@ -106,6 +112,11 @@ def horizons(seen: Bool[AnyArray, "T m"], steps: int = 1) -> Int[np.ndarray, "T 
     last_seen = np.maximum.accumulate(np.where(seen, rows, -1), axis=0)
     last_usable = np.pad(last_seen, [(steps, 0), (0, 0)], constant_values=-1)[: len(seen)]
     return rows - last_usable
+
+
+def moves_in_steps(u: Float[AnyArray, "T"]) -> bool:
+    """Whether an input stays as it was at most rows."""
+    return bool(np.mean(np.diff(u) == 0) > 0.5)
 
 
 def lagged(series: np.ndarray, lags: Sequence[int]) -> Float[np.ndarray, "T lags"]:

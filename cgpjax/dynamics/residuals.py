@@ -14,19 +14,12 @@ _MOST_NOISE_ORDER = 24
 _ROWS_PER_COEFFICIENT = 50
 
 
-def _experiments(record: Record) -> list[Record]:
-    ends = np.cumsum(record.lengths)
-    return [
-        record.take(slice(end - rows, end)) for end, rows in zip(ends, record.lengths, strict=True)
-    ]
-
-
 def runs_of_members(ensemble: Ensemble, folds: Folds) -> Float[np.ndarray, "T members m"]:
     """Run each member freely over every experiment, after the rows that start it."""
     starts = np.bincount(folds.record.experiment, ~folds.after_lead).astype(int)
     runs = [
         member_runs(ensemble.groups, part.take(slice(start)), part.u[start:])
-        for part, start in zip(_experiments(folds.record), starts, strict=True)
+        for part, start in zip(folds.record.split(), starts, strict=True)
     ]
     return np.concatenate(runs)
 
@@ -45,7 +38,7 @@ def free_run_residuals(ensemble: Ensemble, folds: Folds) -> Residuals:
 
 
 def one_step_residuals(ensemble: Ensemble, record: Record, noise: Autoregression) -> Residuals:
-    run = np.concatenate([predict(ensemble, part).mean for part in _experiments(record)])
+    run = np.concatenate([predict(ensemble, part).mean for part in record.split()])
     innovations = np.where(record.counted, record.y - run, np.nan)
     return Residuals(record, run, np.asarray(~record.given), innovations, noise)
 
