@@ -23,6 +23,7 @@ RIDGES = (1e-2, 1e-3, 1e-5), (1e-7,)  # for a short record, and a long one
 NEURONS = 16
 BOUND = 20  # standard deviations
 MOST_TUNING = 10_000  # rows
+MANY_EXPERIMENTS = 4  # from which whole ones are held back
 Series = list[np.ndarray]
 
 
@@ -75,17 +76,25 @@ def simulate(model: Any, u: np.ndarray, y_start: np.ndarray) -> np.ndarray:
     return min(bounded or runs, key=lambda run: np.mean((run[:rows] - y_start) ** 2 / model.error))
 
 
+def split(u: Series, y: Series, start: int) -> tuple[list[Series], list[Any]]:
+    """Return the inputs and outputs to tune on, and pairs of them from the last 30% of the rows.
+
+    Each of a few experiments gives its own last rows, since they may differ in amplitude.
+    """
+    if len(u) >= MANY_EXPERIMENTS:
+        cut = int(0.7 * len(u))
+        early = [[each[: MOST_TUNING // cut] for each in side[:cut]] for side in (u, y)]
+        return early, list(zip(u[cut:], y[cut:], strict=True))
+    rows = MOST_TUNING // len(u)
+    early = [[each[: int(0.7 * len(each))][-rows:] for each in side] for side in (u, y)]
+    late = [[each[int(0.7 * len(each)) - start :] for each in side] for side in (u, y)]
+    return early, list(zip(*late, strict=True))
+
+
 def best(kind: str, u: Series, y: Series, start: int) -> Any:
     """The order and the penalty are those that best simulate the last 30% of the training rows."""
     make = {"linear": linear, "recurrent": recurrent}[kind]
-    if len(u) > 1:
-        cut = int(0.7 * len(u))
-        early = [[each[: MOST_TUNING // cut] for each in side[:cut]] for side in (u, y)]
-        late = list(zip(u[cut:], y[cut:], strict=True))
-    else:
-        cut = int(0.7 * len(u[0]))
-        early = [[side[0][:cut][-MOST_TUNING:]] for side in (u, y)]
-        late = [(u[0][cut - start :], y[0][cut - start :])]
+    early, late = split(u, y, start)
 
     def error(model: Any, pairs: Any) -> float:
         errors = np.vstack([(simulate(model, a, b[:start]) - b)[start:] for a, b in pairs])
