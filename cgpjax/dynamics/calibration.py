@@ -46,18 +46,22 @@ def calibrate(regression: ErrorRegression, run: HeldBackRun, folds: Folds) -> Ca
     chosen = np.minimum(too_wide, len(_PRIOR_SCALES) - 1)
     model_error = regression.posterior(regression.likelihood(), np.take(_PRIOR_SCALES, chosen))
 
-    # These are shares of the held-back MSE.
-    (on_folds,) = np.take_along_axis(by_scale.mean(axis=1), chosen[None], axis=0) / held_back_mse
-    final = model_error.variance(np.vstack(features)).mean(axis=0) / held_back_mse
+    # The variances from here on are shares of the held-back MSE.
+    outputs = np.arange(len(chosen))
+    of_fold_parameters = by_scale.mean(axis=1)[chosen, outputs] / held_back_mse
+    of_final_parameters = model_error.variance(np.vstack(features)).mean(axis=0) / held_back_mse
     training_errors = np.subtract(folds.record.y, regression.residuals.run)
     training_mse = error_variance(np.where(np.isnan(errors), np.nan, training_errors))
-    training = np.minimum(training_mse / held_back_mse, 1)
+    training_share = np.minimum(training_mse / held_back_mse, 1)
 
     # The parameters cause no more than the held-back errors' excess over the training errors.
-    excess = np.clip(1 - training, _LEAST_SHARE, 1 - _LEAST_SHARE)
-    shrinkage = np.minimum(excess / (np.maximum(on_folds, final) + 1e-300), 1)
-    total = np.clip(1 - shrinkage * (on_folds - final), training, 1)
-    noise_share = total - shrinkage * final
+    most_of_parameters = np.clip(1 - training_share, _LEAST_SHARE, 1 - _LEAST_SHARE)
+    of_parameters = np.maximum(of_fold_parameters, of_final_parameters) + 1e-300
+    shrinkage = np.minimum(most_of_parameters / of_parameters, 1)
+
+    saved_by_more_rows = shrinkage * (of_fold_parameters - of_final_parameters)
+    of_final_model = np.clip(1 - saved_by_more_rows, training_share, 1)
+    noise_share = of_final_model - shrinkage * of_final_parameters
 
     # An MSE from few independent errors is itself uncertain, as in Student's t.
     student = stdtrit(np.maximum(count, _LEAST_DEGREES), 0.975) / Z95

@@ -4,7 +4,7 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from cgpjax.dynamics import candidates, runaways
 from cgpjax.dynamics.autoregression import Errors, error_variance
@@ -27,6 +27,8 @@ from cgpjax.dynamics.residuals import (
 )
 
 _POLE_TOLERANCE = 0.005  # of the step response, within which members' poles count as the same
+_SLIGHT_CURVE = 0.15  # the share by which it changes the step response across the record
+_CLEAR_EVIDENCE = 2.0  # a log Bayes factor
 
 
 class Combination(NamedTuple):
@@ -51,26 +53,32 @@ def combine_winners(contest: Contest) -> Combination:
     plant, folds = contest.plant, contest.folds
     average = _average_winners(contest)
     if not contest.is_unstable:
-        average = _without_runaways(average, contest)
+        average, runs = _without_runaways(average, contest)
     ensemble, shares, scores, held_back_run = average
     winners = list(compress(contest.tried, shares))
     errors = folds.residuals(held_back_run)
     one_step_mse = one_step_error(ensemble, plant.record)
+    parsimonious = all(winner.parsimonious for winner in winners)
 
     if noise := winners[0].unstable_noise:
         # Its held-back errors are of one step, which say nothing of a free run.
         residuals = one_step_residuals(ensemble, folds.record, noise)
-        regression = _error_regression(ensemble, residuals, contest)
+        regression = _error_regression(ensemble, residuals, contest, may_lack_curve=False)
         model_error = regression.posterior(regression.likelihood(), np.ones(len(one_step_mse)))
         bands = Bands.of(errors, folds.horizons, one_step_mse, plant.record).with_error(noise)
     else:
-        regression = _error_regression(ensemble, free_run_residuals(ensemble, folds), contest)
+        residuals = free_run_residuals(np.asarray(ensemble.average(runs).mean), folds)
+        regression = _error_regression(ensemble, residuals, contest, may_lack_curve=parsimonious)
         model_error, noise_scale = calibrate(regression, held_back_run, folds)
         noise_scale *= candidates.optimism(contest.tried, shares, errors, folds)
         bands = Bands.of(noise_scale * errors, folds.horizons, one_step_mse, plant.record)
 
-    parsimonious = all(winner.parsimonious for winner in winners)
-    if parsimonious:  # it is fitted by the same likelihood, so any mean error is chance
+    if parsimonious and regression.has_curves:
+        contest.notes.append(
+            "The errors show a slight curve that this linear model lacks, and its intervals allow "
+            "for that."
+        )
+    elif parsimonious:  # it is fitted by the same likelihood, so any mean error is chance
         model_error = model_error.without_mean()
     outcome = Outcome.of(contest, shares, scores, np.array([error_variance(errors), one_step_mse]))
     return Combination(ensemble, bands, model_error, outcome, parsimonious)
@@ -84,17 +92,19 @@ def _average_winners(contest: Contest) -> _Average:
     return _Average(_train(winners, winning_shares, folds.residuals(run)), shares, scores, run)
 
 
-def _without_runaways(average: _Average, contest: Contest) -> _Average:
+def _without_runaways(
+    average: _Average, contest: Contest
+) -> tuple[_Average, Float[np.ndarray, "T members m"]]:
+    """Return the average of the members that stay, and their runs over the record."""
     ensemble, shares = average.ensemble, average.shares.copy()
-    if len(ensemble.shares) == 1:
-        return average
     runs = runs_of_members(ensemble, contest.folds)
+    if len(ensemble.shares) == 1:
+        return average, runs
     dropped = runaways.find_runaways(ensemble, contest.folds.record, runs)
     contest.notes += _notes_on_runaways(list(compress(contest.tried, shares)), ensemble, dropped)
     shares[shares > 0] = list(map(np.sum, ensemble.by_group(ensemble.shares * ~dropped)))
-    return average._replace(
-        ensemble=runaways.without(ensemble, dropped), shares=shares / shares.sum()
-    )
+    kept = runaways.without(ensemble, dropped)
+    return average._replace(ensemble=kept, shares=shares / shares.sum()), runs[:, ~dropped]
 
 
 def _train(winners: list[Candidate], shares: Shares, errors: Errors) -> Ensemble:
@@ -120,9 +130,16 @@ def _notes_on_runaways(
 
 
 def _error_regression(
-    ensemble: Ensemble, residuals: Residuals, contest: Contest
+    ensemble: Ensemble, residuals: Residuals, contest: Contest, may_lack_curve: bool
 ) -> ErrorRegression:
     fixed, delays = time_invariant(ensemble), contest.plant.channels.delays
     centre = operating.centre(fixed, np.zeros(len(delays)))
     plant = reduction.minimal(operating.tangents(fixed, centre).average(), _POLE_TOLERANCE)
-    return ErrorRegression(plant, residuals, delays, operating.nonlinearity(fixed, len(delays)))
+    nonlinearity = operating.nonlinearity(fixed, len(delays))
+    regression = ErrorRegression(plant, residuals, delays, nonlinearity)
+    if not may_lack_curve:
+        return regression
+    # A linear model wins unless it is clearly beaten, which a slight curve may not bring about.
+    curved = ErrorRegression(plant, residuals, delays, _SLIGHT_CURVE)
+    log_bayes_factor = curved.log_evidence() - regression.log_evidence()
+    return curved if log_bayes_factor > _CLEAR_EVIDENCE else regression

@@ -24,9 +24,8 @@ def runs_of_members(ensemble: Ensemble, folds: Folds) -> Float[np.ndarray, "T me
     return np.concatenate(runs)
 
 
-def free_run_residuals(ensemble: Ensemble, folds: Folds) -> Residuals:
+def free_run_residuals(run: Float[np.ndarray, "T m"], folds: Folds) -> Residuals:
     record, running = folds.record, folds.after_lead
-    run = np.asarray(ensemble.average(runs_of_members(ensemble, folds)).mean)
     errors = np.where(record.seen & running[:, None], record.y - run, np.nan)
     most = min(_MOST_NOISE_ORDER, np.median(record.lengths) // 10)
     order = int(np.clip(len(errors) // _ROWS_PER_COEFFICIENT, 1, max(most, 1)))

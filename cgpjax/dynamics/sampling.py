@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import timedelta
 from numbers import Real
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -72,9 +72,7 @@ def _read(given: GivenSampleTime) -> SampleTime | None:
     if given is None or isinstance(given, SampleTime):
         return given
     try:
-        if (isinstance(given, Real) and not isinstance(given, np.timedelta64 | bool)) or (
-            isinstance(given, str) and not given.strip()[-1:].isalpha()
-        ):
+        if _is_plain_number(given):
             read = SampleTime(float(given), in_seconds=False)
         else:
             read = SampleTime(pd.Timedelta(given) / pd.Timedelta(seconds=1), in_seconds=True)
@@ -85,3 +83,10 @@ def _read(given: GivenSampleTime) -> SampleTime | None:
             f"expected sample_time as a positive number or a duration such as '2s', got {given!r}"
         )
     return read
+
+
+def _is_plain_number(given: object) -> TypeGuard[str | float]:
+    if isinstance(given, str):
+        return not given.strip()[-1:].isalpha()  # a duration ends with its unit
+    # NumPy counts its durations as numbers, and Python its booleans.
+    return isinstance(given, Real) and not isinstance(given, np.timedelta64 | bool)

@@ -64,6 +64,17 @@ def test_the_summary_has_the_gain_and_the_times_in_the_logs_units(model):
     assert f"| {pair.gain:.3g} ({pair.gain_low:.3g} to {pair.gain_high:.3g})" in str(model)
 
 
+def test_a_linear_model_names_a_slight_curve_and_allows_for_it(model):
+    flattened = LOG.assign(duty=50 + 2 * np.sinh((LOG["duty"] - 50) / 2))  # the gain is 3 at 50
+    linear = fit(flattened)
+    _, mean, std = linear.step_response(60, [50])
+    truth = lfilter([0] * 6 + [3 * (1 - POLE)], [1, -POLE], np.ones(60))
+    assert mean[-1] < 0.95 * truth[-1]
+    assert np.all(np.abs(mean.ravel() - truth) <= 1.96 * std.ravel() + 1e-9)
+    assert "slight curve" in str(linear)
+    assert "slight curve" not in str(model)
+
+
 @pytest.mark.slow
 def test_intervals_hold_the_truth_on_most_seeds():
     truth = lfilter([0] * 6 + [3 * (1 - POLE)], [1, -POLE], np.ones(60))

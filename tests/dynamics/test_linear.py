@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 from scipy.signal import lfilter
+from scipy.stats import multivariate_normal
 
 from cgpjax.dynamics.autoregression import Autoregression
 from cgpjax.dynamics.linear import basis, posterior, reduction, systems
@@ -64,20 +65,37 @@ def regression():
     return posterior.ErrorRegression(PLANT, residuals, [1], nonlinearity=1.0)
 
 
-def test_the_posterior_is_that_of_dense_bayesian_regression(regression):
+def dense_problem(regression):
+    """The innovations, and the whitened features after the noise model's seven."""
     record, run, running, innovations, _ = regression.residuals
     e = np.nan_to_num(innovations[:, 0])
     features = lfilter([1, -0.7], [1], regression.prior.features(record, run, running), axis=0)
     of_noise = [lagged(e, range(1, 5)), *(lfilter([0, 1], [1, -a], e) for a in (0.7, 0.9, 0.98))]
     starts = Projection(regression.transients[10:]).basis
     unexplained = np.eye(390) - starts @ starts.T
-    x = unexplained @ np.column_stack([*of_noise, features])[10:]
+    return e[10:], unexplained @ np.column_stack([*of_noise, features])[10:]
+
+
+def test_the_posterior_is_that_of_dense_bayesian_regression(regression):
+    e, x = dense_problem(regression)
     prior = np.diag(np.append(np.ones(7), (0.5 * regression.prior_stds[0]) ** 2))
     gain = prior @ x.T @ np.linalg.inv(x @ prior @ x.T + 0.01 * np.eye(len(x)))
 
     (root,) = regression.posterior(regression.likelihood(), np.array([0.5])).root
-    assert_allclose(root[:, -1], (gain @ e[10:])[7:], atol=1e-9)
+    assert_allclose(root[:, -1], (gain @ e)[7:], atol=1e-9)
     assert_allclose(root[:, :-1] @ root[:, :-1].T, (prior - gain @ x @ prior)[7:, 7:], atol=1e-10)
+
+
+def test_the_bayes_factor_of_curves_is_that_of_dense_gaussians(regression):
+    def dense_evidence(each):
+        e, x = dense_problem(each)
+        prior = np.append(np.ones(7), each.prior_stds[0] ** 2)
+        return multivariate_normal(cov=x * prior @ x.T + 0.01 * np.eye(len(x))).logpdf(e)
+
+    straight = posterior.ErrorRegression(PLANT, regression.residuals, [1], nonlinearity=0)
+    expected = dense_evidence(regression) - dense_evidence(straight)
+    assert expected < -5  # the residuals are noise
+    assert_allclose(regression.log_evidence() - straight.log_evidence(), expected, rtol=1e-6)
 
 
 def test_the_tangent_of_the_features_equals_finite_differences(regression):

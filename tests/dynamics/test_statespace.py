@@ -15,7 +15,7 @@ from cgpjax.dynamics.statespace.fit import Fit, free_entries, standardise
 from cgpjax.dynamics.statespace.heldback import ValidatedFit
 from cgpjax.dynamics.statespace.observer import Observer
 from cgpjax.dynamics.statespace.problem import TrainingProblem, WorkBudget
-from cgpjax.dynamics.statespace.sensitivity import TrialColumns, normal_equations
+from cgpjax.dynamics.statespace.sensitivity import Jacobian, TrialColumns, normal_equations
 from cgpjax.dynamics.statespace.subspace import linear_fit, observability
 from cgpjax.dynamics.statespace.system import System, run
 from cgpjax.dynamics.statespace.thinned import stride_of, thinned_equations
@@ -80,7 +80,7 @@ def test_the_normal_equations_equal_finite_differences(order, memory):
         [*((residuals(-h) - residuals(h)) / 2e-6 for h in steps), residuals(0 * steps[0])]
     )
     gram = both @ both.T
-    normal = normal_equations(fit.system, point.run, record, point.residuals, free)
+    normal = normal_equations(Jacobian(fit.system, point.run, record, point.residuals, free))
     assert_allclose(normal.shared, gram[2 * order :, 2 * order :], atol=1e-5)
     assert_allclose(normal.starts[1], gram[order : 2 * order, order:], atol=1e-5)
 
@@ -175,15 +175,16 @@ def test_thinned_equations_have_the_exact_gradient_and_the_kept_rows(order, late
     directions, signals = random.normal(size=(order + 2, 3)), random.normal(size=(1400, 2))
     columns = free_entries(fit.system), TrialColumns(directions, signals, np.array([0, 1, 0]))
 
-    thinned = thinned_equations(fit.system, point.run, record, point.residuals, *columns, 5)
-    exact = normal_equations(fit.system, point.run, record, point.residuals, *columns)
+    jacobian = Jacobian(fit.system, point.run, record, point.residuals, *columns)
+    thinned = thinned_equations(jacobian, 5)
+    exact = normal_equations(jacobian)
     assert_allclose(thinned.shared[-1], exact.shared[-1], atol=1e-8)
     assert_allclose(thinned.starts[..., -1], exact.starts[..., -1], atol=1e-8)
 
     rows_stood_for = np.where(record.age < 24, 1, 5 * (record.age % 5 == 4))
     weights = point.residuals.weights * np.sqrt(rows_stood_for)[:, None]
     of_kept_rows = point.residuals._replace(weights=weights)
-    kept = normal_equations(fit.system, point.run, record, of_kept_rows, *columns)
+    kept = normal_equations(jacobian._replace(residuals=of_kept_rows))
     assert_allclose(thinned.shared[:-1, :-1], kept.shared[:-1, :-1], atol=1e-8)
     assert_allclose(thinned.starts[..., :-1], kept.starts[..., :-1], atol=1e-8)
 

@@ -56,6 +56,14 @@ class Regressand(NamedTuple):
             return np.zeros(len(self.y))
         return lfilter(path.B, path.F, self.driver(k, path.delay, path.integrates))
 
+    def responses(self, model: Polynomials) -> list[Series]:
+        return [self.response(k, path) for k, path in enumerate(model.paths)]
+
+    def disturbance(self, model: Polynomials, responses: list[Series]) -> Series:
+        """Return what the paths' responses and the offset leave of A y."""
+        offset = model.offset * self.offset_signal(model.integrates)
+        return np.convolve(model.A, self.y)[: len(self.y)] - sum(responses) - offset
+
     def offset_signal(self, integrates: bool) -> Series:
         return self.age.astype(float) if integrates else np.ones(len(self.y))
 
@@ -80,9 +88,8 @@ class Prediction(NamedTuple):
 
 
 def predict(model: Polynomials, data: Regressand) -> Prediction:
-    responses = [data.response(k, path) for k, path in enumerate(model.paths)]
-    offset = model.offset * data.offset_signal(model.integrates)
-    disturbance = np.convolve(model.A, data.y)[: len(data.y)] - sum(responses) - offset
+    responses = data.responses(model)
+    disturbance = data.disturbance(model, responses)
     transients = _transients(model, data)
     errors = _without(transients, data.whiten(model, disturbance)[:, None], data)[:, 0]
     count = data.used.sum()

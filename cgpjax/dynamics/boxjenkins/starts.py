@@ -127,7 +127,7 @@ def _steiglitz_mcbride(
 
 
 def _with_offset(model: Polynomials, data: Regressand) -> Polynomials:
-    disturbance = _disturbance(model._replace(offset=0.0), data)
+    disturbance = data.disturbance(model._replace(offset=0.0), data.responses(model))
     if not model.integrates:
         return model._replace(offset=float(disturbance[data.used].mean()))
     changes = np.diff(disturbance, prepend=0)
@@ -137,18 +137,12 @@ def _with_offset(model: Polynomials, data: Regressand) -> Polynomials:
 def _with_noise(model: Polynomials, data: Regressand) -> Polynomials:
     """Add the offset, and an autoregression of second order."""
     model = _with_offset(model, data)
-    disturbance = _disturbance(model, data)
+    disturbance = data.disturbance(model, data.responses(model))
     rows = _settled(data)
     coefficients, _ = _regress(
         disturbance, np.column_stack([-lagged(disturbance, [1, 2]), rows]), rows
     )
     return model._replace(D=stabilised(np.append(1, coefficients[:2])))
-
-
-def _disturbance(model: Polynomials, data: Regressand) -> Series:
-    responses = sum(data.response(k, path) for k, path in enumerate(model.paths))
-    offset = model.offset * data.offset_signal(model.integrates)
-    return lfilter(model.A, ONE, data.y) - responses - offset
 
 
 def _longest_delay(data: Regressand) -> int:

@@ -1,7 +1,7 @@
 """What the record leaves open about a plant's response, as a model of the model's error.
 
 The error is a weighted sum of features, each of which is a signal convolved with an orthonormal
-filter. The signals are the inputs, a constant and, for a nonlinear model, curves of each input and
+filter. The signals are the inputs, a constant and, for a nonlinear plant, curves of each input and
 output. With Gaussian weights this is a convolved GP (compare Ljung, 1999, "Model validation and
 model error modeling"). Its posterior is narrow where the record excited the plant, and stays at
 the size of the response itself where it did not. It is the same for every kind of model.
@@ -20,6 +20,7 @@ from cgpjax.dynamics.linear.systems import Linear, in_series, side_by_side
 from cgpjax.dynamics.records import Record
 
 FEW = 4  # features of each signal but an input: the signal itself, and its first filters
+CURVES = 3  # of each input and output
 _CURVE_WIDTH = 2.0  # standard deviations of the record, beyond which the curves flatten
 _Carry = tuple[tuple[Array, ...], Array]  # the filters' states, and the revealed features
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from cgpjax.dynamics.autoregression import Autoregression, Errors
 from cgpjax.dynamics.linear import basis
-from cgpjax.dynamics.linear.modelerror import FEW, ModelError, count_features, other_signals
+from cgpjax.dynamics.linear.modelerror import CURVES, FEW, ModelError, count_features, other_signals
 from cgpjax.dynamics.linear.systems import (
     Linear,
     frequency_response,
@@ -57,7 +57,8 @@ class ErrorRegression:
         m, p = plant.D.shape
         filters = basis.filters(poles(plant), len(residuals.run))
         signals = np.hstack([residuals.record.u, other_signals(residuals.record.u, residuals.run)])
-        if not nonlinearity:
+        self.has_curves = nonlinearity > 0
+        if not self.has_curves:
             signals = signals[:, : p + 1]
         size = count_features(len(filters.A), p, signals.shape[1])
         self.prior = ModelError(
@@ -87,13 +88,19 @@ class ErrorRegression:
         """`scales` multiply each output's prior standard deviations."""
         roots = []
         for factor, prior_std in zip(likelihood, scales[:, None] * self.prior_stds, strict=True):
-            # QR of the data above the prior, which stays accurate when there is almost no noise.
             size = len(prior_std)
-            stacked = np.vstack([factor * np.append(prior_std, 1), np.eye(size, size + 1)])
-            R = _triangular_factor(stacked)[:size]
+            R = _with_prior(factor, prior_std)[:size]
             root_and_mean = solve_triangular(R[:, :-1], np.column_stack([np.eye(size), R[:, -1]]))
             roots.append(prior_std[:, None] * root_and_mean)
         return self.prior._replace(root=np.array(roots))
+
+    def log_evidence(self) -> float:
+        """Return the log marginal likelihood of the residuals, less a constant."""
+        total = 0.0
+        for factor, prior_std in zip(self.likelihood(), self.prior_stds, strict=True):
+            *of_features, unexplained = np.abs(np.diag(_with_prior(factor, prior_std)))
+            total -= np.sum(np.log(of_features)) + unexplained**2 / 2
+        return total
 
     def _factor(self, d: int, rows: Bool[np.ndarray, "T"] | bool) -> Float[np.ndarray, "F+1 F+1"]:
         innovations = self.residuals.innovations[:, d]
@@ -146,6 +153,14 @@ def _transients(filters: Linear, record: Record) -> Float[np.ndarray, "rows mode
     )
 
 
+def _with_prior(
+    factor: Float[np.ndarray, "F+1 F+1"], prior_std: Float[np.ndarray, "F"]
+) -> Float[np.ndarray, "F+1 F+1"]:
+    """Take the QR of the data above the prior, which stays accurate with almost no noise."""
+    size = len(prior_std)
+    return _triangular_factor(np.vstack([factor * np.append(prior_std, 1), np.eye(size, size + 1)]))
+
+
 def _triangular_factor(matrix: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
@@ -179,8 +194,12 @@ def _prior_stds(
     (m, p), per_input = plant.D.shape, by_filter.shape[1]
     of_inputs = np.repeat(by_filter[:, None], p, axis=1)
     # An input acts within its own row only if the model says so, since feedback would pass for it.
-    of_inputs[..., 0] *= (np.abs(plant.D) > 1e-9) | (np.array(delays) > 0)
-    of_others = np.tile(by_filter[:, :FEW], (size - p * per_input) // FEW)
+    acts_at_once = (np.abs(plant.D) > 1e-9) | (np.array(delays) > 0)
+    of_inputs[..., 0] *= acts_at_once
+    of_others = np.repeat(by_filter[:, None, :FEW], (size - p * per_input) // FEW, axis=1)
+    of_constant, of_curves = np.split(of_others, [1], axis=1)
     # The constant's features are all alike, so it keeps only that of the slowest pole.
-    of_others[:, :FEW] *= np.arange(FEW) == 1
-    return np.hstack([of_inputs.reshape(m, -1), of_others])
+    of_constant *= np.arange(FEW) == 1
+    if of_curves.size:
+        of_curves[:, : CURVES * p, 0] *= np.repeat(acts_at_once, CURVES, axis=1)
+    return np.hstack([each.reshape(m, -1) for each in (of_inputs, of_constant, of_curves)])

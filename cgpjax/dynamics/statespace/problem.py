@@ -11,6 +11,7 @@ from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace.fit import START_PRECISION, Fit, Free
 from cgpjax.dynamics.statespace.sensitivity import (
     GaussNewtonEquations,
+    Jacobian,
     Residuals,
     TrialColumns,
     normal_equations,
@@ -144,13 +145,13 @@ class TrainingProblem(NamedTuple):
 
         scale = np.sqrt(sample_sizes / self.counts / at.mse)
         scaled = at.residuals._replace(weights=at.residuals.weights * scale)
-        arguments = system, at.run, self.record, scaled, free, trial_columns
+        jacobian = Jacobian(system, at.run, self.record, scaled, free, trial_columns)
         stride = stride_of(self.record, columns) if self.may_thin else 1
         with np.errstate(all="ignore"):
             if stride > 1:
-                equations = thinned_equations(*arguments, stride)
+                equations = thinned_equations(jacobian, stride)
             else:
-                equations = normal_equations(*arguments)
+                equations = normal_equations(jacobian)
         if len(at.growth):
             self._add_instability(equations, system, free)
         self._add_prior(equations, at.fit, free)

@@ -39,6 +39,17 @@ class TrialColumns(NamedTuple):
     signal_numbers: Int[np.ndarray, "columns"]
 
 
+class Jacobian(NamedTuple):
+    """The derivatives of a run's residuals, by what defines them. They are too many to store."""
+
+    system: System
+    run: Run
+    record: Record
+    residuals: Residuals
+    free: Free
+    trial_columns: TrialColumns | None = None
+
+
 class GaussNewtonEquations(NamedTuple):
     """[J, e]^T [J, e], with the rows for each experiment's starting state kept apart."""
 
@@ -64,23 +75,16 @@ class GaussNewtonEquations(NamedTuple):
         return cross, np.linalg.solve(own * (1 + (damping + 1e-12) * np.eye(n)), cross)
 
 
-def normal_equations(
-    system: System,
-    run: Run,
-    record: Record,
-    residuals: Residuals,
-    free: Free,
-    trial_columns: TrialColumns | None = None,
-) -> GaussNewtonEquations:
+def normal_equations(jacobian: Jacobian) -> GaussNewtonEquations:
     """Return the equations for the free parameters, and then for any trial columns."""
-    n = system.order
-    size = n + int(free.sum()) + 1
-    if trial_columns:
-        size += len(trial_columns.signal_numbers)
-    experiment = record.experiment
+    n = jacobian.system.order
+    size = n + int(jacobian.free.sum()) + 1
+    if jacobian.trial_columns:
+        size += len(jacobian.trial_columns.signal_numbers)
+    experiment = jacobian.record.experiment
     shared = np.zeros((size, size))
     starts = np.zeros((experiment[-1] + 1, n, size))
-    for rows, augmented in _jacobian_chunks(system, run, record, residuals, free, trial_columns):
+    for rows, augmented in _jacobian_chunks(jacobian):
         numbers, firsts = np.unique(experiment[rows], return_index=True)
         for number, part in zip(numbers, np.split(augmented, firsts[1:]), strict=True):
             flat = part.reshape(-1, size)
@@ -91,23 +95,16 @@ def normal_equations(
 
 
 def _jacobian_chunks(
-    system: System,
-    run: Run,
-    record: Record,
-    residuals: Residuals,
-    free: Free,
-    trial_columns: TrialColumns | None,
+    jacobian: Jacobian,
 ) -> Iterator[tuple[slice, Float[np.ndarray, "rows m n+P+1"]]]:
     """Yield each chunk's rows and its weighted [J, e], with the starting state's columns first."""
+    system, run, record, residuals, free, trial_columns = jacobian
     m, n = record.y.shape[1], system.order
     directions, signal_numbers = jacobian_columns(system, free, trial_columns)
     columns = len(signal_numbers)
     blocks = [slice(first, first + _WIDTH) for first in range(0, columns, _WIDTH)]
     directions = pad(directions.T, len(blocks) * _WIDTH).T
     signal_numbers = pad(signal_numbers, len(blocks) * _WIDTH)
-    # How each GP feeds the state back, for a derivative of one.
-    loops = np.einsum("ik,kj->kij", system.injection, system.projection[:, :n])
-    loops = loops.reshape(-1, (n + m) * n)
 
     length = chunk_length(len(record.y))
     carries = [np.zeros((n + m, _WIDTH))] * len(blocks)
@@ -119,7 +116,7 @@ def _jacobian_chunks(
         if trial_columns:
             signals.append(trial_columns.signals[rows])
         table = pad(np.hstack(signals), length)
-        transitions = system.linear[:, :n] + (derivatives @ loops).reshape(count, n + m, n)
+        transitions = system.transitions(derivatives)
         series = transitions, record.first[rows], residuals.memory[rows], residuals.weights[rows]
         padded_series = [pad(each, length) for each in series]
 
@@ -127,10 +124,10 @@ def _jacobian_chunks(
         for k, block in enumerate(blocks):
             at_start = np.eye(n, _WIDTH) if k == 0 else np.zeros((n, _WIDTH))
             block_signals = table.take(signal_numbers[block], axis=1)
-            carries[k], jacobian = _filter_signals(
+            carries[k], filtered = _filter_signals(
                 carries[k], at_start, directions[:, block], block_signals, *padded_series
             )
-            augmented[..., block] = jacobian[:count]
+            augmented[..., block] = filtered[:count]
         augmented[..., columns] = residuals.whitened[rows] * residuals.weights[rows]
         yield rows, augmented[..., : columns + 1]
 

@@ -49,6 +49,13 @@ class System(NamedTuple):
         derivatives = basis.derivatives(signals @ self.projection.T, self.basis_size)
         return np.einsum("tkb,kb->tk", derivatives, self.weights)
 
+    def transitions(self, derivatives: Float[np.ndarray, "*T K"]) -> Float[np.ndarray, "*T n+m n"]:
+        """Return how the next state and the outputs depend on the state, given the GPs' slopes."""
+        linear = self.linear[:, : self.order]
+        loops = np.einsum("ik,kj->kij", self.injection, self.projection[:, : self.order])
+        through_gps = derivatives @ loops.reshape(len(loops), linear.size)
+        return linear + through_gps.reshape(*derivatives.shape[:-1], *linear.shape)
+
     def parameters(self) -> Float[np.ndarray, "P"]:
         """Return the entries of all the matrices but the limits, as one vector."""
         matrices = self.linear, self.injection, self.projection, self.weights

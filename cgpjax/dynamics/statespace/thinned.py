@@ -10,17 +10,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, jvp
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from cgpjax.dynamics.chunks import pad
 from cgpjax.dynamics.folds import SHORT
 from cgpjax.dynamics.records import Record
 from cgpjax.dynamics.statespace import basis
-from cgpjax.dynamics.statespace.fit import Free
 from cgpjax.dynamics.statespace.sensitivity import (
     GaussNewtonEquations,
+    Jacobian,
     Residuals,
-    TrialColumns,
     jacobian_columns,
     normal_equations,
 )
@@ -58,34 +57,19 @@ def stride_of(record: Record, columns: int) -> int:
     return max((stride for stride in _STRIDES if stride <= longest), default=1)
 
 
-def thinned_equations(
-    system: System,
-    run: Run,
-    record: Record,
-    residuals: Residuals,
-    free: Free,
-    trial_columns: TrialColumns | None,
-    stride: int,
-) -> GaussNewtonEquations:
+def thinned_equations(jacobian: Jacobian, stride: int) -> GaussNewtonEquations:
     """Return `normal_equations`, with J^T J estimated from the last row of each block."""
-    is_head = np.asarray(record.age < _HEAD)
-    of_heads = normal_equations(
-        system,
-        Run(*(each[is_head] for each in run)),
-        record.part(is_head),
-        Residuals(*(each[is_head] for each in residuals)),
-        free,
-        trial_columns and trial_columns._replace(signals=trial_columns.signals[is_head]),
-    )
+    is_head = np.asarray(jacobian.record.age < _HEAD)
+    of_heads = normal_equations(_on_rows(jacobian, is_head))
 
-    n = system.order
+    n, residuals = jacobian.system.order, jacobian.residuals
     rest = residuals._replace(weights=residuals.weights * ~is_head[:, None])
     size = of_heads.starts.shape[-1]
     shared = np.zeros((size, size))
     starts = np.zeros_like(of_heads.starts)
-    chunks = _sensitivity_chunks(system, run, record, rest, free, trial_columns, stride)
-    for experiment, jacobian, gradient in chunks:
-        gram = stride * (jacobian.T @ jacobian)
+    chunks = _sensitivity_chunks(jacobian._replace(residuals=rest), stride)
+    for experiment, kept, gradient in chunks:
+        gram = stride * (kept.T @ kept)
         shared[:-1, :-1] += gram
         shared[:-1, -1] += gradient
         starts[experiment] += np.column_stack([gram[:n], gradient[:n]])
@@ -94,24 +78,26 @@ def thinned_equations(
     return GaussNewtonEquations(of_heads.shared + shared[n:, n:], of_heads.starts + starts)
 
 
+def _on_rows(jacobian: Jacobian, rows: Bool[np.ndarray, "T"]) -> Jacobian:
+    trial_columns = jacobian.trial_columns
+    return jacobian._replace(
+        run=Run(*(each[rows] for each in jacobian.run)),
+        record=jacobian.record.part(rows),
+        residuals=Residuals(*(each[rows] for each in jacobian.residuals)),
+        trial_columns=trial_columns and trial_columns._replace(signals=trial_columns.signals[rows]),
+    )
+
+
 def _sensitivity_chunks(
-    system: System,
-    run: Run,
-    record: Record,
-    residuals: Residuals,
-    free: Free,
-    trial_columns: TrialColumns | None,
-    stride: int,
+    jacobian: Jacobian, stride: int
 ) -> Iterator[tuple[int, Float[np.ndarray, "values n+P"], Float[np.ndarray, "n+P"]]]:
     """Yield each chunk's experiment, its kept rows of the weighted J, and its share of J^T e."""
+    system, run, record, residuals, free, trial_columns = jacobian
     n = system.order
     directions, signal_numbers = jacobian_columns(system, free, trial_columns)
     products = _group_into_products(directions, signal_numbers)
     columns = len(signal_numbers)
     pulls = _pulls_on_outputs(residuals)
-    # How each GP feeds the state back, for a derivative of one.
-    loops = np.einsum("ik,kj->kij", system.injection, system.projection[:, :n])
-    loops = loops.reshape(len(loops), system.linear[:, :n].size)
 
     def in_blocks(series: np.ndarray) -> np.ndarray:
         count = -(-len(series) // stride)
@@ -124,9 +110,8 @@ def _sensitivity_chunks(
         if trial_columns:
             signals.append(trial_columns.signals[rows])
         table = in_blocks(np.hstack(signals))
-        feedback = (in_blocks(derivatives) @ loops).reshape(len(table), stride, -1, n)
         effects, from_state = _effects_within_blocks(
-            transitions=system.linear[:, :n] + feedback,
+            transitions=system.transitions(in_blocks(derivatives)),
             memory=in_blocks(residuals.memory[rows])[:, -1],
             weights=in_blocks(residuals.weights[rows])[:, -1],
             pulls=in_blocks(pulls[rows]),
@@ -136,8 +121,8 @@ def _sensitivity_chunks(
         for of_block, transition in zip(sensitivities, from_state, strict=True):
             of_block += of_state @ transition
             of_state = of_block[:, :n]
-        jacobian = sensitivities[..., n:-1].mT.reshape(-1, columns)
-        yield experiment, jacobian, sensitivities[..., -1].sum(axis=0)
+        kept = sensitivities[..., n:-1].mT.reshape(-1, columns)
+        yield experiment, kept, sensitivities[..., -1].sum(axis=0)
 
 
 def _chunks(record: Record, length: int) -> Iterator[tuple[int, slice]]:
