@@ -1,5 +1,6 @@
 """Generated linear plants whose truth is known, logged under PI control or with the loop open."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.signal import cont2discrete, lfilter
 SET_POINTS = ("steps", "steps", "ramps", "sines", "noise")
 INPUT_LEVEL, _OUTPUT_LEVEL = 40.0, 70.0  # at which the plant rests
 _WARM_UP = 300  # rows that are not logged, so that no log starts at rest
+Valve = Callable[[np.ndarray], np.ndarray]  # the flows that the controller's outputs give
 
 
 class Path(NamedTuple):
@@ -68,7 +70,7 @@ class Log(NamedTuple):
         return float(frequencies[falls_short.argmax()])
 
 
-def closed_loop(seed: int, loops: int = 1, moving: bool = True) -> Log:
+def closed_loop(seed: int, loops: int = 1, moving: bool = True, valve: Valve = np.asarray) -> Log:
     """Draw a plant, tune a PI controller for each loop, and log 2000 to 3000 rows."""
     random = np.random.default_rng([seed, loops])
     rows = int(random.integers(2000, 3001))
@@ -77,7 +79,7 @@ def closed_loop(seed: int, loops: int = 1, moving: bool = True) -> Log:
     kind = random.choice(SET_POINTS)
     set_points = [moving * _draw_signal(kind, rows + _WARM_UP, random) for _ in range(loops)]
     disturbances = _draw_disturbances(paths, rows + _WARM_UP, random)
-    u, y = control(paths, controllers, np.transpose(set_points), disturbances)
+    u, y = control(paths, controllers, np.transpose(set_points), disturbances, valve)
     return Log(u[_WARM_UP:] + INPUT_LEVEL, y[_WARM_UP:] + _OUTPUT_LEVEL, paths, controllers)
 
 
@@ -111,6 +113,7 @@ def control(
     controllers: Float[np.ndarray, "2 m"],
     set_points: Float[np.ndarray, "T m"],
     disturbances: Float[np.ndarray, "T m"],
+    valve: Valve = np.asarray,
 ) -> tuple[Float[np.ndarray, "T m"], Float[np.ndarray, "T m"]]:
     """Return the inputs and outputs under PI controllers that act on the same row's reading."""
     rows, m = set_points.shape
@@ -121,7 +124,7 @@ def control(
     for t in range(lead, lead + rows):
         for d, k in np.ndindex(m, m):
             b, a = paths[d][k].numerator[1:], paths[d][k].denominator[1:]
-            driven = b[::-1] @ u[t - len(b) : t, k]
+            driven = b[::-1] @ valve(u[t - len(b) : t, k])
             responses[d, k, t] = driven - a[::-1] @ responses[d, k, t - len(a) : t]
         y[t] = responses[..., t].sum(axis=1) + disturbances[t - lead]
         error = set_points[t - lead] - y[t]

@@ -22,6 +22,7 @@ _MOST_LAGS = 20  # of the long regressions, which stand for any linear system
 _ROWS_PER_COEFFICIENT = 20
 _CONTROLLER_LAGS = 4
 _RESPONSE_ROWS = 60  # over which the sign of the plant's response is judged
+_EXPLOSIVE = 1.02  # the size of a pole
 _EVIDENCE = 16.0  # twice a log likelihood ratio
 _WHITE = 0.9  # share of an input's variance that its past does not predict
 _EXACT = 0.25  # of the variance of an input's innovations, that a fixed control law leaves
@@ -170,18 +171,28 @@ def _long_arx(
     record: Record, rows: np.ndarray, lags: int
 ) -> tuple[Float[np.ndarray, "m p"], Float[np.ndarray, "T m"]]:
     """Return the farthest value of each step response, and the outputs' innovations."""
-    past = range(1, lags + 1)
-    of_inputs = [lagged(u, past) for u in record.u.T]
+    of_inputs = np.hstack([lagged(u, range(1, lags + 1)) for u in record.u.T])
     responses, innovations = [], []
     for y in record.y.T:
-        regressors = np.hstack([lagged(y, past), *of_inputs])
-        coefficients, _ = _regress(y, [regressors], rows)
-        own, *numerators = coefficients.reshape(-1, lags)
-        steps = [lfilter(each, [1, *-own], np.ones(_RESPONSE_ROWS)) for each in numerators]
-        responses.append([max(step, key=abs) for step in steps])
-        residuals = y - regressors @ coefficients
+        denominator, numerators, residuals = _fit_arx(y, lags, of_inputs, rows)
         innovations.append(np.where(rows, residuals - residuals[rows].mean(), 0))
+        if np.abs(np.roots(denominator)).max(initial=0) > _EXPLOSIVE:
+            # While the set point rests, the control law ties these lags together, and their
+            # coefficients can go wild. It cannot do so with one lag of the output.
+            denominator, numerators, _ = _fit_arx(y, 1, of_inputs, rows)
+        step = np.ones(_RESPONSE_ROWS)
+        steps = [lfilter(each, denominator, step) for each in numerators.reshape(-1, lags)]
+        responses.append([max(each, key=abs) for each in steps])
     return np.array(responses), np.transpose(innovations)
+
+
+def _fit_arx(
+    y: Series, lags: int, of_inputs: Float[np.ndarray, "T _"], rows: np.ndarray
+) -> tuple[Float[np.ndarray, "_"], Float[np.ndarray, "_"], Series]:
+    """Return the denominator, the coefficients of the lagged inputs, and the residuals."""
+    regressors = np.hstack([lagged(y, range(1, lags + 1)), of_inputs])
+    coefficients, _ = _regress(y, [regressors], rows)
+    return np.append(1, -coefficients[:lags]), coefficients[lags:], y - regressors @ coefficients
 
 
 def _regress(
