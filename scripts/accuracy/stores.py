@@ -19,7 +19,7 @@ from scripts.stores import StorePlant
 CODE = [
     *jobs.FIT_CODE,
     "cgpjax/dynamics/**/*.py",
-    "scripts.stores.py",
+    "scripts/stores.py",
     "scripts/accuracy/stores.py",
 ]
 START = 10  # measured rows before a free run
