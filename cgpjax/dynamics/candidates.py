@@ -36,17 +36,12 @@ class Candidate(NamedTuple):
 
 
 def shares(candidates: Sequence[Candidate], folds: Folds) -> Shares:
-    """Weigh the free runs. Near ties are averaged, since which of them wins is partly chance."""
-    return weigh(candidates, [folds.score(each.run) for each in candidates], _SHARPNESS)
-
-
-def weigh(candidates: Sequence[Candidate], log_errors: Sequence[float], sharpness: float) -> Shares:
-    """Let each share fall as a power of the candidate's MSE."""
-    scores = np.array(log_errors)
+    """Weigh the scores. Near ties are averaged, since which of them wins is partly chance."""
+    scores = np.array([folds.score(each.run) for each in candidates])
     diverged = np.array([each.diverged for each in candidates])
     if not diverged.all():
         scores[diverged] = np.inf
-    weights = np.exp(sharpness * (scores.min() - scores))
+    weights = np.exp(_SHARPNESS * (scores.min() - scores) / folds.score_scale)
     weights[weights < _LEAST_SHARE] = 0
     return weights / weights.sum()
 

@@ -86,7 +86,7 @@ def combine_winners(contest: Contest) -> Combination:
 
 def _average_winners(contest: Contest) -> _Average:
     folds = contest.folds
-    shares, scores = choose(contest.tried, folds, contest.plant.feedback.is_found)
+    shares, scores = choose(contest.tried, folds)
     winners, winning_shares = list(compress(contest.tried, shares)), shares[shares > 0]
     run = candidates.combined([each.run for each in winners], winning_shares, folds)
     return _Average(_train(winners, winning_shares, folds.residuals(run)), shares, scores, run)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from cgpjax.dynamics.records import Record, horizons, stretches
+from cgpjax.dynamics.records import Record, horizons, lagged, stretches
+from cgpjax.dynamics.regressions import Projection
 from cgpjax.scoring.scores import mean_square
+from cgpjax.times.gaps import interpolate
 
 SHORT = 4096  # rows up to which every third of a record is held back in turn
 LEAST_MSE = 1e-14  # added to an MSE, so that it has a logarithm
@@ -15,15 +17,19 @@ _LONG_EXPERIMENT = 1000  # measured rows, from which an experiment can spare its
 _MOST_EXPERIMENTS = 12  # that share those rows; more would leave too short a stretch of each
 _LEAST_LONG_SHARE = 0.75  # of the measured rows, for long experiments to stand for the record
 _FAR = 1e12  # the error of a run that diverges
+_NOISE_ORDER = 12  # of the autoregression that turns a free run into one-step predictions
+_ROWS_PER_COEFFICIENT = 30
+_ONE_STEP_SCALE = 0.1  # one-step errors are mostly noise, so those of two models differ little
 HeldBackRun = Float[np.ndarray, "T m"]  # on each fold's rows, a free run that did not train on them
 
 
 class Folds(NamedTuple):
     record: Record
     held: Bool[np.ndarray, "folds T"]
+    feedback: bool = False  # whether the log was taken under it
 
     @classmethod
-    def of(cls, record: Record) -> "Folds":
+    def of(cls, record: Record, feedback: bool = False) -> "Folds":
         """Make three folds of a short record.
 
         A long one needs only its last third as a fold, and not all of its rows. Its experiments
@@ -33,12 +39,12 @@ class Folds(NamedTuple):
         third = np.maximum(rows_so_far - 1, 0) * 3 // rows_so_far[-1]
         held = third == np.arange(3)[:, None]
         if len(record.y) <= SHORT:
-            return cls(record, held)
+            return cls(record, held, feedback)
         chosen = _long_experiments(record)
         if len(chosen) > 1:
             record = record.part(np.isin(record.experiment, chosen))
             held = _last_third_of_each(record)[None]
-        return cls(record, held[-1:]).excerpt(_MOST_TRAINING, _MOST_HELD)
+        return cls(record, held[-1:], feedback).excerpt(_MOST_TRAINING, _MOST_HELD)
 
     def excerpt(self, training: int, held: int) -> "Folds":
         """Cut a long record down to so many training and held-back rows. A short one stays."""
@@ -50,7 +56,7 @@ class Folds(NamedTuple):
             training_rows = stretches(~self.held[0], training, count=4)
             held_rows = stretches(self.held[0], held, count=2)
             rows = training_rows | held_rows
-        return Folds(self.record.part(rows), self.held[:, rows])
+        return self._replace(record=self.record.part(rows), held=self.held[:, rows])
 
     @property
     def lead(self) -> int:
@@ -86,9 +92,40 @@ class Folds(NamedTuple):
         squares = np.array([mean_square(residuals, in_fold) for in_fold in counted])
         return np.where(counted.any(axis=1), squares + LEAST_MSE, np.nan)
 
+    def only(self, fold: int) -> "Folds":
+        return self._replace(held=self.held[fold : fold + 1])
+
     def score(self, run: HeldBackRun) -> float:
+        """Return the log MSE by which models are ranked. Feedback biases that of a free run."""
+        return self.prediction_score(run) if self.feedback else self.free_run_score(run)
+
+    @property
+    def score_scale(self) -> float:
+        """Return the factor on margins between scores, which are stated for free runs."""
+        return _ONE_STEP_SCALE if self.feedback else 1.0
+
+    def free_run_score(self, run: HeldBackRun) -> float:
         """Return the log MSE, averaged over folds and outputs so that no single one rules it."""
         return float(np.nanmean(np.log(self.errors(run))))
+
+    def prediction_score(self, run: HeldBackRun) -> float:
+        """Return the log MSE of one-step predictions, from a free run and a model of its errors.
+
+        That model is a vector autoregression, since a disturbance may pass from one output to
+        another. With a noise model that is flexible enough, feedback does not bias this score.
+        """
+        errors = self.residuals(run)
+        affordable = self.held.sum() // (_ROWS_PER_COEFFICIENT * errors.shape[1])
+        order = int(np.clip(affordable, 1, _NOISE_ORDER))
+        past = np.hstack([lagged(each, range(1, order + 1)) for each in interpolate(errors).T])
+        has_past = self.horizons[:, 0] > order  # where a run begins, its error jumps to zero
+        log_errors = []
+        for own in errors.T:
+            rows = has_past & ~np.isnan(own)
+            if rows.any():
+                innovations = Projection(past[rows]).unexplained(own[rows])
+                log_errors.append(np.log(np.mean(innovations**2) + LEAST_MSE))
+        return float(np.mean(log_errors)) if log_errors else self.free_run_score(run)
 
 
 def _long_experiments(record: Record) -> Int[np.ndarray, "chosen"]:

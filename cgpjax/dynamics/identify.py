@@ -99,7 +99,7 @@ def identify(
     step = sampling.choose(sample_time, sample_times(u, y))
 
     with bar(10, "identify", progress) as shown, one_blas_thread():
-        folds = Folds.of(plant.record)
+        folds = Folds.of(plant.record, plant.feedback.is_found)
         arx_lags = arx.choose_lags(folds, plant.fixed, plant.highest_order)
         contest = Contest(plant, folds, arx_lags, options, key_bits(key), shown.update)
         contest.hold(arx.candidate(arx_lags, plant, folds), kinds.KINDS)

@@ -12,6 +12,7 @@ import cgpjax
 from cgpjax import FitWarning
 from cgpjax.dynamics import excitation
 from cgpjax.dynamics.feedback import find_feedback
+from cgpjax.dynamics.folds import Folds
 from cgpjax.dynamics.linear import systems
 from cgpjax.dynamics.records import Record
 from scripts import loops, stores
@@ -65,6 +66,23 @@ def test_feedback_is_found_in_closed_loops_and_not_in_open_ones():
         u, y, *_ = loops.open_loop(seed, 1 + seed % 2)
         assert not reacts(u, y)
         assert not reacts(u + 0.1 * random.normal(size=u.shape), y)
+
+
+def test_feedback_is_found_behind_a_curved_valve():
+    for seed in range(5):
+        assert reacts(*loops.closed_loop(seed, valve=lambda u: 3 * np.tanh(u / 3))[:2])
+
+
+def test_under_feedback_the_true_plant_scores_better_than_one_with_a_closer_free_run():
+    u, y = loop(steps=0.3)
+    true_run = lfilter([0, 0.2], [1, -0.9], u, axis=0)
+    bias = np.vdot(true_run, y) / np.vdot(true_run, true_run)
+    assert bias < 0.7
+    record = Record.of([(u, y)], 10)
+    free, under_feedback = Folds.of(record), Folds.of(record, feedback=True)
+    assert free.score(bias * true_run) < free.score(true_run)
+    assert under_feedback.score(true_run) < under_feedback.score(bias * true_run)
+    assert_allclose(np.exp(under_feedback.score(true_run) / 2), 0.1, rtol=0.05)
 
 
 def test_a_thermostat_is_feedback_and_a_planned_input_is_not():

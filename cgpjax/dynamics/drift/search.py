@@ -63,7 +63,7 @@ class DriftSearch(Contender):
         timed_contest = replace(
             contest,
             plant=contest.plant._replace(record=timed_record),
-            folds=Folds.of(timed_record),
+            folds=Folds.of(timed_record, contest.folds.feedback),
             done=lambda _: None,
             notes=[],
         )

@@ -111,13 +111,16 @@ class NarxSearch(Contender):
 
         def cost(x: np.ndarray) -> float:
             done(1 / (budget + len(tune.STARTS)))
+            if contest.folds.feedback:
+                return contest.folds.score(self._held_back_run(x))
             return float(np.mean([result.fitness for result in self._trial(x)]))
 
         costs: list[float] = []
         for count, hopeless in size.checks:
             costs += [cost(x) for x in tune.STARTS[len(costs) : count]]
             best_start = tune.STARTS[costs.index(min(costs))]
-            if contest.folds.score(self._held_back_run(best_start)) > rival + hopeless:
+            behind = contest.folds.score(self._held_back_run(best_start)) - rival
+            if behind > hopeless * contest.folds.score_scale:
                 return BestPoints.only(best_start)
         if options.method == "standard":
             random = np.random.default_rng(contest.key)

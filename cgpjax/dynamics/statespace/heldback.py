@@ -44,9 +44,11 @@ def validate(fit: Fit, problem: TrainingProblem, folds: Folds, fold: int) -> Val
     if trained.finite:
         observer = Observer.of(trained, problem.record)
         held_back_run[free] = simulate_fold(observer, folds, fold)
-        score = float(np.nanmean(np.log(folds.errors(held_back_run)[fold])))
+        score = folds.only(fold).score(held_back_run)
         errors = folds.residuals(held_back_run)[free]
-        sample_size = np.sum(~np.isnan(errors).T / correlation_time(errors)[:, None])
+        # One-step errors are independent.
+        rows_per_value = 1 if folds.feedback else correlation_time(errors)[:, None]
+        sample_size = np.sum(~np.isnan(errors).T / rows_per_value)
     else:
         observer = None
         held_back_run[free] = FAR

@@ -120,7 +120,7 @@ class StateSpaceSearch(Contender):
                 if turn < ROUNDS:
                     contest.done(_GROWTH_TENTHS / (ROUNDS * fold_count))
             scores.append(float(np.nanmean(best_of_folds)))
-            if work_left < _LEAST_ROUND_WORK or _is_decided(scores, rival, fold_count):
+            if work_left < _LEAST_ROUND_WORK or _is_decided(scores, rival, folds):
                 break
         return by_fold, scores
 
@@ -147,16 +147,17 @@ def _can_grow(starts: LinearFits, folds: Folds, allowance: float) -> bool:
     )
 
 
-def _is_decided(scores: Sequence[float], rival: float, fold_count: int) -> bool:
+def _is_decided(scores: Sequence[float], rival: float, folds: Folds) -> bool:
     """Whether rounds with these scores are enough, when the best other candidate scores `rival`."""
     if len(scores) < 2:
         return False
     best, second, *_ = sorted(scores)
-    if best > rival + HOPELESS:
+    hopeless = HOPELESS * folds.score_scale
+    if best > rival + hopeless:
         return True
     # A long record, which has one fold, needs no further rounds to confirm its best.
-    confirmed = second - best < _AGREED or (fold_count == 1 and len(scores) >= ROUNDS)
-    if best < rival - HOPELESS and confirmed:
+    confirmed = second - best < _AGREED or (len(folds.held) == 1 and len(scores) >= ROUNDS)
+    if best < rival - hopeless and confirmed:
         return True
     lone_winner = best < rival and best < second - _AGREED
     return len(scores) >= ROUNDS and not lone_winner
