@@ -130,7 +130,7 @@ def test_a_search_far_behind_is_given_up_sooner_on_a_long_record(rows, behind, t
     contest = SimpleNamespace(
         options=SimpleNamespace(objective="free-run", budget=None),
         plant=SimpleNamespace(record=SimpleNamespace(y=np.zeros((rows, 1)))),
-        folds=SimpleNamespace(score=lambda _: behind),
+        folds=SimpleNamespace(score=lambda _: behind, score_scale=1.0, feedback=False),
         best_score=lambda: 0.0,
     )
     contender = SimpleNamespace(contest=contest, _trial=trial, _held_back_run=lambda _: None)
