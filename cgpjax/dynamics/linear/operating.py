@@ -24,6 +24,7 @@ from cgpjax.runtime.programs import program
 _FILTERED_ROWS = 100  # at the operating point, from which each member finds its state
 _SETTLING_ROWS = [2**power for power in range(8, 15)]  # of each run, until the outputs are still
 _STILL = 1e-4  # standard deviations of the record
+_LEAST_STILL_SHARE = 0.75  # of the members' weight, for the rest to count as strays
 _FAR_SLOWER = 20  # times the median member's longest time constant
 _LEAST_SLOW = 200  # rows
 _PROBE_ROWS = 100
@@ -70,7 +71,11 @@ def settle(ensemble: Ensemble, start: Steady) -> Steady | None:
             return None
         if np.ptp(outputs, axis=0).max() < _STILL:
             return Steady(start.u, outputs[-1], states)
-    return None
+    # One member in a limit cycle keeps the average rippling, though the others are at rest.
+    is_still = np.ptp(np.asarray(readings[rows // 2 :]), axis=0).max(axis=1) < _STILL
+    if np.asarray(ensemble.shares)[is_still].sum() < _LEAST_STILL_SHARE:
+        return None
+    return Steady(start.u, outputs.mean(axis=0), states)
 
 
 def tangents(ensemble: Ensemble, point: Steady) -> Tangents:
