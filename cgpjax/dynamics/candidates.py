@@ -35,14 +35,18 @@ class Candidate(NamedTuple):
         return not np.all(np.abs(self.run) < _DIVERGED)
 
 
-def shares(candidates: Sequence[Candidate], folds: Folds) -> Shares:
-    """Weigh the scores. Near ties are averaged, since which of them wins is partly chance."""
+def shares(candidates: Sequence[Candidate], folds: Folds, margin: float = np.inf) -> Shares:
+    """Weigh the scores. Near ties are averaged, since which of them wins is partly chance.
+
+    A candidate that is more than `margin` behind the best, in log MSE, has no share.
+    """
     scores = np.array([folds.score(each.run) for each in candidates])
     diverged = np.array([each.diverged for each in candidates])
     if not diverged.all():
         scores[diverged] = np.inf
-    weights = np.exp(_SHARPNESS * (scores.min() - scores) / folds.score_scale)
-    weights[weights < _LEAST_SHARE] = 0
+    behind = scores - scores.min()
+    weights = np.exp(-_SHARPNESS * behind / folds.score_scale)
+    weights[(weights < _LEAST_SHARE) | (behind > margin)] = 0
     return weights / weights.sum()
 
 

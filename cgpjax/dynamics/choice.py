@@ -9,7 +9,7 @@ from cgpjax.dynamics.autoregression import independent_values
 from cgpjax.dynamics.candidates import Candidate, Shares
 from cgpjax.dynamics.folds import Folds
 
-# By these a candidate must beat a parsimonious one, in log MSE.
+# By these, in log MSE, one candidate is clearly better than another.
 _LEAST_PREDICTION_GAIN = 0.01
 _LEAST_DEVIANCE = 20.0  # over all the one-step errors
 _LEAST_FREE_RUN_GAIN = 0.1
@@ -33,7 +33,10 @@ def choose(tried: Sequence[Candidate], folds: Folds) -> tuple[Shares, list[float
             is_beaten |= free_run[place] - min(free_run) > _free_run_margin(each, folds)
         if not is_beaten:
             return np.eye(len(tried))[place], scores
-    return candidates.shares(tried, folds), scores
+    # A model with the wrong gain is only a little behind in one-step errors, and would dilute the
+    # gain of an average.
+    margin = _prediction_margin(folds) if folds.feedback else np.inf
+    return candidates.shares(tried, folds, margin), scores
 
 
 def _prediction_margin(folds: Folds) -> float:

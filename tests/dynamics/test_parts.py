@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 from cgpjax.dynamics import candidates
 from cgpjax.dynamics.autoregression import Autoregression, correlation_time
 from cgpjax.dynamics.bands import Bands
+from cgpjax.dynamics.choice import choose
 from cgpjax.dynamics.delays import find_dead_times
 from cgpjax.dynamics.ensemble import robust_average
 from cgpjax.dynamics.folds import Folds
@@ -85,3 +86,11 @@ def test_near_ties_are_shared_and_a_diverged_candidate_gets_nothing():
     tried = [candidates.Candidate("", run, None) for run in (y + 0.1, y + 0.105, y + 0.2, wild)]
     shares = candidates.shares(tried, Folds.of(Record.of([(y, y)], 10)))
     assert_allclose(shares, np.array([1, 1.05**-8, 0, 0]) / (1 + 1.05**-8))
+
+
+def test_under_feedback_a_near_tie_is_shared_and_a_clearly_beaten_candidate_gets_nothing():
+    y, errors = np.hsplit(noise(3000, 2), 2)
+    runs = [y + 0.1 * errors * np.exp(behind / 2) for behind in (0, 0.005, 0.02)]  # in log MSE
+    tried = [candidates.Candidate("", run, None) for run in runs]
+    shares, _ = choose(tried, Folds.of(Record.of([(y, y)], 10), feedback=True))
+    assert_allclose(shares, np.array([1, np.exp(-0.2), 0]) / (1 + np.exp(-0.2)))

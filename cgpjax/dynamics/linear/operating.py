@@ -24,7 +24,7 @@ from cgpjax.runtime.programs import program
 _FILTERED_ROWS = 100  # at the operating point, from which each member finds its state
 _SETTLING_ROWS = [2**power for power in range(8, 15)]  # of each run, until the outputs are still
 _STILL = 1e-4  # standard deviations of the record
-_LEAST_STILL_SHARE = 0.75  # of the members' weight, for the rest to count as strays
+_LEAST_STILL_SHARE = 0.75  # that the members at rest must hold for the model to have settled
 _FAR_SLOWER = 20  # times the median member's longest time constant
 _LEAST_SLOW = 200  # rows
 _PROBE_ROWS = 100
