@@ -9,7 +9,7 @@ from cgpjax.dynamics.autoregression import independent_values
 from cgpjax.dynamics.candidates import Candidate, Shares
 from cgpjax.dynamics.folds import Folds
 
-# By these, in log MSE, one candidate is clearly better than another.
+# The margins in log MSE beyond which one candidate is clearly better than another.
 _LEAST_PREDICTION_GAIN = 0.01
 _LEAST_DEVIANCE = 20.0  # over all the one-step errors
 _LEAST_FREE_RUN_GAIN = 0.1

@@ -62,17 +62,21 @@ def centre(ensemble: Ensemble, u: Float[np.ndarray, "p"]) -> Steady:
 
 
 def settle(ensemble: Ensemble, start: Steady) -> Steady | None:
-    """Run on under its inputs until the outputs stop moving. Return None if they never do."""
+    """Run on under its inputs until the outputs stop moving.
+
+    If they never do, return their mean provided that most members are at rest, and otherwise None.
+    """
     states = start.states
     for rows in _SETTLING_ROWS:
         states, readings = run_freely(ensemble.groups, states, np.tile(start.u, (rows, 1)))
-        outputs = np.asarray(ensemble.average(readings[rows // 2 :]).mean)
+        second_half = readings[rows // 2 :]
+        outputs = np.asarray(ensemble.average(second_half).mean)
         if not np.abs(outputs).max() < 1e6:
             return None
         if np.ptp(outputs, axis=0).max() < _STILL:
             return Steady(start.u, outputs[-1], states)
     # One member in a limit cycle keeps the average rippling, though the others are at rest.
-    is_still = np.ptp(np.asarray(readings[rows // 2 :]), axis=0).max(axis=1) < _STILL
+    is_still = np.ptp(np.asarray(second_half), axis=0).max(axis=1) < _STILL
     if np.asarray(ensemble.shares)[is_still].sum() < _LEAST_STILL_SHARE:
         return None
     return Steady(start.u, outputs.mean(axis=0), states)
