@@ -11,7 +11,7 @@ from cgpjax.paper.protocol import Protocol
 from cgpjax.storage import atomic
 
 PUBLISHED = Path(__file__).parents[1] / "results"
-# Tracing makes millions of objects that JAX keeps, so frequent searches for garbage are wasted.
+# Tracing makes millions of objects that JAX keeps, so frequent garbage collections are wasted.
 _OBJECTS_PER_COLLECTION = 100_000
 
 
@@ -52,7 +52,7 @@ def make(arguments: argparse.Namespace) -> None:
 
     for name in arguments.targets:
         jax.clear_caches()  # all the tables' programs at once would exhaust Linux's memory maps
-        gc.collect()
+        gc.collect()  # the collector seldom runs by itself, and garbage can hold on to programs
         shown, files, picture = TARGETS[name](reproduction, name)
         if jax.process_index() > 0:
             continue
